@@ -1,0 +1,153 @@
+//! TT-SVD: from an array to a train, starting at the least significant site.
+
+pub(crate) mod blocks;
+mod stream;
+
+use crate::linalg::{Matrix, View, dominant, product, simd};
+use crate::scaled::normalise;
+use crate::train::Gauge;
+use crate::train::round::{Budget, relative};
+use crate::{Core, Field, Grid, Options, Outcome, Result, Scalar, Train, ensure, memory};
+
+/// An array that can be read in any order without being held as `f64`, such as a mapped file.
+pub trait Source<T>: Sync {
+    /// For each axis, how many elements apart its neighbouring points are.
+    fn strides(&self) -> Vec<usize>;
+
+    /// Writes the element at `base + offsets[i]` to `out[i]`.
+    fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]);
+}
+
+struct InMemory<'a, T> {
+    values: &'a [T],
+    shape: Vec<u64>,
+}
+
+impl<T: Scalar> Source<T> for InMemory<'_, T> {
+    fn strides(&self) -> Vec<usize> {
+        let mut strides = vec![1; self.shape.len()];
+        (1..strides.len())
+            .rev()
+            .for_each(|axis| strides[axis - 1] = strides[axis] * self.shape[axis] as usize);
+        strides
+    }
+
+    fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]) {
+        out.iter_mut().zip(offsets).for_each(|(slot, offset)| *slot = self.values[base + offset]);
+    }
+}
+
+impl<T: Scalar> Field<T> {
+    /// Compresses values in C order.
+    pub fn from_dense(values: &[T], grid: Grid, options: &Options) -> Result<Outcome<Self>> {
+        ensure!(
+            grid.points().value() == values.len() as f64,
+            "{} values do not fill the grid {grid}",
+            values.len()
+        );
+        Self::compress(&InMemory { values, shape: grid.shape() }, grid, options)
+    }
+
+    /// Compresses an array in a few passes over it, in memory that does not grow with its size.
+    ///
+    /// Padding repeats the last point of each axis, so it stays within the range of the data. The reported
+    /// error is exact and leaves the padding out.
+    pub fn compress(source: &dyn Source<T>, grid: Grid, options: &Options) -> Result<Outcome<Self>> {
+        let (train, error) = stream::compress(source, &grid, options)?;
+        let Outcome { value, report } = Outcome::measured("tt-svd", train, error, options);
+        Ok(Outcome::new(Self::new(value, grid)?.with_error(error), report))
+    }
+}
+
+impl<T: Scalar> Train<T> {
+    /// Compresses values whose last site runs fastest.
+    pub fn from_dense(values: &[T], dims: &[usize], options: &Options) -> Result<Outcome<Self>> {
+        Ok(Field::from_dense(values, Grid::of_sites(dims)?, options)?.map(|field| field.train().clone()))
+    }
+}
+
+/// The rank cap for compressing onto these sites, given the memory that `held` values take besides.
+pub(crate) fn admit<T>(dims: &[usize], held: f64, input_rank: usize, options: &Options) -> Result<usize> {
+    options.admit("compression", input_rank, |rank| {
+        let (train, core) = memory::train_bytes::<T>(dims, rank);
+        held * size_of::<T>() as f64 + train + 24.0 * core
+    })
+}
+
+/// Splits sites off the end of an array, last site first.
+///
+/// `data` has the index of the bond after the last of `dims` running fastest. Pushes one core a site, and
+/// returns the array that is left, with the new bond as its columns.
+fn split_sites<T: Scalar>(
+    mut data: Matrix<T>,
+    dims: &[usize],
+    budget: &mut Budget,
+    cores: &mut Vec<Core<T>>,
+) -> Matrix<T> {
+    for &dim in dims.iter().rev() {
+        let width = dim * data.cols;
+        let unfolding = View::new(&data.data, data.data.len() / width, width);
+        let kept = dominant(unfolding.h(), budget.cut());
+        budget.spend(kept.dropped);
+        cores.push(Core::from_wide(kept.basis.view().h().to_matrix(), dim));
+        data = product(unfolding, kept.basis.view());
+    }
+    data
+}
+
+/// Splits all of `dims` off `data` and closes the train. `cores` are those split off before, last site first.
+fn finish<T: Scalar>(
+    mut data: Matrix<T>,
+    dims: &[usize],
+    budget: &mut Budget,
+    mut cores: Vec<Core<T>>,
+    exponent: i64,
+) -> Train<T> {
+    // The last few sites are cheaper to split off a small factor of the unfolding than off the array itself.
+    let (mut end, mut width) = (dims.len(), data.cols);
+    while end > 1
+        && width * dims[end - 1] <= 64.min(budget.max_rank)
+        && 64 * width * dims[end - 1] <= data.data.len()
+    {
+        end -= 1;
+        width *= dims[end];
+    }
+    if end + 1 < dims.len() {
+        let unfolding = View::new(&data.data, data.data.len() / width, width);
+        let (bond, before) = (data.cols, cores.len());
+        split_sites(
+            crate::linalg::triangular_factor(unfolding).with_cols(bond),
+            &dims[end..],
+            budget,
+            &mut cores,
+        );
+        data = product(unfolding, merged(&cores[before..]).view().h());
+    } else {
+        end = dims.len();
+    }
+    let mut first = split_sites(data, &dims[1..end], budget, &mut cores);
+    let exponent = exponent + normalise(&mut first.data);
+    cores.push(Core::from_tall(first, dims[0]));
+    cores.reverse();
+    Train { cores, exponent, gauge: Gauge::Right }
+}
+
+/// The product of neighbouring cores, given last site first, as left bond x (sites * right bond).
+fn merged<T: Scalar>(cores: &[Core<T>]) -> Matrix<T> {
+    let join = |joined: Matrix<T>, core: &Core<T>| product(core.tall(), joined.view()).with_rows(core.left);
+    cores[1..].iter().fold(cores[0].wide().to_matrix(), join)
+}
+
+/// TT-SVD of finite values in site order. Returns the train and its relative error.
+pub(crate) fn in_memory<T: Scalar>(
+    mut values: Vec<T>,
+    dims: &[usize],
+    max_rank: usize,
+    tol: f64,
+) -> (Train<T>, f64) {
+    let exponent = normalise(&mut values);
+    let total = simd::squared_norm(&values);
+    let mut budget = Budget::new(max_rank, tol, total, dims.len() - 1);
+    let train = finish(Matrix::new(values.len(), 1, values), dims, &mut budget, Vec::new(), exponent);
+    (train, relative(budget.spent, total))
+}

@@ -1,0 +1,269 @@
+//! TT-SVD of an array that is read in passes and never held whole.
+//!
+//! A pass projects the array onto the cores found so far and folds it into a small factor of the next
+//! unfolding, from which several more cores follow. Once the projected array fits in memory it is finished
+//! there.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+use super::blocks::Bricks;
+use super::{Source, admit, finish, merged, split_sites};
+use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, pivoted_cholesky, product, simd, triangular_factor};
+use crate::scaled::{binary_exponent, shift};
+use crate::train::round::{Budget, relative};
+use crate::{Core, Error, Grid, Options, Result, Scalar, Train, ensure};
+
+/// Values that one thread reads at a time.
+const SLAB: usize = 1 << 20;
+/// The most projected values that are held in memory.
+const HELD: usize = 1 << 25;
+/// An array up to this size is not worth a pass.
+const SMALL: usize = 1 << 21;
+
+struct Reader<'a, T> {
+    source: &'a dyn Source<T>,
+    grid: &'a Grid,
+    options: &'a Options,
+    dims: Vec<usize>,
+    /// The number of points, padding included.
+    points: usize,
+    /// Values are divided by two to this power as they are read.
+    exponent: i64,
+}
+
+/// The cores found so far, last site first, in the groups in which the passes found them.
+struct Found<T> {
+    cores: Vec<Core<T>>,
+    groups: Vec<Matrix<T>>,
+}
+
+impl<T: Scalar> Found<T> {
+    fn project(&self, slab: &[T]) -> Matrix<T> {
+        let onto = |values: &[T], group: &Matrix<T>| {
+            product(View::new(values, values.len() / group.cols, group.cols), group.view().h())
+        };
+        let Some((first, rest)) = self.groups.split_first() else {
+            return Matrix::new(slab.len(), 1, slab.to_vec());
+        };
+        rest.iter().fold(onto(slab, first), |data, group| onto(&data.data, group))
+    }
+
+    fn bond(&self) -> usize {
+        self.cores.last().map_or(1, |core| core.left)
+    }
+}
+
+pub(super) fn compress<T: Scalar>(
+    source: &dyn Source<T>,
+    grid: &Grid,
+    options: &Options,
+) -> Result<(Train<T>, f64)> {
+    let dims = grid.dims();
+    let points: f64 = dims.iter().map(|&dim| dim as f64).product();
+    ensure!(points <= 2f64.powi(48), "the grid {grid} has too many points to be read from an array");
+    ensure!(
+        source.strides().len() == grid.axes().len(),
+        "the array does not have the axes of the grid {grid}"
+    );
+    let held = HELD.min(options.max_memory() as usize / (4 * size_of::<T>())).max(SMALL);
+    let max_rank = admit::<T>(&dims, 2.0 * points.min(held as f64), 1, options)?;
+    let mut reader = Reader { source, grid, options, dims, points: points as usize, exponent: 0 };
+    let (total, on_grid) = reader.survey()?;
+
+    // The error on the grid is no more than the error over grid and padding together.
+    let budget = Budget::new(max_rank, options.target_tol(), on_grid, reader.dims.len() - 1);
+    let mut quick = budget;
+    let mut train = None;
+    if reader.points > SMALL {
+        // Gram matrices are ten times faster than QR, and enough unless they are what limits the error.
+        quick.floor = 0.1 * GRAM_FLOOR * total;
+        let attempt = reader.sweep(&mut quick, false, held)?;
+        let limit = 10.0 * GRAM_FLOOR * total * reader.dims.len() as f64;
+        train = (quick.spent.max(budget.allowed) >= limit).then_some(attempt);
+    }
+    let (train, spent) = match train {
+        Some(train) => (train, quick.spent),
+        None => {
+            let mut precise = budget;
+            (reader.sweep(&mut precise, true, held)?, precise.spent)
+        }
+    };
+    let spent = if grid.is_padded() { reader.squared_error(&train)? } else { spent };
+    Ok((train, relative(spent, on_grid)))
+}
+
+impl<T: Scalar> Reader<'_, T> {
+    /// The first site after which there are at most `size` points.
+    fn site_before(&self, size: usize) -> usize {
+        let (mut site, mut points) = (self.dims.len() - 1, self.dims[self.dims.len() - 1]);
+        while site > 0 && points * self.dims[site - 1] <= size {
+            site -= 1;
+            points *= self.dims[site];
+        }
+        site
+    }
+
+    /// Reads the array in slabs of the sites from `from` on. Each thread folds a run of slabs into a state.
+    fn pass<S: Send>(
+        &self,
+        from: usize,
+        start: impl Fn(usize) -> S + Sync,
+        fold: impl Fn(&mut S, &Bricks<'_>, usize, &mut [T]) -> Result<()> + Sync,
+    ) -> Result<Vec<S>> {
+        let bricks = Bricks::new(self.grid, self.site_before(1024).max(from));
+        let size: usize = self.dims[from..].iter().product();
+        let (slabs, done) = (self.points / size, AtomicUsize::new(0));
+        let share = slabs.div_ceil(rayon::current_num_threads());
+        let run = |part: usize| {
+            let range = part * share..slabs.min((part + 1) * share);
+            let (mut state, mut values) = (start(range.len()), vec![T::ZERO; size]);
+            for slab in range {
+                self.options.progress("compress", done.fetch_add(1, Ordering::Relaxed), slabs)?;
+                let first = slab * (size / bricks.size);
+                bricks.read(self.source, first, &mut values);
+                shift(&mut values, -self.exponent);
+                fold(&mut state, &bricks, first, &mut values)?;
+            }
+            Ok(state)
+        };
+        (0..slabs.div_ceil(share)).into_par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// Checks the values and sets the scale. Returns the squared norm with and without padding.
+    fn survey(&mut self) -> Result<(f64, f64)> {
+        let parts = self.pass(
+            self.site_before(SLAB / 16),
+            |_| (0.0, 0.0, 0.0),
+            |sums, bricks, first, values| {
+                if !simd::all_finite(values) {
+                    let j = values.iter().position(|x| !x.finite()).unwrap_or(0);
+                    let index = bricks.index(first + j / bricks.size, j % bricks.size);
+                    let index: Vec<u64> =
+                        index.iter().zip(self.grid.shape()).map(|(&i, len)| i.min(len - 1)).collect();
+                    let place = self.grid.describe(&self.grid.digits(&index));
+                    return Err(Error::invalid(format!(
+                        "the value at {place} is {}; every value must be finite",
+                        values[j]
+                    )));
+                }
+                let (largest, total) = (simd::largest(values), simd::squared_norm(values));
+                bricks.for_padding(first, values, |x| *x = T::ZERO);
+                *sums = (f64::max(sums.0, largest), sums.1 + total, sums.2 + simd::squared_norm(values));
+                Ok(())
+            },
+        )?;
+        let scale = binary_exponent(parts.iter().map(|part| part.0).fold(0.0, f64::max));
+        if scale.abs() > 40 {
+            self.exponent += scale;
+            return self.survey();
+        }
+        Ok((parts.iter().map(|part| part.1).sum(), parts.iter().map(|part| part.2).sum()))
+    }
+
+    fn sweep(&self, budget: &mut Budget, precise: bool, held: usize) -> Result<Train<T>> {
+        let mut found = Found { cores: Vec::new(), groups: Vec::new() };
+        let mut end = self.dims.len();
+        loop {
+            let left = self.dims[..end].iter().product::<usize>() * found.bond();
+            let aim =
+                if found.cores.is_empty() { (2 * budget.max_rank).clamp(128, 512) } else { 3 * found.bond() };
+            let (mut start, mut width) = (end, found.bond());
+            while start > 1 && width < aim && (start == end || width * self.dims[start - 1] <= 2 * aim) {
+                start -= 1;
+                width *= self.dims[start];
+            }
+            if left <= if found.cores.is_empty() { SMALL } else { held }
+                || start == end
+                || width * width > left
+            {
+                break;
+            }
+            let factor = self.factor(&found, start, width, precise)?;
+            let before = found.cores.len();
+            split_sites(factor.with_cols(found.bond()), &self.dims[start..end], budget, &mut found.cores);
+            found.groups.push(merged(&found.cores[before..]));
+            end = start;
+        }
+        let data = self.projected(&found, end)?;
+        Ok(finish(data, &self.dims[..end], budget, found.cores, self.exponent))
+    }
+
+    /// A small matrix with the Gram matrix of the projected unfolding, whose columns start at site `start`.
+    fn factor(&self, found: &Found<T>, start: usize, width: usize, precise: bool) -> Result<Matrix<T>> {
+        let join = |sum: &mut Matrix<T>, part: Matrix<T>| {
+            if precise {
+                sum.append(&part);
+                *sum = triangular_factor(sum.view());
+            } else {
+                simd::add_scaled(&mut sum.data, T::ONE, &part.data);
+            }
+        };
+        let from = self.site_before(SLAB).min(start);
+        let parts = self.pass(
+            from,
+            |_| Matrix::zeros(width, width),
+            |sum, _, _, values| {
+                let projected = (!found.groups.is_empty()).then(|| found.project(values));
+                let values = projected.as_ref().map_or(&*values, |matrix| &matrix.data);
+                let unfolding = View::new(values, values.len() / width, width);
+                join(sum, if precise { triangular_factor(unfolding) } else { gram(unfolding.h()) });
+                Ok(())
+            },
+        )?;
+        let mut sum = Matrix::zeros(width, width);
+        parts.into_iter().for_each(|part| join(&mut sum, part));
+        if precise {
+            return Ok(sum);
+        }
+        let trace: f64 = (0..width).map(|i| sum[(i, i)].re()).sum();
+        let mut factor = pivoted_cholesky(&sum, width, 0.01 * GRAM_FLOOR * trace).factor;
+        factor.append(&Matrix::zeros(1, width));
+        Ok(factor)
+    }
+
+    /// The array projected onto the cores of the sites from `end` on.
+    fn projected(&self, found: &Found<T>, end: usize) -> Result<Matrix<T>> {
+        let from = self.site_before(SLAB).min(end);
+        let size = self.dims[from..end].iter().product::<usize>() * found.bond();
+        self.options.reserve(
+            "compression",
+            (self.dims[..from].iter().product::<usize>() * size * size_of::<T>()) as f64,
+        )?;
+        let parts = self.pass(
+            from,
+            |slabs| Vec::with_capacity(slabs * size),
+            |data, _, _, values| {
+                data.extend_from_slice(&found.project(values).data);
+                Ok(())
+            },
+        )?;
+        let data = parts.into_iter().reduce(|mut data, part| {
+            data.extend_from_slice(&part);
+            data
+        });
+        let data = data.unwrap_or_default();
+        Ok(Matrix::new(data.len(), 1, data).with_cols(found.bond()))
+    }
+
+    /// The squared error of the train on the grid's own points.
+    fn squared_error(&self, train: &Train<T>) -> Result<f64> {
+        let from = self.site_before(SLAB);
+        let parts = self.pass(
+            from,
+            |_| 0.0,
+            |sum, bricks, first, values| {
+                let corner = self.grid.digits(&bricks.index(first, 0));
+                let mut slice =
+                    train.slice(&corner[..from].iter().copied().enumerate().collect::<Vec<_>>())?;
+                slice.exponent -= self.exponent;
+                simd::add_scaled(values, -T::ONE, &slice.to_dense()?);
+                bricks.for_padding(first, values, |x| *x = T::ZERO);
+                *sum += simd::squared_norm(values);
+                Ok(())
+            },
+        )?;
+        Ok(parts.iter().sum())
+    }
+}

@@ -1,0 +1,224 @@
+//! Any element-wise function of trains, by oversampled cross interpolation, checked on fresh points.
+
+mod check;
+mod enumerate;
+mod neighbourhood;
+mod sets;
+mod sweep;
+
+use check::Check;
+use sweep::{Settings, Sweeper};
+
+use crate::train::check_point;
+use crate::{
+    Error, ErrorKind, Grid, Options, Outcome, Report, Result, Scalar, Scaled, Train, ensure, memory,
+};
+
+/// A function over batches: `out[i]` follows from `inputs[0][i]`, `inputs[1][i]` and so on.
+pub type Kernel<'a, T> = dyn Fn(&[&[T]], &mut [T]) -> Result<()> + Sync + 'a;
+
+/// Proposes points near which the function may do something that random points would miss. Each call gets
+/// a new seed.
+pub type Scout<'a> = dyn Fn(u64) -> Result<Vec<Vec<usize>>> + Sync + 'a;
+
+/// The same function on one point's values of any size.
+pub(crate) type ScaledKernel<'a, T> = dyn Fn(&[Scaled<T>]) -> Scaled<T> + Sync + 'a;
+
+const MAX_ROUNDS: usize = 24;
+
+/// A function of one or more trains, ready to be approximated.
+///
+/// Each bond samples about twice as many prefixes and suffixes as its rank, and fits by least squares. The
+/// cost is cubic in the rank for any function. After each round the result is checked on fresh points, and
+/// those that it gets worst join the samples.
+///
+/// ```
+/// use tt_core::{Axis, Cross, Grid, Layout, Options};
+/// let grid = Grid::from_axes(vec![Axis::interval("x", 0.0, 1.0, 40)?], Layout::Interleaved)?;
+/// let x = grid.coordinate(0)?;
+/// let kernel = |inputs: &[&[f64]], out: &mut [f64]| {
+///     out.iter_mut().zip(inputs[0]).for_each(|(y, x)| *y = 1.0 / (1.0 + x * x));
+///     Ok(())
+/// };
+/// let result = Cross::new(&[&x], &kernel)?.run(&Options::new().with_tol(1e-10))?;
+/// assert!((result.value.mean().value() - std::f64::consts::FRAC_PI_4).abs() < 1e-9);
+/// # Ok::<(), tt_core::Error>(())
+/// ```
+pub struct Cross<'a, T: Scalar = f64> {
+    inputs: Vec<&'a Train<T>>,
+    kernel: &'a Kernel<'a, T>,
+    scaled_kernel: Option<&'a ScaledKernel<'a, T>>,
+    grid: Grid,
+    pins: Vec<Vec<usize>>,
+    scout: Option<&'a Scout<'a>>,
+}
+
+impl<'a, T: Scalar> Cross<'a, T> {
+    /// The function `kernel` of `inputs`, which must have the same sites.
+    pub fn new(inputs: &[&'a Train<T>], kernel: &'a Kernel<'a, T>) -> Result<Self> {
+        ensure!(!inputs.is_empty(), "a function of trains needs at least one train");
+        inputs.iter().try_for_each(|input| inputs[0].check_same_sites(input))?;
+        let grid = Grid::of_sites(&inputs[0].dims())?;
+        Ok(Self { inputs: inputs.to_vec(), kernel, scaled_kernel: None, grid, pins: Vec::new(), scout: None })
+    }
+
+    /// Leaves the grid's padding out of the error, and lets the function be undefined there.
+    pub fn on_grid(self, grid: &Grid) -> Result<Self> {
+        ensure!(grid.dims() == self.grid.dims(), "the trains do not fit the sites of the grid {grid}");
+        Ok(Self { grid: grid.clone(), ..self })
+    }
+
+    /// Samples and checks these points from the start, such as both sides of a jump.
+    pub fn with_pins(self, pins: Vec<Vec<usize>>) -> Result<Self> {
+        pins.iter().try_for_each(|pin| check_point(self.grid.sites().iter().map(|site| site.dim), pin))?;
+        Ok(Self { pins, ..self })
+    }
+
+    /// Checks each round's result at every scale around the points that `scout` proposes.
+    #[must_use]
+    pub fn with_scout(self, scout: &'a Scout<'a>) -> Self {
+        Self { scout: Some(scout), ..self }
+    }
+
+    pub(crate) fn with_scaled_kernel(self, kernel: &'a ScaledKernel<'a, T>) -> Self {
+        Self { scaled_kernel: Some(kernel), ..self }
+    }
+
+    fn input_rank(&self) -> usize {
+        self.inputs.iter().map(|input| input.rank()).max().unwrap_or(1)
+    }
+
+    /// How many values one sweep samples at this rank.
+    fn samples_per_sweep(&self, rank: usize) -> f64 {
+        let (dims, most) = (self.grid.dims(), (2 * rank.max(16)) as f64);
+        let counts = |dims: &mut dyn Iterator<Item = &usize>| {
+            let grow =
+                |count: &mut f64, &dim: &usize| Some(std::mem::replace(count, most.min(*count * dim as f64)));
+            dims.scan(1.0, grow).collect::<Vec<f64>>()
+        };
+        let (before, after) = (counts(&mut dims.iter()), counts(&mut dims.iter().rev()));
+        (0..dims.len()).map(|k| before[k] * dims[k] as f64 * after[dims.len() - 1 - k]).sum()
+    }
+
+    /// Whether the grid has fewer points than the three sweeps of a cross at this rank would sample.
+    pub(crate) fn is_small(&self, rank: usize, options: &Options) -> bool {
+        let few = self.inputs[0].points().value() <= 3.0 * self.samples_per_sweep(rank);
+        self.inputs[0].sites() == 1 || few && options.enumeration()
+    }
+
+    /// Approximates the function. A value that is not finite is an [`ErrorKind::Domain`] error with its point.
+    pub fn run(&self, options: &Options) -> Result<Outcome<Train<T>>> {
+        let (dims, input_rank) = (self.grid.dims(), self.input_rank());
+        let inputs = self.inputs.iter().map(|input| input.rank()).sum::<usize>() as f64;
+        let max_rank = options.admit("cross interpolation", input_rank, |rank| {
+            let (train, core) = memory::train_bytes::<T>(&dims, rank);
+            let frames: usize = memory::bond_limits(&dims, 2 * rank).iter().sum();
+            12.0 * train + 60.0 * core + 6.0 * frames as f64 * inputs * size_of::<T>() as f64
+        })?;
+        let tol = options.target_tol();
+        if self.is_small(max_rank.min(input_rank), options) {
+            return self.enumerate(max_rank, options);
+        }
+        let mut settings = Settings::new(max_rank, tol, dims.len());
+        let mut sweeper = Sweeper::start(self, &settings, options)?;
+        sweeper.inward(&settings)?;
+        let mut best: Option<(Train<T>, Check)> = None;
+        let (mut rounds, mut idle, mut rounding_tol, mut shortfall) = (0, 0, 0.7 * tol, false);
+        while rounds < MAX_ROUNDS {
+            rounds += 1;
+            if self.is_small(max_rank.min(sweeper.rank()), options) {
+                return self.enumerate(max_rank, options);
+            }
+            let rank_before = sweeper.rank();
+            sweeper.outward(&settings)?;
+            sweeper.inward(&settings)?;
+            if sweeper.is_growing() && sweeper.rank() > rank_before && rounds < MAX_ROUNDS {
+                continue;
+            }
+            let (train, rounding_error) = sweeper.result(max_rank, rounding_tol)?;
+            let rival = best.as_ref().map(|(train, _)| train);
+            let mut check = self.check(&train, rival, sweeper.rank(), rounds as u64, options)?;
+            let (error, before, capped) = (check.error, check.rival_error, train.rank() >= max_rank);
+            tracing::debug!(
+                rounds,
+                rank = sweeper.rank(),
+                error,
+                rounding_error,
+                before,
+                check.reliable,
+                "cross"
+            );
+            // Against the rank cap, what rounding drops is the least error possible.
+            let at_floor = capped && check.reliable && error <= 1.3 * rounding_error;
+            shortfall = error > tol && error > 4.0 * rounding_error;
+            idle = if error < 0.9 * before { 0 } else { idle + 1 };
+            let patience =
+                if check.reliable && (capped || error < 1e-9 && options.tol().is_none()) { 1 } else { 3 };
+            let worst = std::mem::take(&mut check.worst);
+            match &mut best {
+                Some((_, old)) if before < error => {
+                    (old.error, old.reliable) = (before, check.rival_reliable)
+                }
+                _ => best = Some((train, check)),
+            }
+            if error <= tol.max(5e-14) || at_floor || idle >= patience {
+                break;
+            }
+            sweeper.pin(worst.into_iter().take(if capped { 8 + max_rank / 8 } else { 64 }));
+            if !capped {
+                settings.tighten();
+                rounding_tol *= 0.6;
+            }
+        }
+        let (train, check) =
+            best.ok_or_else(|| Error::new(ErrorKind::Diverged, "cross interpolation gave no result"))?;
+        let mut report = self.report("cross", &train, &check, options);
+        report.iterations = 2 * rounds + 1;
+        if shortfall && !check.exact && check.error > 1e-6 && train.rank() < max_rank {
+            report.converged = false;
+            report.warn("sampling stopped gaining before it reached the tolerance or the rank cap");
+        }
+        Ok(Outcome::new(train, report))
+    }
+
+    /// The report on a train that some other method gave for this function, from a check on fresh points.
+    pub fn verify(&self, method: &str, train: &Train<T>, options: &Options) -> Result<Report> {
+        self.inputs[0].check_same_sites(train)?;
+        let check = self.check(train, None, train.rank().max(self.input_rank()), 0, options)?;
+        Ok(self.report(method, train, &check, options))
+    }
+
+    fn report(&self, method: &str, train: &Train<T>, check: &Check, options: &Options) -> Report {
+        let mut report = Report::new(method, train, check.error, options);
+        report.error_bound = check.exact.then_some(check.error);
+        if !check.reliable && check.error > options.target_tol().max(1e-9) {
+            report.converged = false;
+            report.warn("the error lies in features too narrow to sample, so the true error may be larger");
+        }
+        if check.all_zero && !check.exact {
+            report.converged &= self.scout.is_some() || self.scaled_kernel.is_some();
+            report.warn("every sampled value was zero; a feature that no sample reached would be missing");
+        }
+        report
+    }
+
+    /// Calls the kernel. A value that is not finite becomes zero on padding, and an error elsewhere.
+    fn call(&self, inputs: &[&[T]], point: impl Fn(usize) -> Vec<usize>) -> Result<Vec<T>> {
+        let mut out = vec![T::ZERO; inputs[0].len()];
+        (self.kernel)(inputs, &mut out)?;
+        if !crate::linalg::simd::all_finite(&out) {
+            for (i, value) in out.iter_mut().enumerate().filter(|(_, value)| !value.finite()) {
+                let point = point(i);
+                if self.grid.contains(&point) {
+                    let arguments: Vec<String> = inputs.iter().map(|input| input[i].to_string()).collect();
+                    let (place, arguments) = (self.grid.describe(&point), arguments.join(", "));
+                    let message =
+                        format!("the function gives {value} at {place}, where its input is {arguments}");
+                    return Err(Error::new(ErrorKind::Domain, message).at(point));
+                }
+                *value = T::ZERO;
+            }
+        }
+        Ok(out)
+    }
+}

@@ -1,0 +1,90 @@
+//! The one error type of all itnt crates.
+
+use std::fmt::Display;
+
+/// A result whose error is an [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument or a file is malformed, or two arguments do not fit together.
+    Invalid,
+    /// A function was asked for a value outside its domain, or overflowed.
+    Domain,
+    /// The work would pass a size or memory limit.
+    Limit,
+    /// An iteration ran away.
+    Diverged,
+    /// The operator does not offer what was asked of it.
+    Unsupported,
+    /// The observer or a deadline stopped the work.
+    Cancelled,
+    /// Reading or writing failed.
+    Io,
+    /// A plugin could not be loaded, failed, or broke its contract.
+    Plugin,
+}
+
+/// A failure, with a message that names its cause and place.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    point: Option<Vec<usize>>,
+}
+
+impl Error {
+    /// An error of any kind.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), point: None }
+    }
+
+    /// An error of the kind [`ErrorKind::Invalid`].
+    pub fn invalid(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Invalid, message)
+    }
+
+    /// Puts `place`, such as a file name, before the message.
+    #[must_use]
+    pub fn within(mut self, place: impl Display) -> Self {
+        self.message = format!("{place}: {}", self.message);
+        self
+    }
+
+    /// Records the point, one digit a site, at which a function failed.
+    #[must_use]
+    pub fn at(mut self, point: Vec<usize>) -> Self {
+        self.point = Some(point);
+        self
+    }
+
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The point at which a function failed, if one is known.
+    pub fn point(&self) -> Option<&[usize]> {
+        self.point.as_deref()
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::new(ErrorKind::Io, error.to_string())
+    }
+}
+
+/// Returns an [`ErrorKind::Invalid`] error with a formatted message unless the condition holds.
+#[macro_export]
+macro_rules! ensure {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::invalid(format!($($message)+)));
+        }
+    };
+}

@@ -1,0 +1,63 @@
+//! Tensor trains: arrays of up to 2^2000 values, held as products of small matrices.
+//!
+//! - [`Train`] is the array. [`Field`] puts it on a [`Grid`] of named axes of any lengths.
+//! - [`Primitive`] is the arithmetic on trains, [`Engine`] its standard form, and [`Multiplier`] the
+//!   extension point for the element-wise product.
+//! - [`Cross`] applies any function to trains.
+//! - [`Problem`] is a cost function of binary variables, with its exact train.
+//!
+//! Each approximate operation takes [`Options`] and returns an [`Outcome`]: the result and a [`Report`].
+//!
+//! ```
+//! use tt_core::{Engine, Field, Grid, Layout, Options, Primitive};
+//!
+//! let values: Vec<f64> = (0..300 * 200).map(|i| f64::from(i / 200 + i % 200)).collect();
+//! let options = Options::new().with_tol(1e-10);
+//! let field = Field::from_dense(&values, Grid::new(&[300, 200], Layout::Interleaved)?, &options)?.value;
+//! let square = Engine::default().hadamard(field.train(), field.train(), &options)?;
+//! let square = Field::new(square.value, field.grid().clone())?;
+//! assert!((square.value(&[100, 50])? - 22_500.0).abs() < 1e-3);
+//! # Ok::<(), tt_core::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod compress;
+mod cross;
+mod error;
+mod field;
+mod grid;
+pub mod limits;
+pub mod linalg;
+mod lineage;
+mod memory;
+mod multiply;
+mod options;
+mod primitive;
+mod problem;
+mod registry;
+mod report;
+mod scalar;
+mod scaled;
+mod subdivision;
+mod train;
+
+pub use compress::Source;
+pub use cross::{Cross, Kernel, Scout};
+pub use error::{Error, ErrorKind, Result};
+pub use field::{AnyField, Field};
+pub use grid::{Axis, Grid, Layout, Site};
+#[doc(hidden)]
+pub use inventory;
+pub use lineage::Lineage;
+pub use multiply::{LinkedMultiplier, Multiplier, fit_product, multipliers};
+pub use options::{Observer, Options, Params};
+pub use primitive::{Addition, Engine, Primitive, Primitives};
+pub use problem::{Evaluation, Factor, Number, Problem, Term};
+pub use registry::{Linked, Registered, Registry};
+pub use report::{Outcome, Report};
+pub use scalar::{C64, Scalar};
+pub use scaled::Scaled;
+pub use subdivision::{Cells, Range, Subdivision, Summary};
+pub use train::{Core, Sweep, Train};

@@ -1,0 +1,20 @@
+//! The dense matrices that train algorithms are made of.
+//!
+//! Matrices are row-major, so that a core's unfoldings are views of one buffer. Only `backend` names faer.
+
+mod backend;
+mod matrix;
+mod product;
+mod qr;
+pub(crate) mod rows;
+pub(crate) mod simd;
+mod subspace;
+
+pub(crate) use backend::Backend;
+pub use matrix::{Matrix, View};
+pub(crate) use product::product_into;
+pub use product::{gram, product};
+pub use qr::qr;
+pub(crate) use qr::{orthonormal, triangular_factor};
+pub use subspace::{Cut, Subspace, dominant};
+pub(crate) use subspace::{GRAM_FLOOR, pivoted_cholesky, range};

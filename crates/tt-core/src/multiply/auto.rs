@@ -1,0 +1,53 @@
+//! The default multiplier, which picks one of the others.
+
+use super::{exact, fit, sampled, zipup};
+use crate::{ErrorKind, Options, Outcome, Result, Scalar, Train};
+
+/// Up to this product of ranks, forming the product and rounding it is as fast as anything.
+const EXACT_RANK: usize = 64;
+/// Up to this rank of the smaller factor, a fit costs no more than a cross.
+const FIT_RANK: usize = 16;
+/// Multiply-adds that a second opinion may cost.
+const SECOND_OPINION: f64 = 4e10;
+
+pub(super) fn multiply<T: Scalar>(
+    a: &Train<T>,
+    b: &Train<T>,
+    options: &Options,
+) -> Result<Outcome<Train<T>>> {
+    let (larger, smaller) = if a.rank() >= b.rank() { (a, b) } else { (b, a) };
+    let cap = options.target_rank(larger.rank());
+    let widest = a.cores.iter().zip(&b.cores).map(|(a, b)| a.left * b.left).max().unwrap_or(1);
+    if widest <= EXACT_RANK.min(2 * cap) || smaller.rank() == 1 {
+        return exact(a, b, options);
+    }
+    if sampled::as_cross(a, b, |cross| Ok(cross.is_small(cap.min(larger.rank()), options)))? {
+        return sampled::multiply(a, b, options);
+    }
+    if !options.sampling() {
+        // A factor of much lower rank is mostly a small change, so the other factor is a good guess.
+        let gentle = larger.rank() >= cap && !std::ptr::eq(a, b);
+        return if gentle {
+            fit::with_sweeps(larger, smaller, larger, 1, options)
+        } else {
+            zipup::multiply(a, b, options)
+        };
+    }
+    if smaller.rank() <= FIT_RANK {
+        return fit::with_sweeps(larger, smaller, larger, 2, options);
+    }
+    let first = match sampled::multiply(a, b, options) {
+        // Values too far apart for plain numbers.
+        Err(error) if error.kind() == ErrorKind::Domain => {
+            return fit::with_sweeps(larger, smaller, larger, 2, options);
+        }
+        other => other?,
+    };
+    let missed = !first.report.converged && first.value.rank() < cap || !first.report.warnings.is_empty();
+    let cost = 12.0 * first.value.stored() as f64 * (a.rank() * b.rank()) as f64;
+    if (missed || first.report.error > 0.3) && cost <= SECOND_OPINION {
+        let second = fit::with_sweeps(larger, smaller, &first.value, 2, options)?;
+        return Ok(if missed || second.report.error < first.report.error { second } else { first });
+    }
+    Ok(first)
+}

@@ -1,0 +1,304 @@
+//! The tree of a train's prefixes, with limits on the values below each.
+//!
+//! A *cell* is all points that share a prefix. Knowing its least and greatest possible value lets a search
+//! skip it, and lets a threshold decide it whole.
+
+use crate::linalg::{Matrix, product, simd};
+use crate::{Core, Field, Grid, Lineage, Scalar, Scaled, Sweep, Train};
+
+/// What is known of the suffixes of one bond, in a basis whose functions have mean square 1.
+struct Bond {
+    mean: Vec<f64>,
+    /// Each basis function lies within `centre +- radius`.
+    centre: Vec<f64>,
+    radius: Vec<f64>,
+    /// The root of the number of suffixes.
+    root_count: f64,
+}
+
+/// A real field, prepared for walking its cells. Its values must be within the range of `f64`.
+pub struct Subdivision {
+    cores: Vec<Core>,
+    bonds: Vec<Bond>,
+    grid: Grid,
+    padded: Vec<usize>,
+    /// The value of one unit of a cell's vector.
+    unit: Scaled,
+    start: f64,
+}
+
+/// Cells of one depth, in order.
+#[derive(Clone)]
+pub struct Cells {
+    depth: usize,
+    vectors: Matrix,
+    lineage: Lineage,
+    /// Each cell's first index along the padded axes.
+    corners: Vec<u64>,
+}
+
+/// The values within one cell. On a padded grid they include its padding.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Their mean.
+    pub mean: f64,
+    /// Their standard deviation.
+    pub deviation: f64,
+    /// None is below this, roundoff aside.
+    pub low: f64,
+    /// None is above this, roundoff aside.
+    pub high: f64,
+}
+
+impl Cells {
+    /// The number of cells.
+    pub fn count(&self) -> usize {
+        self.vectors.rows
+    }
+
+    /// The length of their prefixes.
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
+    /// One cell's prefix.
+    pub fn prefix(&self, cell: usize) -> Vec<usize> {
+        self.lineage.digits(cell)
+    }
+
+    /// Some of the cells.
+    #[must_use]
+    pub fn select(&self, cells: &[usize]) -> Self {
+        let axes = self.corners.len() / self.count().max(1);
+        let corners =
+            cells.iter().flat_map(|&cell| &self.corners[cell * axes..(cell + 1) * axes]).copied().collect();
+        Self {
+            depth: self.depth,
+            vectors: self.vectors.select(cells),
+            lineage: self.lineage.select(cells),
+            corners,
+        }
+    }
+}
+
+impl Subdivision {
+    /// Prepares a field so that the limits on smooth parts shrink with the cells. It costs one rounding.
+    pub fn new(field: &Field) -> Self {
+        // In the basis of singular vectors, the fine scales of a smooth field are close to Legendre polynomials.
+        Self::of(&field.train().rounded(Sweep::FromLast, usize::MAX, 0.0, 0.0.into()).0, field.grid())
+    }
+
+    /// Prepares a field at a third of the cost. The limits are as sound, but looser.
+    pub fn quick(field: &Field) -> Self {
+        Self::of(&field.train().right_orthogonal(), field.grid())
+    }
+
+    fn of(right_orthogonal: &Train, grid: &Grid) -> Self {
+        let mut cores = right_orthogonal.cores.clone();
+        let end = Bond { mean: vec![1.0], centre: vec![1.0], radius: vec![0.0], root_count: 1.0 };
+        let mut bonds = vec![end];
+        for (site, core) in cores.iter_mut().enumerate().rev() {
+            let root_dim = (core.dim as f64).sqrt();
+            core.data.iter_mut().for_each(|x| *x *= root_dim);
+            let after = &bonds[bonds.len() - 1];
+            let root_count = (after.root_count * root_dim).min(1e300);
+            let mut bond = Bond { mean: Vec::new(), centre: Vec::new(), radius: Vec::new(), root_count };
+            for rows in core.data.chunks_exact(core.dim * core.right) {
+                let (mut mean, mut low, mut high) = (0.0, f64::INFINITY, f64::NEG_INFINITY);
+                for row in rows.chunks_exact(core.right) {
+                    let (centre, reach) =
+                        (simd::inner(row, &after.centre), simd::weighted_size(row, &after.radius));
+                    mean += simd::inner(row, &after.mean) / core.dim as f64;
+                    (low, high) = (low.min(centre - reach), high.max(centre + reach));
+                }
+                if site > 0 {
+                    (low, high) = (low.max(-root_count), high.min(root_count));
+                }
+                bond.mean.push(mean);
+                bond.centre.push(low.midpoint(high));
+                bond.radius.push((high - low) / 2.0);
+            }
+            bonds.push(bond);
+        }
+        bonds.reverse();
+        // Starting small leaves room for the squares of a train whose weight sits on one point.
+        let root_points = right_orthogonal.points().sqrt();
+        let start = Scaled::new(1.0, -(root_points.exponent() / 2).min(490));
+        let unit = Scaled::new(1.0, right_orthogonal.exponent) / root_points / start;
+        Self { cores, bonds, grid: grid.clone(), padded: grid.padded_axes(), unit, start: start.value() }
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The cell that is the whole grid.
+    pub fn root(&self) -> Cells {
+        Cells {
+            depth: 0,
+            vectors: Matrix::new(1, 1, vec![self.start]),
+            lineage: Lineage::new(),
+            corners: vec![0; self.padded.len()],
+        }
+    }
+
+    /// Whether the cells are single points.
+    pub fn is_leaf(&self, cells: &Cells) -> bool {
+        cells.depth == self.cores.len()
+    }
+
+    /// The multiply-adds of splitting one cell of this depth.
+    pub fn cost(&self, depth: usize) -> usize {
+        self.cores.get(depth).map_or(0, |core| core.data.len())
+    }
+
+    /// The children of cells that are not leaves: child `i * dim + s` is cell `i` followed by the digit `s`.
+    pub fn split(&self, cells: &Cells) -> Cells {
+        let (core, site, axes) =
+            (&self.cores[cells.depth], self.grid.sites()[cells.depth], self.padded.len());
+        let children = cells.count() * core.dim;
+        let mut corners = Vec::with_capacity(children * axes);
+        for child in (0..children).filter(|_| axes > 0) {
+            let step =
+                |axis: usize| if axis == site.axis { (child % core.dim) as u64 * site.stride } else { 0 };
+            corners.extend(
+                self.padded
+                    .iter()
+                    .zip(&cells.corners[child / core.dim * axes..])
+                    .map(|(&axis, corner)| corner + step(axis)),
+            );
+        }
+        let lineage = cells.lineage.child(core.dim, (0..children).collect());
+        Cells { depth: cells.depth + 1, vectors: core.extend(cells.vectors.view()), lineage, corners }
+    }
+
+    /// Whether a cell holds any point that is not padding.
+    pub fn is_on_grid(&self, cells: &Cells, cell: usize) -> bool {
+        let corner = &cells.corners[cell * self.padded.len()..];
+        self.padded.iter().zip(corner).all(|(&axis, &index)| index < self.grid.axes()[axis].points())
+    }
+
+    /// The point of a cell whose suffix has this flat index, which is its column in [`Subdivision::values`].
+    pub fn point(&self, cells: &Cells, cell: usize, mut suffix: usize) -> Vec<usize> {
+        let mut point = cells.prefix(cell);
+        point.resize(self.cores.len(), 0);
+        for (digit, core) in point.iter_mut().zip(&self.cores).skip(cells.depth).rev() {
+            (*digit, suffix) = (suffix % core.dim, suffix / core.dim);
+        }
+        point
+    }
+
+    /// The summary of each cell.
+    pub fn summaries(&self, cells: &Cells) -> Vec<Summary> {
+        let bond = &self.bonds[cells.depth];
+        let (mantissa, exponent, plain) = (self.unit.mantissa(), self.unit.exponent(), self.unit.value());
+        let in_units =
+            |x: f64| if exponent.abs() < 1000 { x * plain } else { (x * mantissa).times_pow2(exponent) };
+        let (leaf, mut summaries) = (self.is_leaf(cells), Vec::with_capacity(cells.count()));
+        simd::wide(
+            #[inline(always)]
+            || {
+                for vector in cells.vectors.data.chunks_exact(cells.vectors.cols) {
+                    let mean = simd::inner(vector, &bond.mean);
+                    // The root cell's vector is no coefficient in an orthonormal basis.
+                    let square = if cells.depth == 0 { f64::INFINITY } else { simd::inner(vector, vector) };
+                    let variance = if leaf { 0.0 } else { (square - mean * mean).max(0.0) + 4e-15 * square };
+                    let (centre, radius) =
+                        (simd::inner(vector, &bond.centre), simd::weighted_size(vector, &bond.radius));
+                    let far = variance.sqrt() * bond.root_count;
+                    let (low, high) = ((centre - radius).max(mean - far), (centre + radius).min(mean + far));
+                    summaries.push(Summary {
+                        mean: in_units(mean),
+                        deviation: in_units(variance.sqrt()),
+                        low: in_units(low),
+                        high: in_units(high),
+                    });
+                }
+            },
+        );
+        summaries
+    }
+
+    /// The values of all points of the cells, a row a cell, padding included. It is much faster than
+    /// splitting down to the leaves. `suffixes` comes from [`Subdivision::suffixes`] for the cells' depth.
+    pub fn values(&self, cells: &Cells, suffixes: &Matrix) -> Matrix {
+        product(cells.vectors.view(), suffixes.view())
+    }
+
+    /// The basis of a depth at all of its suffixes, of which there must be few.
+    pub fn suffixes(&self, depth: usize) -> Matrix {
+        let end = Matrix::new(1, 1, vec![self.unit.value()]);
+        self.cores[depth..]
+            .iter()
+            .rev()
+            .fold(end, |columns, core| product(core.tall(), columns.view()).with_rows(core.left))
+    }
+
+    /// Points with high values, best first, or with low ones if `sign` is negative. A beam keeps `width`
+    /// cells a depth: half by their mean, and half by how far their values may reach.
+    pub fn beam(&self, sign: f64, width: usize) -> Vec<(Vec<usize>, f64)> {
+        let mut cells = self.root();
+        while !self.is_leaf(&cells) {
+            let children = self.split(&cells);
+            let summaries = self.summaries(&children);
+            let mut order: Vec<usize> =
+                (0..children.count()).filter(|&cell| self.is_on_grid(&children, cell)).collect();
+            // A Gaussian sample of n values reaches about sqrt(2 ln n) deviations.
+            let typical = (4.0 * self.bonds[children.depth].root_count.ln()).sqrt();
+            let mut start = 0;
+            for (spread, count) in [(0.5 * typical, width.div_ceil(2)), (3.0 * typical, width / 2)] {
+                let score = |cell: usize| {
+                    let summary = &summaries[cell];
+                    (sign * summary.mean + spread * summary.deviation).min(if sign > 0.0 {
+                        summary.high
+                    } else {
+                        -summary.low
+                    })
+                };
+                if count > 0 && start + count < order.len() {
+                    order[start..].select_nth_unstable_by(count, |&a, &b| score(b).total_cmp(&score(a)));
+                }
+                start += count;
+            }
+            order.truncate(width.max(1));
+            cells = children.select(&order);
+        }
+        let mut found: Vec<(usize, f64)> =
+            self.summaries(&cells).iter().map(|summary| summary.mean).enumerate().collect();
+        found.sort_by(|a, b| (sign * b.1).total_cmp(&(sign * a.1)));
+        found.into_iter().map(|(cell, value)| (cells.prefix(cell), value)).collect()
+    }
+}
+
+/// The least and greatest values that a quick search found. The true range may be a little wider.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Range {
+    /// The least value found.
+    pub low: f64,
+    /// The greatest value found.
+    pub high: f64,
+    /// The point of the least value.
+    pub low_point: Vec<usize>,
+    /// The point of the greatest value.
+    pub high_point: Vec<usize>,
+}
+
+impl Field {
+    /// A quick estimate of the range of the values, by a beam search.
+    pub fn range(&self) -> Range {
+        let tree = Subdivision::quick(self);
+        let (low, high) =
+            rayon::join(|| tree.beam(-1.0, 128).swap_remove(0), || tree.beam(1.0, 128).swap_remove(0));
+        Range { low: low.1, high: high.1, low_point: low.0, high_point: high.0 }
+    }
+}
+
+impl Train {
+    /// [`Field::range`] over all points of the train.
+    pub fn range(&self) -> crate::Result<Range> {
+        Ok(Field::bare(self.clone())?.range())
+    }
+}
