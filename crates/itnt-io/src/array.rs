@@ -1,0 +1,138 @@
+//! A dense array in its file's own number type.
+
+use std::fmt;
+
+use tt_core::{AnyField, Axis, C64, Field, Grid, Layout, Options, Outcome, Result, Scalar, Source, ensure};
+
+use crate::input::Bytes;
+use crate::{Dtype, Input};
+
+/// A dense array that is ready to compress. It shares the bytes of its file and converts them as they are read.
+#[derive(Clone)]
+pub struct Array {
+    axes: Vec<Axis>,
+    dtype: Dtype,
+    fortran_order: bool,
+    bytes: Bytes,
+    offset: usize,
+}
+
+impl Array {
+    /// The array that fills the input from the byte `offset` to its end, in C order.
+    pub fn from_input(input: &Input, offset: usize, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        Self::new(input.bytes.clone(), offset, shape, dtype)
+    }
+
+    /// The array in these bytes, in C order.
+    pub fn from_bytes(bytes: Vec<u8>, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        Self::new(Bytes::new(bytes), 0, shape, dtype)
+    }
+
+    /// The array of these values, in C order.
+    pub fn from_values(shape: &[u64], values: &[f64]) -> Result<Self> {
+        Self::from_bytes(values.iter().flat_map(|value| value.to_le_bytes()).collect(), shape, Dtype::F64)
+    }
+
+    pub(crate) fn new(bytes: Bytes, offset: usize, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        let (text, present) = (describe(shape), bytes.len().saturating_sub(offset));
+        ensure!(!shape.contains(&0), "the shape {text} holds no values");
+        let needed = shape.iter().fold(dtype.size() as u128, |size, &len| size.saturating_mul(len.into()));
+        ensure!(
+            needed == present as u128,
+            "the shape {text} of {dtype} needs {needed} bytes, but there are {present}"
+        );
+        let axes = shape.iter().chain(shape.is_empty().then_some(&1)).map(|&len| Axis::new(len)).collect();
+        Ok(Self { axes, dtype, fortran_order: false, bytes, offset })
+    }
+
+    /// Says that the first axis runs fastest in the bytes.
+    #[must_use]
+    pub fn in_fortran_order(self, fortran_order: bool) -> Self {
+        Self { fortran_order, ..self }
+    }
+
+    /// Gives the axes names or coordinates. Their lengths must be the array's.
+    pub fn with_axes(self, axes: Vec<Axis>) -> Result<Self> {
+        ensure!(
+            axes.iter().map(Axis::points).eq(self.shape()),
+            "the axes do not have the shape {}",
+            describe(&self.shape())
+        );
+        Ok(Self { axes, ..self })
+    }
+
+    /// The axes.
+    pub fn axes(&self) -> &[Axis] {
+        &self.axes
+    }
+
+    /// The length of each axis.
+    pub fn shape(&self) -> Vec<u64> {
+        self.axes.iter().map(Axis::points).collect()
+    }
+
+    /// The number type.
+    pub fn dtype(&self) -> Dtype {
+        self.dtype
+    }
+
+    /// Whether the first axis runs fastest in the bytes.
+    pub fn is_fortran_order(&self) -> bool {
+        self.fortran_order
+    }
+
+    /// The bytes of the values.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes[self.offset..]
+    }
+
+    /// Every value in C order. As `f64`, complex values give their real parts.
+    pub fn values<T: Scalar>(&self) -> Vec<T> {
+        let mut offsets = vec![0];
+        for (axis, stride) in self.axes.iter().zip(Source::<T>::strides(self)) {
+            offsets = offsets
+                .iter()
+                .flat_map(|offset| (0..axis.points() as usize).map(move |i| offset + i * stride))
+                .collect();
+        }
+        let mut values = vec![T::ZERO; offsets.len()];
+        self.gather(0, &offsets, &mut values);
+        values
+    }
+
+    /// Compresses the array by TT-SVD.
+    pub fn compress(&self, layout: Layout, options: &Options) -> Result<Outcome<AnyField>> {
+        let grid = Grid::from_axes(self.axes.clone(), layout)?;
+        if self.dtype.is_complex() {
+            return Ok(Field::<C64>::compress(self, grid, options)?.map(AnyField::from));
+        }
+        Ok(Field::<f64>::compress(self, grid, options)?.map(AnyField::from))
+    }
+}
+
+impl<T: Scalar> Source<T> for Array {
+    fn strides(&self) -> Vec<usize> {
+        let (mut strides, mut stride) = (vec![0; self.axes.len()], 1);
+        for step in 0..self.axes.len() {
+            let axis = if self.fortran_order { step } else { self.axes.len() - 1 - step };
+            strides[axis] = stride;
+            stride *= self.axes[axis].points() as usize;
+        }
+        strides
+    }
+
+    fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]) {
+        self.dtype.gather(self.bytes(), base, offsets, out);
+    }
+}
+
+impl fmt::Debug for Array {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Array({} of {})", describe(&self.shape()), self.dtype)
+    }
+}
+
+/// A shape as `--shape` takes it.
+pub(crate) fn describe(shape: &[u64]) -> String {
+    shape.iter().map(u64::to_string).collect::<Vec<_>>().join(",")
+}

@@ -1,0 +1,119 @@
+//! The binary number types of array files.
+
+use std::fmt;
+use std::str::FromStr;
+
+use tt_core::{Error, Result, Scalar};
+
+/// A binary number type with its byte order.
+///
+/// It parses from `f32`, `u8`, `c128`, `bool` and the like, with `be` appended for big-endian, and from
+/// NumPy's `float32` or `>f4`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dtype {
+    /// NumPy's letter: `b`, `i`, `u`, `f` or `c`.
+    kind: u8,
+    size: usize,
+    big_endian: bool,
+}
+
+impl Dtype {
+    /// Little-endian `f32`.
+    pub const F32: Self = Self { kind: b'f', size: 4, big_endian: false };
+    /// Little-endian `f64`.
+    pub const F64: Self = Self { kind: b'f', size: 8, big_endian: false };
+
+    /// The bytes of one value.
+    pub fn size(self) -> usize {
+        self.size
+    }
+
+    /// Whether the values are complex.
+    pub fn is_complex(self) -> bool {
+        self.kind == b'c'
+    }
+
+    /// Writes element `base + offsets[i]` of `bytes` to `out[i]`.
+    pub(crate) fn gather<T: Scalar>(self, bytes: &[u8], base: usize, offsets: &[usize], out: &mut [T]) {
+        macro_rules! read {
+            ($number:ty, $to_f64:expr) => {{
+                let (elements, to_f64) = (bytes.as_chunks::<{ size_of::<$number>() }>().0, $to_f64);
+                let at = |i: usize| {
+                    to_f64(if self.big_endian {
+                        <$number>::from_be_bytes(elements[i])
+                    } else {
+                        <$number>::from_le_bytes(elements[i])
+                    })
+                };
+                let places = out.iter_mut().zip(offsets);
+                if self.is_complex() {
+                    places.for_each(|(slot, offset)| {
+                        *slot = T::from_parts(at(2 * (base + offset)), at(2 * (base + offset) + 1))
+                    });
+                } else {
+                    places.for_each(|(slot, offset)| *slot = T::from(at(base + offset)));
+                }
+            }};
+        }
+        match (self.kind, self.size) {
+            (b'b', _) => read!(u8, |x: u8| f64::from(x != 0)),
+            (b'i', 1) => read!(i8, f64::from),
+            (b'i', 2) => read!(i16, f64::from),
+            (b'i', 4) => read!(i32, f64::from),
+            (b'i', _) => read!(i64, |x: i64| x as f64),
+            (b'u', 1) => read!(u8, f64::from),
+            (b'u', 2) => read!(u16, f64::from),
+            (b'u', 4) => read!(u32, f64::from),
+            (b'u', _) => read!(u64, |x: u64| x as f64),
+            (b'f', 2) => read!(half::f16, half::f16::to_f64),
+            (b'f', 4) | (b'c', 8) => read!(f32, f64::from),
+            _ => read!(f64, |x: f64| x),
+        }
+    }
+}
+
+impl FromStr for Dtype {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let lower = text.to_lowercase();
+        let marked = lower.strip_prefix(['<', '>', '|', '=']);
+        let name = marked.unwrap_or(&lower);
+        let big_endian = lower.starts_with('>') || name.ends_with("be");
+        let name =
+            name.strip_suffix("be").or(name.strip_suffix("le").filter(|_| name != "double")).unwrap_or(name);
+        let (word, digits) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
+        let kinds = [("bool", b'b'), ("int", b'i'), ("uint", b'u'), ("float", b'f'), ("complex", b'c')];
+        let kind = kinds.iter().find(|(long, _)| word == *long || word == &long[..1]).map(|&(_, kind)| kind);
+        let valid = |kind: u8, size: usize| match kind {
+            b'b' => size == 1,
+            b'f' => [2, 4, 8].contains(&size),
+            b'c' => [8, 16].contains(&size),
+            _ => [1, 2, 4, 8].contains(&size),
+        };
+        // After a byte-order mark the number counts bytes, as in NumPy. Otherwise it counts bits if it can.
+        let number: usize = digits.parse().unwrap_or(if word == "bool" { 8 } else { 0 });
+        let bits = (number.is_multiple_of(8) && (marked.is_none() || number > 16)).then_some(number / 8);
+        let found = kind.and_then(|kind| {
+            bits.into_iter().chain([number]).find(|&size| valid(kind, size)).map(|size| (kind, size))
+        });
+        let (kind, size) = found.or((name == "double").then_some((b'f', 8))).ok_or_else(|| {
+            let known =
+                "f16, f32, f64, i8 to i64, u8 to u64, bool, c64 or c128, with be appended for big-endian";
+            Error::invalid(format!(
+                "{} is not a supported number type; use {known}",
+                crate::text::quoted(text)
+            ))
+        })?;
+        Ok(Self { kind, size, big_endian })
+    }
+}
+
+impl fmt::Display for Dtype {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.kind == b'b' {
+            return f.write_str("bool");
+        }
+        write!(f, "{}{}{}", char::from(self.kind), 8 * self.size, if self.big_endian { "be" } else { "" })
+    }
+}

@@ -1,0 +1,75 @@
+//! VTK's XML image data, with the first axis as x.
+
+use std::io::Write;
+
+use tt_core::{Axis, Field, Grid, Options, Result, Scalar, ensure};
+
+use crate::fields::npy::to_bytes;
+
+pub(super) fn write<T: Scalar>(
+    out: &mut impl Write,
+    field: &Field<T>,
+    name: &str,
+    options: &Options,
+) -> Result<()> {
+    let grid = field.grid();
+    let mut axes = grid.axes().to_vec();
+    if axes.len() > 3 {
+        axes.retain(|axis| axis.points() > 1);
+    }
+    ensure!(
+        axes.len() <= 3,
+        "a .vti file has at most three axes, and the field has {}; take a slice",
+        axes.len()
+    );
+    ensure!(axes.iter().all(|axis| axis.points() <= i32::MAX as u64), "an axis is too long for a .vti file");
+    axes.resize(3, Axis::new(1));
+    let listed = |word: &dyn Fn(&Axis) -> String| axes.iter().map(word).collect::<Vec<_>>().join(" ");
+    let extent = listed(&|axis| format!("0 {}", axis.points() - 1));
+    let (origin, spacing) =
+        (listed(&|axis| format!("{:?}", axis.coordinate(0.0))), listed(&|axis| format!("{:?}", axis.step())));
+    let (name, components) = (escaped(name), 1 + usize::from(T::COMPLEX));
+    write!(
+        out,
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">
+<Piece Extent="{extent}">
+<PointData Scalars="{name}">
+<DataArray type="Float64" Name="{name}" NumberOfComponents="{components}" format="binary">
+"#
+    )?;
+    // VTK lets x run fastest, which is C order with the axes reversed.
+    let sites: Vec<_> =
+        grid.sites().iter().map(|site| (grid.axes().len() - 1 - site.axis, site.dim)).collect();
+    let reversed = Field::new(
+        field.train().clone(),
+        Grid::from_sites(grid.axes().iter().rev().cloned().collect(), &sites)?,
+    )?;
+    let mut pending = ((grid.points().value() * size_of::<T>() as f64) as u64).to_le_bytes().to_vec();
+    super::stream(&reversed, options, |values| {
+        pending.extend(to_bytes(values));
+        let rest = pending.split_off(pending.len() / 3 * 3);
+        Ok(out.write_all(&base64(&std::mem::replace(&mut pending, rest)))?)
+    })?;
+    out.write_all(&base64(&pending))?;
+    Ok(out.write_all(b"\n</DataArray>\n</PointData>\n</Piece>\n</ImageData>\n</VTKFile>\n")?)
+}
+
+fn escaped(name: &str) -> String {
+    let escape = |c: char| match c {
+        '&' | '<' | '>' | '"' | '\'' => format!("&#{};", u32::from(c)),
+        c if c.is_control() || c == '\u{fffe}' || c == '\u{ffff}' => " ".into(),
+        c => c.into(),
+    };
+    name.chars().map(escape).collect()
+}
+
+fn base64(bytes: &[u8]) -> Vec<u8> {
+    const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    let encode = |group: &[u8]| {
+        let bits = (0..3).fold(0, |bits, i| bits << 8 | usize::from(*group.get(i).unwrap_or(&0)));
+        [0, 1, 2, 3].map(|i| if i <= group.len() { DIGITS[bits >> (18 - 6 * i) & 63] } else { b'=' })
+    };
+    bytes.chunks(3).flat_map(encode).collect()
+}

@@ -1,0 +1,119 @@
+//! Numbers with no header.
+
+use tt_core::{Error, Result, ensure};
+
+use crate::array::describe;
+use crate::encoder::Format;
+use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
+
+crate::register_encoder!(Format {
+    name: "raw",
+    summary: "binary numbers with no header; needs shape and dtype",
+    kind: Kind::Field,
+    extensions: &["raw", "bin"],
+    settings: &["shape", "dtype", "order", "offset"],
+    example: None,
+    detect: |input| Detection::Possible.when(is_described(input)),
+    encode,
+});
+
+pub(super) fn is_described(input: &Input) -> bool {
+    input.params().iter().any(|(key, _)| key == "shape" || key == "dtype")
+}
+
+fn shape(input: &Input) -> Result<Option<Vec<u64>>> {
+    let parse = |text: String| {
+        let lengths = text.split([',', 'x']).map(|len| len.trim().parse::<u64>().ok().filter(|&len| len > 0));
+        let invalid =
+            || Error::invalid(format!("'{text}' is not a shape; write positive lengths such as 1000,335"));
+        lengths.collect::<Option<_>>().ok_or_else(invalid)
+    };
+    input.params().get("shape")?.map(parse).transpose()
+}
+
+fn dtype(input: &Input) -> Result<Option<Dtype>> {
+    input.params().get::<String>("dtype")?.map(|text| text.parse()).transpose()
+}
+
+/// Fails if the user gave a shape or a type, and the file says otherwise.
+pub(super) fn confirmed(input: &Input, array: Array) -> Result<Encoded> {
+    if let Some(given) = shape(input)? {
+        ensure!(
+            given == array.shape(),
+            "the file has the shape {}, not {}",
+            describe(&array.shape()),
+            describe(&given)
+        );
+    }
+    if let Some(given) = dtype(input)? {
+        ensure!(given == array.dtype(), "the file holds {}, not {given}", array.dtype());
+    }
+    Ok(Encoded::Array(array))
+}
+
+fn encode(input: &Input) -> Result<Encoded> {
+    let offset = input.params().get("offset")?.unwrap_or(0);
+    let size = input.bytes().len().saturating_sub(offset) as u64;
+    let Some(shape) = shape(input)? else {
+        return Err(Error::invalid(format!(
+            "raw numbers need --shape; its {size} bytes are {} of f32 or {} of f64",
+            size / 4,
+            size / 8
+        )));
+    };
+    let Some(dtype) = dtype(input)? else {
+        return Err(Error::invalid(format!(
+            "raw numbers need --dtype{}",
+            what_fits(size, &shape, Dtype::F32)
+        )));
+    };
+    let order = input.params().get::<String>("order")?.unwrap_or("c".into()).to_lowercase();
+    ensure!(
+        ["c", "f", "fortran"].contains(&order.as_str()),
+        "the order is c (last axis fastest) or f (first axis fastest), not '{order}'"
+    );
+    let array = Array::from_input(input, offset, &shape, dtype)
+        .map_err(|error| Error::invalid(format!("{error}{}", what_fits(size, &shape, dtype))))?;
+    if looks_swapped(&array) {
+        input.warn(format!("read as {dtype} the values span over 50 orders of magnitude; if the byte order is wrong, add or drop the 'be' of --dtype"));
+    }
+    Ok(Encoded::Array(array.in_fortran_order(order != "c")))
+}
+
+/// Floats in the wrong byte order have their exponents spread evenly.
+fn looks_swapped(array: &Array) -> bool {
+    let count = array.bytes().len() / array.dtype().size();
+    let offsets: Vec<usize> = (0..count).step_by(count.div_ceil(1000)).collect();
+    let mut values = vec![0.0f64; offsets.len()];
+    array.dtype().gather(array.bytes(), 0, &offsets, &mut values);
+    let share = |test: fn(f64) -> bool| 20 * values.iter().filter(|x| test(x.abs())).count() > values.len();
+    share(|x| x > 1e25) && share(|x| x > 0.0 && x < 1e-25)
+}
+
+/// The changes of one thing that would make the file's size fit.
+fn what_fits(size: u64, shape: &[u64], dtype: Dtype) -> String {
+    let count = |shape: &[u64]| shape.iter().fold(1u64, |count, &len| count.saturating_mul(len));
+    let (mut fits, width) = (Vec::new(), dtype.size() as u64);
+    for (bytes, name) in [(1, "u8"), (2, "f16 or i16"), (4, "f32"), (8, "f64"), (16, "c128")] {
+        if count(shape).saturating_mul(bytes) == size {
+            fits.push(format!("--dtype {name}"));
+        }
+    }
+    for axis in 0..shape.len().min(8) {
+        let mut other = shape.to_vec();
+        other[axis] = 1;
+        let rest = count(&other).saturating_mul(width);
+        other[axis] = size / rest;
+        if size > 0 && size.is_multiple_of(rest) && other != shape {
+            fits.push(format!("--shape {}", describe(&other)));
+        }
+    }
+    let extra = size.saturating_sub(count(shape).saturating_mul(width));
+    if (1..=4096).contains(&extra) {
+        fits.push(format!("a header of {extra} bytes (--offset {extra})"));
+    }
+    if fits.is_empty() && size > 0 && size.is_multiple_of(width) {
+        fits.push(format!("a shape of {} values", size / width));
+    }
+    if fits.is_empty() { String::new() } else { format!("; {} would fit", fits.join(" or ")) }
+}

@@ -1,0 +1,168 @@
+//! The bytes of a file, mapped or decompressed, with the settings for reading them.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::Read;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tt_core::{Error, ErrorKind, Options, Params, Result};
+
+use crate::limits::MAX_DECOMPRESSED;
+
+/// Files from this size on are mapped and not read.
+const MAPPED: u64 = 16 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Bytes(Arc<dyn AsRef<[u8]> + Send + Sync>);
+
+impl Bytes {
+    pub fn new(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(bytes))
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+    fn deref(&self) -> &[u8] {
+        (*self.0).as_ref()
+    }
+}
+
+/// What an [`Encoder`](crate::Encoder) reads. gzip and xz are already undone.
+pub struct Input {
+    path: PathBuf,
+    pub(crate) bytes: Bytes,
+    pub(crate) limit: u64,
+    params: Params,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Input {
+    /// Opens a file, or standard input if the path is `-`. A folder stands for its `info.json`.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        Self::open_within(path.as_ref(), MAX_DECOMPRESSED.min(options.max_memory() / 3))
+    }
+
+    pub(crate) fn open_within(path: &Path, limit: u64) -> Result<Self> {
+        let described = path.join("info.json");
+        let path = if described.is_file() { &described } else { path };
+        let name = if path == Path::new("-") { Path::new("standard input") } else { path };
+        let bytes = read_file(path, limit).and_then(|bytes| decompressed(bytes, path, limit));
+        let bytes = bytes.map_err(|error| error.within(format!("cannot read {}", name.display())))?;
+        Ok(Self { path: name.into(), bytes, limit, params: Params::default(), warnings: Mutex::default() })
+    }
+
+    /// Bytes from memory, taken as they are. The name gives the extension and appears in messages.
+    pub fn from_bytes(name: impl Into<PathBuf>, bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
+        let limit = MAX_DECOMPRESSED.min(Options::new().max_memory() / 3);
+        Self {
+            path: name.into(),
+            bytes: Bytes::new(bytes),
+            limit,
+            params: Params::default(),
+            warnings: Mutex::default(),
+        }
+    }
+
+    /// Gives the encoder its settings, such as `shape`.
+    #[must_use]
+    pub fn with_params(self, params: Params) -> Self {
+        Self { params, ..self }
+    }
+
+    /// The encoder's settings.
+    pub fn params(&self) -> &Params {
+        &self.params
+    }
+
+    /// The file's path.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The extension in lower case, looking past `.gz` and `.xz`.
+    pub fn extension(&self) -> String {
+        let outer = extension(&self.path);
+        if outer == "gz" || outer == "xz" { extension(&self.path.with_extension("")) } else { outer }
+    }
+
+    /// The content.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// The content as text with `\n` between lines, from UTF-8, UTF-16, UTF-32 or Latin-1.
+    pub fn text(&self) -> Result<Cow<'_, str>> {
+        crate::text::decode(&self.bytes)
+    }
+
+    /// Notes something that the user should know about the file.
+    pub fn warn(&self, warning: impl std::fmt::Display) {
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(format!("{}: {warning}", self.path.display()));
+    }
+
+    /// The warnings so far.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).unwrap_or_default()
+}
+
+fn read_file(path: &Path, limit: u64) -> Result<Bytes> {
+    if path == Path::new("-") {
+        return read_limited(std::io::stdin().lock(), limit).map(Bytes::new);
+    }
+    let file = File::open(path)?;
+    let metadata = file.metadata()?;
+    tt_core::ensure!(!metadata.is_dir(), "it is a folder with no info.json");
+    if !metadata.is_file() || metadata.len() < MAPPED {
+        return read_limited(file, limit.max(MAPPED)).map(Bytes::new);
+    }
+    // SAFETY: the map is read-only and is only ever read as plain bytes, so no content is invalid. Another
+    // process must not shorten the file meanwhile; itnt's own writes replace a file and never change it.
+    #[allow(unsafe_code)]
+    Ok(Bytes::new(unsafe { memmap2::Mmap::map(&file) }?))
+}
+
+/// Reads to the end, or fails as soon as there is more than `limit`.
+pub(crate) fn read_limited(reader: impl Read, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(limit + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limit {
+        return Err(too_large(limit));
+    }
+    Ok(bytes)
+}
+
+pub(crate) fn too_large(limit: u64) -> Error {
+    let message = format!(
+        "it expands past the limit of {limit} bytes; an uncompressed file is mapped and has no such limit"
+    );
+    Error::new(ErrorKind::Limit, message)
+}
+
+fn decompressed(bytes: Bytes, path: &Path, limit: u64) -> Result<Bytes> {
+    let (format, result) = if bytes.starts_with(b"\x1f\x8b\x08") {
+        ("gzip", read_limited(flate2::read::MultiGzDecoder::new(&bytes[..]), limit))
+    } else if bytes.starts_with(b"\xfd7zXZ\0") {
+        let kilobytes = u32::try_from(limit / 1024).unwrap_or(u32::MAX).max(1 << 17);
+        ("xz", read_limited(lzma_rust2::XzReader::new_mem_limit(&bytes[..], true, kilobytes), limit))
+    } else {
+        return Ok(bytes);
+    };
+    match result {
+        Ok(plain) => Ok(Bytes::new(plain)),
+        Err(error) if error.kind() == ErrorKind::Limit => Err(error),
+        // Raw numbers can begin with gzip's three bytes by chance.
+        Err(_) if ["dat", "raw", "bin"].contains(&extension(path).as_str()) && format == "gzip" => Ok(bytes),
+        Err(error) => Err(error.within(format!("its {format} data is damaged"))),
+    }
+}
