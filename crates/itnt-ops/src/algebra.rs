@@ -1,0 +1,220 @@
+//! Train arithmetic at a working accuracy, in which a transform reads like its formula.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tt_core::{
+    C64, Error, ErrorKind, Grid, Options, Outcome, Primitive, Primitives, Range, Report, Result, Scalar,
+    Train,
+};
+
+use crate::expression::Program;
+use crate::{Ending, Expression, Iterated, Stopping, transforms};
+
+/// The primitives with the accuracy of an iteration's inner steps. It keeps a tally of their errors.
+#[derive(Clone)]
+pub struct Algebra<'a> {
+    primitives: &'a dyn Primitives,
+    options: Options,
+    grid: &'a Grid,
+    tally: Arc<Mutex<Report>>,
+    /// Whether a function with no iterative route may be sampled.
+    pub(crate) lenient: bool,
+}
+
+impl<'a> Algebra<'a> {
+    /// Arithmetic on trains of this grid, with each step as accurate as `options` say.
+    pub fn new(primitives: &'a dyn Primitives, grid: &'a Grid, options: Options) -> Self {
+        let mut tally = Report::default();
+        tally.converged = true;
+        Self { primitives, options, grid, tally: Arc::new(Mutex::new(tally)), lenient: false }
+    }
+
+    /// The same arithmetic and tally at another accuracy.
+    #[must_use]
+    pub fn with_options(&self, options: Options) -> Self {
+        Self { options, ..self.clone() }
+    }
+
+    /// The primitives.
+    pub fn primitives(&self) -> &'a dyn Primitives {
+        self.primitives
+    }
+
+    /// The accuracy of each step.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &'a Grid {
+        self.grid
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Report> {
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The steps so far: their errors added in quadrature, their iterations and their warnings.
+    pub fn tally(&self) -> Report {
+        self.lock().clone()
+    }
+
+    /// Tells the user something about the result. If it is in doubt, `converged` is false.
+    pub fn warn(&self, warning: &str, converged: bool) {
+        let mut tally = self.lock();
+        tally.warn(warning);
+        tally.converged &= converged;
+    }
+
+    /// Adds the error of a step taken outside this algebra to the tally, and returns the step's result.
+    pub fn counted<V>(&self, outcome: Outcome<V>) -> V {
+        let mut tally = self.lock();
+        tally.error = tally.error.hypot(outcome.report.error);
+        outcome.value
+    }
+
+    /// The train that has one value everywhere.
+    pub fn constant(&self, value: f64) -> Result<Train> {
+        Train::constant(&self.grid.dims(), value)
+    }
+
+    /// The value of a train that is the same everywhere by construction, as a parameter is.
+    pub fn as_constant(&self, x: &Train) -> Option<f64> {
+        let flat = x.rank() == 1
+            && x.cores().iter().all(|core| core.data().iter().all(|&value| value == core.data()[0]));
+        flat.then(|| x.value(&vec![0; x.sites()]).ok()).flatten()
+    }
+
+    /// The sum of weighted trains.
+    pub fn sum(&self, terms: &[(f64, &Train)]) -> Result<Train> {
+        Ok(self.counted(Primitive::<f64>::add(self.primitives, terms, &self.options)?))
+    }
+
+    /// `factor * x + offset`.
+    pub fn affine(&self, x: &Train, factor: f64, offset: f64) -> Result<Train> {
+        tt_core::ensure!(factor.is_finite(), "cannot scale a train by {factor}");
+        if offset == 0.0 {
+            return Ok(x.clone().scaled(factor));
+        }
+        self.sum(&[(factor, x), (offset, &self.constant(1.0)?)])
+    }
+
+    /// The element-wise product.
+    pub fn mul(&self, a: &Train, b: &Train) -> Result<Train> {
+        Ok(self.counted(Primitive::<f64>::hadamard(self.primitives, a, b, &self.options)?))
+    }
+
+    pub(crate) fn complex_sum(&self, terms: &[(C64, &Train<C64>)]) -> Result<Train<C64>> {
+        Ok(self.counted(Primitive::<C64>::add(self.primitives, terms, &self.options)?))
+    }
+
+    pub(crate) fn complex_mul(&self, a: &Train<C64>, b: &Train<C64>) -> Result<Train<C64>> {
+        Ok(self.counted(Primitive::<C64>::hadamard(self.primitives, a, b, &self.options)?))
+    }
+
+    /// The train at the working accuracy.
+    pub fn truncate(&self, x: &Train) -> Result<Train> {
+        Ok(self.counted(Primitive::<f64>::truncate(self.primitives, x, &self.options)?))
+    }
+
+    /// `coefficients[0] + coefficients[1] * x + ...`, by Horner's rule.
+    pub fn polynomial(&self, x: &Train, coefficients: &[f64]) -> Result<Train> {
+        let [lower @ .., next, top] = coefficients else {
+            return self.constant(coefficients.first().copied().unwrap_or(0.0));
+        };
+        lower
+            .iter()
+            .rev()
+            .try_fold(self.affine(x, *top, *next)?, |sum, &c| self.affine(&self.mul(&sum, x)?, 1.0, c))
+    }
+
+    /// The range of the values, padding included, since an iteration must converge there too.
+    pub fn range(&self, x: &Train) -> Result<Range> {
+        let range = x.range()?;
+        if !(range.low.is_finite() && range.high.is_finite()) {
+            let point = if range.low.is_finite() { range.high_point } else { range.low_point };
+            return Err(self.outside("an intermediate value overflows", f64::INFINITY, point));
+        }
+        Ok(range)
+    }
+
+    /// The largest magnitude of the values.
+    pub fn magnitude(&self, x: &Train) -> Result<f64> {
+        self.range(x).map(|range| range.high.max(-range.low))
+    }
+
+    /// The error for a value outside a function's domain.
+    pub(crate) fn outside(&self, complaint: &str, value: f64, point: Vec<usize>) -> Error {
+        Error::new(
+            ErrorKind::Domain,
+            format!("{complaint}: it is {value:e} at {}", self.grid.describe(&point)),
+        )
+        .at(point)
+    }
+
+    /// A registered function of trains, by its iterative route.
+    pub fn call(&self, name: &str, args: &[&Train]) -> Result<Train> {
+        let transform = transforms().get(name)?;
+        crate::expression::check_arity(&*transform, args.len())?;
+        transform.iterate(self, args)
+    }
+
+    /// An expression of trains, by the iterative route. The trains are named `a`, `b`, `c` and so on.
+    pub fn formula(&self, expression: &str, args: &[&Train]) -> Result<Train> {
+        let names: Vec<String> = ('a'..='z').take(args.len()).map(String::from).collect();
+        let program = Program::of_reals(&Expression::parse(expression)?, &names)?;
+        crate::evaluate::iterative::run(&program, program.outputs[0], args, self, self)
+    }
+
+    /// Runs [`iterate`](crate::iterate), counts its steps, and warns if it diverged.
+    pub fn iterate<S: Clone>(
+        &self,
+        name: &str,
+        start: S,
+        stopping: Stopping,
+        step: impl FnMut(&S) -> Result<(S, f64)>,
+    ) -> Result<Iterated<S>> {
+        let result = crate::iterate(name, start, stopping, &self.options, step)?;
+        self.lock().iterations += result.steps;
+        if result.ending == Ending::Diverged {
+            self.warn(
+                &format!(
+                    "the iteration for {name} diverged, and its best step was kept; a higher rank may help"
+                ),
+                false,
+            );
+        }
+        Ok(result)
+    }
+
+    /// Repeats a step that converges quadratically, until it changes nothing at the working accuracy. The
+    /// first `warm_up` steps need not gain.
+    pub fn newton(
+        &self,
+        name: &str,
+        start: Train,
+        warm_up: usize,
+        step: impl Fn(&Train) -> Result<Train>,
+    ) -> Result<Train> {
+        // The change is the error of the old iterate. The new one has about its square.
+        let stopping = Stopping::at(1e-2 * self.options.target_tol().sqrt()).with_warm_up(warm_up);
+        let result = self.iterate(name, start, stopping, |old| {
+            let new = step(old)?;
+            let change = relative_distance(&new, old)?;
+            Ok((new, change))
+        })?;
+        Ok(result.state)
+    }
+}
+
+/// `|new - old| / |old|`, or relative to `new` if `old` is zero.
+pub(crate) fn relative_distance<T: Scalar>(new: &Train<T>, old: &Train<T>) -> Result<f64> {
+    let (distance, norm) = (new.distance(old)?, old.norm());
+    Ok(if distance.is_zero() {
+        0.0
+    } else if norm.is_zero() {
+        1.0
+    } else {
+        (distance / norm).value()
+    })
+}

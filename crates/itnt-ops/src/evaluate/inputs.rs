@@ -1,0 +1,213 @@
+//! The named fields and axes of an expression, and the grid that they share.
+
+use tt_core::{AnyField, Axis, C64, Error, Grid, Layout, Result, Scalar, Train, ensure, with_field};
+
+use crate::expression::{Noise, Variable};
+
+/// What the names in an expression stand for.
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    fields: Vec<(String, AnyField)>,
+    axes: Vec<Axis>,
+    layout: Layout,
+}
+
+/// One train that an expression reads.
+pub(crate) enum Source<'a> {
+    Field(&'a AnyField),
+    /// The coordinate along an axis.
+    Axis(usize, Train),
+}
+
+/// The inputs, checked and put on one grid.
+pub(crate) struct Bound<'a> {
+    pub grid: Grid,
+    pub variables: Vec<Variable>,
+    /// For each real input of the program: its source, and whether it is the imaginary part.
+    pub slots: Vec<(usize, bool)>,
+    pub sources: Vec<Source<'a>>,
+}
+
+impl Inputs {
+    /// No inputs yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Binds a name to a field. The names of its axes stand for their coordinates, unless they are taken.
+    #[must_use]
+    pub fn field(mut self, name: &str, field: impl Into<AnyField>) -> Self {
+        self.fields.push((name.into(), field.into()));
+        self
+    }
+
+    /// Adds an axis to the grid. Its name stands for its coordinate.
+    #[must_use]
+    pub fn axis(mut self, axis: Axis) -> Self {
+        self.axes.push(axis);
+        self
+    }
+
+    /// Chooses the layout of a grid that comes from axes alone.
+    #[must_use]
+    pub fn with_layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
+    }
+
+    fn grid(&self) -> Result<Grid> {
+        let mut shared: Option<Grid> = None;
+        for (name, field) in &self.fields {
+            let differ = |error: Error| {
+                error.within(format!("{} and {name} are on different grids", self.fields[0].0))
+            };
+            shared = Some(
+                shared.map_or(Ok(field.grid().clone()), |grid| grid.joined(field.grid()).map_err(differ))?,
+            );
+        }
+        if self.axes.is_empty() {
+            return shared.ok_or_else(|| Error::invalid("the expression has no grid; bind a train with NAME=FILE, or give an axis with --axis NAME=LO:HI:BITS"));
+        }
+        let own = Grid::from_axes(self.axes.clone(), self.layout)?;
+        let Some(grid) = shared else { return Ok(own) };
+        if grid.shape() == own.shape() {
+            let sites: Vec<_> = grid.sites().iter().map(|site| (site.axis, site.dim)).collect();
+            return Grid::from_sites(self.axes.clone(), &sites)?
+                .joined(&grid)
+                .map_err(|error| error.within("the axes and the trains are on different grids"));
+        }
+        // Bare cores have no grid of their own, so they take that of the axes.
+        ensure!(
+            grid.dims() == own.dims() && grid == Grid::of_sites(&grid.dims())?,
+            "the axes and the trains are on different grids: their shapes are {own} and {grid}"
+        );
+        Ok(own)
+    }
+
+    pub(crate) fn bind(&self, used: impl Fn(&str) -> bool) -> Result<Bound<'_>> {
+        let mut names: Vec<&str> = Vec::new();
+        for name in
+            self.fields.iter().map(|field| field.0.as_str()).chain(self.axes.iter().filter_map(Axis::name))
+        {
+            let valid = name.starts_with(|c: char| !c.is_numeric())
+                && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+            ensure!(valid, "'{name}' cannot be a name; use letters, digits and _, and begin with a letter");
+            ensure!(!names.contains(&name), "the name '{name}' is bound twice");
+            names.push(name);
+        }
+        let mut bound =
+            Bound { grid: self.grid()?, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
+        self.fields
+            .iter()
+            .filter(|field| used(&field.0))
+            .for_each(|(name, field)| bound.push(name, Source::Field(field)));
+        for (index, axis) in bound.grid.axes().to_vec().iter().enumerate() {
+            let free =
+                |name: &&str| used(name) && bound.variables.iter().all(|variable| variable.name != *name);
+            if let Some(name) = axis.name().filter(free) {
+                bound.push(name, Source::Axis(index, bound.grid.coordinate(index)?));
+            }
+        }
+        if bound.sources.is_empty() {
+            bound.push("", Source::Axis(0, bound.grid.coordinate(0)?));
+        }
+        Ok(bound)
+    }
+}
+
+impl<'a> Bound<'a> {
+    fn push(&mut self, name: &str, source: Source<'a>) {
+        let (real, complex) = (self.slots.len(), matches!(source, Source::Field(AnyField::Complex(_))));
+        self.variables.push(Variable { name: name.into(), real, imaginary: complex.then_some(real + 1) });
+        self.slots.push((self.sources.len(), false));
+        self.slots.extend(complex.then_some((self.sources.len(), true)));
+        self.sources.push(source);
+    }
+
+    pub fn rank(&self) -> usize {
+        let rank = |source: &Source<'_>| {
+            if let Source::Field(any) = source { with_field!(any, field => field.train().rank()) } else { 2 }
+        };
+        self.sources.iter().map(rank).max().unwrap_or(1)
+    }
+
+    /// The sources as real trains, unless one is complex.
+    pub fn real_trains(&self) -> Option<Vec<&Train>> {
+        let real = |source| match source {
+            &Source::Field(AnyField::Real(field)) => Some(field.train()),
+            Source::Field(_) => None,
+            Source::Axis(_, train) => Some(train),
+        };
+        self.sources.iter().map(real).collect()
+    }
+
+    pub fn complex_trains(&self) -> Vec<Train<C64>> {
+        let complex = |source: &Source<'_>| match source {
+            Source::Field(any) => with_field!(any, field => field.train().to_complex()),
+            Source::Axis(_, train) => train.to_complex(),
+        };
+        self.sources.iter().map(complex).collect()
+    }
+
+    /// The train of each real input.
+    pub fn slot_trains(&self) -> Vec<Train> {
+        let part = |&(source, imaginary): &(usize, bool)| match &self.sources[source] {
+            Source::Field(AnyField::Complex(field)) => {
+                if imaginary {
+                    field.train().imaginary_part()
+                } else {
+                    field.train().real_part()
+                }
+            }
+            Source::Field(AnyField::Real(field)) => field.train().clone(),
+            Source::Axis(_, train) => train.clone(),
+        };
+        self.slots.iter().map(part).collect()
+    }
+
+    /// Each real input's values at these indices. Coordinates come from the index, with no train.
+    pub fn values(&self, indices: &[Vec<u64>]) -> Result<Vec<Vec<f64>>> {
+        let needs_points = self.sources.iter().any(|source| matches!(source, Source::Field(_)));
+        let points: Vec<Vec<usize>> =
+            indices.iter().filter(|_| needs_points).map(|index| self.grid.digits(index)).collect();
+        let mut values = Vec::new();
+        for source in &self.sources {
+            match source {
+                Source::Axis(axis, _) => values.push(
+                    indices
+                        .iter()
+                        .map(|index| self.grid.axes()[*axis].coordinate(index[*axis] as f64))
+                        .collect(),
+                ),
+                Source::Field(AnyField::Real(field)) => values.push(field.train().values(&points)?),
+                Source::Field(AnyField::Complex(field)) => {
+                    let complex = field.train().values(&points)?;
+                    values.extend(
+                        [Scalar::re, Scalar::im]
+                            .map(|part: fn(C64) -> f64| complex.iter().copied().map(part).collect()),
+                    );
+                }
+            }
+        }
+        Ok(values)
+    }
+
+    /// The largest error recorded with an input.
+    pub fn inherited_error(&self) -> Option<f64> {
+        let error = |source: &Source<'_>| {
+            if let Source::Field(any) = source { with_field!(any, field => field.error()) } else { Some(0.0) }
+        };
+        self.sources.iter().try_fold(0.0, |largest: f64, source| Some(largest.max(error(source)?)))
+    }
+
+    /// The noise of each real input. A field with no recorded error may be off by a twentieth of its size.
+    pub fn noise(&self) -> Result<Vec<Noise>> {
+        let of_slot = |&(source, _): &(usize, bool)| {
+            let Source::Field(any) = self.sources[source] else { return Ok(Noise::default()) };
+            let (square, error) = with_field!(any, field => (field.train().dot(field.train())?.abs() / field.train().points(), field.error()));
+            let (rms, peak) = (square.sqrt().value(), self.grid.points().sqrt().value().min(100.0));
+            let worst = error.map_or(0.05, |error| (peak * error).clamp(1e-11, 0.3));
+            Ok(Noise { typical: rms * (0.1 * error.unwrap_or(0.0)).max(1e-14), worst: rms * worst })
+        };
+        self.slots.iter().map(of_slot).collect()
+    }
+}

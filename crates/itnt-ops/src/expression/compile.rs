@@ -1,0 +1,239 @@
+//! From an expression to a graph of real operations, with constants folded and repeats shared.
+//!
+//! A complex value becomes a pair of real nodes, so a function needs no complex code: only the formulas of
+//! its parts.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tt_core::{Error, ErrorKind, Result, ensure};
+
+use super::{Expression, Item};
+use crate::{Domain, Shape, Transform, transforms};
+
+#[derive(Clone)]
+pub(crate) enum Node {
+    Input(usize),
+    Constant(f64),
+    Call { transform: Arc<dyn Transform>, args: Vec<usize>, shape: Shape, domain: Option<(usize, Domain)> },
+}
+
+impl Node {
+    pub fn args(&self) -> &[usize] {
+        if let Self::Call { args, .. } = self { args } else { &[] }
+    }
+
+    pub fn shape(&self) -> Option<&Shape> {
+        if let Self::Call { shape, .. } = self { Some(shape) } else { None }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        if let Self::Constant(value) = self { Some(*value) } else { None }
+    }
+}
+
+/// A name, with the real inputs that are its real part and its imaginary part.
+pub(crate) struct Variable {
+    pub name: String,
+    pub real: usize,
+    pub imaginary: Option<usize>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Program {
+    /// Each node comes after its arguments.
+    pub nodes: Vec<Node>,
+    /// The real part, and the imaginary part if there is one.
+    pub outputs: Vec<usize>,
+    known: HashMap<(String, Vec<u64>), usize>,
+}
+
+/// The nodes of a real and an imaginary part.
+type Pair = [usize; 2];
+
+pub(crate) fn check_arity(transform: &(impl Transform + ?Sized), count: usize) -> Result<()> {
+    let (arity, name) = (transform.arity(), transform.name());
+    let wanted = if arity.start() == arity.end() {
+        arity.start().to_string()
+    } else {
+        format!("{} to {}", arity.start(), arity.end())
+    };
+    ensure!(
+        count > 0 && arity.contains(&count),
+        "'{name}' takes {wanted} argument{}, not {count}",
+        if wanted == "1" { "" } else { "s" }
+    );
+    Ok(())
+}
+
+impl Program {
+    pub fn new(expression: &Expression, variables: &[Variable]) -> Result<Self> {
+        let mut program = Self::default();
+        let zero = program.constant(0.0);
+        let mut input =
+            |index: usize| program.intern(("input".into(), vec![index as u64]), Node::Input(index));
+        let scope: Vec<(String, Pair)> = variables
+            .iter()
+            .map(|v| (v.name.clone(), [input(v.real), v.imaginary.map_or(zero, &mut input)]))
+            .collect();
+        let [real, imaginary] = program.lower(expression, &scope, 0)?;
+        program.outputs = if imaginary == zero { vec![real] } else { vec![real, imaginary] };
+        Ok(program)
+    }
+
+    /// A real expression of real inputs.
+    pub fn of_reals(expression: &Expression, names: &[impl ToString]) -> Result<Self> {
+        let variable =
+            |(real, name): (usize, &_)| Variable { name: ToString::to_string(name), real, imaginary: None };
+        let program = Self::new(expression, &names.iter().enumerate().map(variable).collect::<Vec<_>>())?;
+        ensure!(program.outputs.len() == 1, "the expression must be real here");
+        Ok(program)
+    }
+
+    fn intern(&mut self, key: (String, Vec<u64>), node: Node) -> usize {
+        *self.known.entry(key).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    fn constant(&mut self, value: f64) -> usize {
+        self.intern((String::new(), vec![(value + 0.0).to_bits()]), Node::Constant(value + 0.0))
+    }
+
+    /// `depth` counts how many formulas of complex parts enclose this expression.
+    fn lower(&mut self, expression: &Expression, scope: &[(String, Pair)], depth: usize) -> Result<Pair> {
+        ensure!(depth < 8, "the formulas of complex parts refer to each other in a circle");
+        let (zero, mut stack) = (self.constant(0.0), Vec::<Pair>::new());
+        for (item, column) in &expression.items {
+            let pair = match item {
+                Item::Number(value) => Ok([self.constant(*value), zero]),
+                Item::Name(name) => self.lookup(name, scope),
+                Item::Call(name, count) => {
+                    let args = stack.split_off(stack.len() - count);
+                    transforms().get(name).and_then(|transform| self.apply(transform, &args, depth))
+                }
+            };
+            stack.push(pair.map_err(|error| {
+                if depth == 0 { error.within(format!("at column {column} of the expression")) } else { error }
+            })?);
+        }
+        Ok(stack[0])
+    }
+
+    fn lookup(&mut self, name: &str, scope: &[(String, Pair)]) -> Result<Pair> {
+        if let Some((_, pair)) = scope.iter().find(|(known, _)| known == name) {
+            return Ok(*pair);
+        }
+        let constants =
+            [("pi", [std::f64::consts::PI, 0.0]), ("e", [std::f64::consts::E, 0.0]), ("i", [0.0, 1.0])];
+        if let Some((_, parts)) = constants.iter().find(|(known, _)| *known == name) {
+            return Ok(parts.map(|part| self.constant(part)));
+        }
+        ensure!(transforms().get(name).is_err(), "'{name}' is a function; write {name}(...)");
+        Err(Error::invalid(format!(
+            "unknown name '{name}'; bind it with {name}=FILE or --axis {name}=LO:HI:BITS"
+        )))
+    }
+
+    fn apply(&mut self, transform: Arc<dyn Transform>, args: &[Pair], depth: usize) -> Result<Pair> {
+        check_arity(&*transform, args.len())?;
+        let zero = self.constant(0.0);
+        if args.iter().all(|arg| arg[1] == zero) && transform.shape(&vec![None; args.len()]) != Shape::Complex
+        {
+            return Ok([self.call(transform, args.iter().map(|arg| arg[0]).collect(), depth > 0)?, zero]);
+        }
+        let parts = transform.complex_parts();
+        let parts = parts.ok_or_else(|| {
+            Error::invalid(format!(
+                "'{}' takes no complex argument; take abs, real or imag first",
+                transform.name()
+            ))
+        })?;
+        let named = |(letter, arg): (char, &Pair)| {
+            [(letter.to_string(), [arg[0], zero]), (format!("{letter}i"), [arg[1], zero])]
+        };
+        let scope: Vec<(String, Pair)> = ('a'..='z').zip(args).flat_map(named).collect();
+        let mut part =
+            |formula: &str| Ok::<_, Error>(self.lower(&Expression::parse(formula)?, &scope, depth + 1)?[0]);
+        Ok([part(parts[0])?, part(parts[1])?])
+    }
+
+    /// With `simplify`, terms that are zero vanish, as most terms of a complex formula do for real arguments.
+    pub fn call(&mut self, transform: Arc<dyn Transform>, args: Vec<usize>, simplify: bool) -> Result<usize> {
+        let constants: Vec<Option<f64>> = args.iter().map(|&arg| self.nodes[arg].constant()).collect();
+        if let Some(values) = constants.iter().copied().collect::<Option<Vec<f64>>>() {
+            let mut value = [0.0];
+            match transform.values(&values.chunks(1).collect::<Vec<_>>(), &mut value) {
+                Ok(()) if value[0].is_finite() => return Ok(self.constant(value[0])),
+                Ok(()) => {
+                    let listed = values.iter().map(f64::to_string).collect::<Vec<_>>().join(", ");
+                    return Err(Error::new(
+                        ErrorKind::Domain,
+                        format!("{}({listed}) is {}", transform.name(), value[0]),
+                    ));
+                }
+                Err(error) if error.kind() != ErrorKind::Unsupported => return Err(error),
+                Err(_) => {}
+            }
+        }
+        let (shape, domain) = (transform.shape(&constants), transform.domain(&constants));
+        let sound = match &shape {
+            Shape::Linear(weights) => weights.len() == args.len(),
+            Shape::Kinked(others) => others.iter().all(|&other| other < args.len()),
+            Shape::Selection => args.len() == 3,
+            _ => true,
+        };
+        ensure!(
+            sound && domain.is_none_or(|domain| domain.0 < args.len()),
+            "'{}' describes arguments that it does not have",
+            transform.name()
+        );
+        if let (Shape::Linear(weights), true) = (&shape, simplify) {
+            let terms: Vec<usize> =
+                (0..args.len()).filter(|&k| weights[k] != 0.0 && constants[k] != Some(0.0)).collect();
+            match terms[..] {
+                [] => return Ok(self.constant(0.0)),
+                [only] if weights[only] == 1.0 => return Ok(args[only]),
+                _ => {}
+            }
+        }
+        let key = (format!("{}()", transform.name()), args.iter().map(|&arg| arg as u64).collect());
+        Ok(self.intern(key, Node::Call { transform, args, shape, domain }))
+    }
+
+    /// The nodes that `roots` depend on, themselves included, in order.
+    pub fn needed(&self, roots: &[usize]) -> Vec<usize> {
+        let mut needed = vec![false; self.nodes.len()];
+        roots.iter().for_each(|&root| needed[root] = true);
+        for node in (0..self.nodes.len()).rev() {
+            if needed[node] {
+                self.nodes[node].args().iter().for_each(|&arg| needed[arg] = true);
+            }
+        }
+        (0..needed.len()).filter(|&node| needed[node]).collect()
+    }
+
+    /// Whether every call that `roots` depend on has a shape that passes the test.
+    pub fn only(&self, roots: &[usize], test: impl Fn(&Shape) -> bool) -> bool {
+        self.needed(roots).into_iter().all(|node| self.nodes[node].shape().is_none_or(&test))
+    }
+
+    /// For each jump or kink of the outputs: its node, and a node that changes sign there.
+    pub fn switches(&mut self) -> Result<Vec<(usize, usize)>> {
+        let mut switches = Vec::new();
+        for node in self.needed(&self.outputs) {
+            let args = self.nodes[node].args().to_vec();
+            let others = match self.nodes[node].shape() {
+                Some(Shape::Stepped) => (1..args.len().min(2)).collect(),
+                Some(Shape::Kinked(others)) => others.clone(),
+                _ => continue,
+            };
+            switches.extend(others.is_empty().then_some((node, args[0])));
+            for other in others {
+                switches.push((node, self.call(transforms().get("sub")?, vec![args[0], args[other]], true)?));
+            }
+        }
+        Ok(switches)
+    }
+}

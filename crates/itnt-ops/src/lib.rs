@@ -1,0 +1,44 @@
+//! Nonlinear functions of tensor trains.
+//!
+//! - [`Evaluator`] applies an expression such as `exp(-17865.2/T)` to fields and axes, and [`from_fn`]
+//!   builds a field from a closure.
+//! - [`Transform`] is the extension point for a function. [`Newton`] makes one from a Newton-Raphson step.
+//! - [`Algebra`] is the train arithmetic in which the paper's iterations are written, and [`iterate`] drives them.
+//! - [`linear`] has shifts, differences, grid transfers and the Fourier transform.
+//! - [`Picard`] and [`refine`] solve nonlinear equations.
+//!
+//! ```
+//! use itnt_ops::{Evaluator, Inputs};
+//! use tt_core::{Axis, Options};
+//!
+//! let inputs = Inputs::new().axis(Axis::interval("x", 0.0, 1.0, 40)?);
+//! let region = Evaluator::new(Options::new()).evaluate("exp(x) > 2", &inputs)?.value.into_real()?;
+//! assert!((region.mean()?.value() - (1.0 - 2f64.ln())).abs() < 1e-11);
+//! # Ok::<(), tt_core::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod algebra;
+mod diagram;
+mod driver;
+mod evaluate;
+mod expression;
+mod fourier;
+mod functions;
+pub mod linear;
+mod newton;
+mod picard;
+mod transform;
+
+pub use algebra::Algebra;
+pub use diagram::SignDiagram;
+pub use driver::{Ending, Iterated, Stopping, iterate};
+pub use evaluate::{Evaluator, Inputs, Method, from_fn};
+pub use expression::{Expression, MAX_DEPTH, MAX_LENGTH};
+pub use newton::Newton;
+pub use picard::{Picard, refine};
+pub use transform::{Domain, LinkedTransform, Shape, Transform, transforms};
+#[doc(hidden)]
+pub use tt_core as __core;
