@@ -1,0 +1,200 @@
+//! The state that the stages of a search share.
+
+use tt_core::{Number, Options, Primitive, Problem, Result, Train, ensure};
+
+use crate::beam::{Beam, Guide};
+use crate::model::Model;
+use crate::polish::{Walk, incidence};
+use crate::{Candidate, Solution, Solver};
+
+/// How many of the best points of one offer are polished.
+const POLISHED: usize = 8;
+
+/// A search in progress. Its trains and points have one binary site a variable, in an order of its own choice.
+pub struct Search<'a> {
+    pub(crate) problem: &'a Problem,
+    pub(crate) solver: &'a Solver,
+    pub(crate) model: Model,
+    pub(crate) options: Options,
+    pub(crate) solution: Solution,
+    pub(crate) sharpened: Option<Train>,
+    pub(crate) rng: fastrand::Rng,
+    incident: Vec<Vec<usize>>,
+}
+
+impl<'a> Search<'a> {
+    pub(crate) fn new(
+        problem: &'a Problem,
+        solver: &'a Solver,
+        options: Options,
+        solution: Solution,
+    ) -> Self {
+        let model =
+            Model::new(problem, solution.maximize, crate::order::choose(problem, options.seed(), false));
+        let rng = fastrand::Rng::with_seed(options.seed() ^ (solution.rounds as u64) << 32);
+        Self { problem, solver, incident: incidence(&model), model, options, solution, sharpened: None, rng }
+    }
+
+    /// Starts a restart. Its randomness depends on the seed and its number alone, so a resumed search goes on
+    /// as an unbroken one would.
+    pub(crate) fn begin_round(&mut self, reorder: bool) {
+        self.rng = fastrand::Rng::with_seed(
+            self.options.seed().wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ self.solution.rounds as u64,
+        );
+        if reorder {
+            self.model = Model::new(
+                self.problem,
+                self.solution.maximize,
+                crate::order::choose(self.problem, self.rng.u64(..), true),
+            );
+            (self.incident, self.sharpened) = (incidence(&self.model), None);
+        }
+    }
+
+    pub(crate) fn end_round(&mut self) -> Result<()> {
+        self.solution.rounds += 1;
+        self.solver.save(&self.solution)
+    }
+
+    /// The number of sites.
+    pub fn sites(&self) -> usize {
+        self.model.sites()
+    }
+
+    /// The train arithmetic to use.
+    pub fn primitive(&self) -> &'a dyn Primitive {
+        &*self.solver.primitive
+    }
+
+    /// The options of its operations. They cancel at the time limit.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The options with the user's rank cap, or with `rank` if there is none.
+    pub fn options_at(&self, rank: usize) -> Options {
+        self.options.clone().with_max_rank(self.options.max_rank().unwrap_or(rank))
+    }
+
+    /// A train that is never negative, and larger at better points: the landscape, or what earlier stages made of it.
+    pub fn weights(&mut self) -> Result<&Train> {
+        let weights = match (self.sharpened.take(), self.solution.target) {
+            (Some(weights), _) => weights,
+            (None, None) => self.model.landscape(self.model.ceiling(), -1.0, &self.options)?,
+            (None, Some(target)) => {
+                // The paper's energy matching: the largest possible squared miss, minus the squared miss.
+                let (target, primitive, options) =
+                    (self.model.sign * target, self.primitive(), self.options.clone().with_max_rank(None));
+                let (miss, largest) = (
+                    self.model.landscape(-target, 1.0, &options)?,
+                    (self.model.ceiling() - target).max(target - self.model.limits.0),
+                );
+                let square = primitive.hadamard(&miss, &miss, &options)?.value;
+                primitive
+                    .add(
+                        &[(largest * largest, &Train::constant(&miss.dims(), 1.0)?), (-1.0, &square)],
+                        &options,
+                    )?
+                    .value
+            }
+        };
+        Ok(self.sharpened.insert(weights))
+    }
+
+    /// Hands sharper weights to the later stages.
+    pub fn set_weights(&mut self, weights: Train) -> Result<()> {
+        ensure!(weights.dims() == vec![2; self.sites()], "the weights need {} binary sites", self.sites());
+        self.sharpened = Some(weights);
+        Ok(())
+    }
+
+    /// Whether the search has reached what it was asked for, or a proven optimum.
+    pub fn is_done(&self) -> bool {
+        let solution = &self.solution;
+        let reached = |stop: Number| {
+            solution.candidates.first().is_some_and(|best| solution.compare(best.objective, stop).is_le())
+        };
+        let complete = solution.candidates.len() >= self.solver.top;
+        solution.unsatisfiable
+            || self.solver.stop_at.is_some_and(reached)
+            || solution.certified && complete && self.solver.top == 1
+    }
+
+    /// Submits points that a train gave. The best are evaluated exactly, and polished if that is allowed.
+    pub fn offer(&mut self, points: Vec<Vec<usize>>) -> Result<()> {
+        ensure!(
+            points.iter().all(|point| point.len() == self.sites() && point.iter().all(|&digit| digit < 2)),
+            "a point needs {} digits of 0 or 1",
+            self.sites()
+        );
+        let target = self.solution.target.map(|target| self.model.sign * target);
+        let mut scored: Vec<(f64, Vec<usize>)> =
+            points.into_iter().map(|point| (self.model.cost(&point), point)).collect();
+        scored.iter_mut().for_each(|(cost, _)| *cost = target.map_or(*cost, |target| (*cost - target).abs()));
+        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (_, point) in scored.iter().take(self.wanted()) {
+            self.record(point)?
+                .into_iter()
+                .for_each(|objective| self.solution.note_train_objective(objective));
+        }
+        for (place, (_, point)) in scored.into_iter().take(POLISHED).enumerate() {
+            if !self.solver.polish || self.is_done() || place > 0 && self.options.check().is_err() {
+                break;
+            }
+            let walk = Walk::new(&self.model, &self.incident, point);
+            let polished =
+                if let Some(target) = target { walk.approach(target) } else { walk.descend(&mut self.rng) };
+            self.record(&polished)?;
+        }
+        Ok(())
+    }
+
+    /// How many points one readout should give.
+    pub(crate) fn wanted(&self) -> usize {
+        self.solver.top + POLISHED
+    }
+
+    /// Adds a point to the candidates, and returns its objective, if it keeps the hard constraints.
+    fn record(&mut self, point: &[usize]) -> Result<Option<Number>> {
+        let mut assignment = vec![false; self.sites()];
+        self.model.order.iter().zip(point).for_each(|(&variable, &digit)| assignment[variable] = digit == 1);
+        assignment.truncate(self.problem.variables());
+        let evaluation = self.problem.evaluate(&assignment)?;
+        if evaluation.broken > 0 {
+            return Ok(None);
+        }
+        self.solution.insert(Candidate::new(assignment, evaluation.objective), self.solver.top);
+        self.solution.tighten(None);
+        Ok(Some(evaluation.objective))
+    }
+
+    /// Offers what a beam finds on `train`, or on the landscape alone. `cost_weight` is in units of the inverse flip scale.
+    pub(crate) fn read_by_beam(
+        &mut self,
+        train: Option<&Train>,
+        cost_weight: f64,
+        width: usize,
+        options: &Options,
+    ) -> Result<()> {
+        let matching = self.solution.target.is_some();
+        let cost_weight = if matching { 0.0 } else { cost_weight / self.model.flip_scale() };
+        let guide = Guide { train, cost_weight, width, merge: self.solver.top == 1 && !matching };
+        self.offer(Beam::new(&self.model).search(
+            &guide,
+            if matching { width } else { self.wanted() },
+            options,
+        )?)
+    }
+
+    /// Records that no cost is below `cost`.
+    pub(crate) fn prove(&mut self, cost: f64) {
+        let cost = cost - 1e-13 * (self.model.size() + cost.abs());
+        // A cost above all that the soft terms can give means a broken hard constraint.
+        self.solution.unsatisfiable |= cost > self.model.limits.1 + 1e-13 * self.model.size();
+        let bound =
+            if self.model.integral { Number::Integer(cost.ceil() as i128) } else { Number::Real(cost) };
+        if cost.is_finite() && self.solution.target.is_none() && !self.solution.unsatisfiable {
+            self.solution.tighten(Some(if self.solution.maximize { -bound } else { bound }));
+        }
+    }
+}

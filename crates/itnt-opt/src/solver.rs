@@ -1,0 +1,207 @@
+//! Running a search from start to end.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tt_core::{Engine, ErrorKind, Number, Options, Params, Primitive, Problem, Result, ensure};
+
+use crate::{Candidate, Search, Solution, strategies};
+
+type Saver = dyn Fn(&Solution) -> Result<()> + Send + Sync;
+
+/// Finds the best assignment of a problem. It is anytime: when it is cancelled it returns its best so far.
+#[derive(Clone)]
+pub struct Solver {
+    pub(crate) options: Options,
+    pub(crate) primitive: Arc<dyn Primitive>,
+    pub(crate) polish: bool,
+    pub(crate) top: usize,
+    pub(crate) stop_at: Option<Number>,
+    strategy: String,
+    maximize: bool,
+    time_limit: Option<Duration>,
+    certify: bool,
+    target: Option<f64>,
+    resume: Option<Solution>,
+    saver: Option<Arc<Saver>>,
+}
+
+impl Solver {
+    /// A solver with the strategy `auto`, which polishes and keeps one candidate.
+    pub fn new(options: Options) -> Self {
+        Self {
+            options,
+            primitive: Arc::new(Engine::default()),
+            polish: true,
+            top: 1,
+            stop_at: None,
+            strategy: "auto".into(),
+            maximize: false,
+            time_limit: None,
+            certify: false,
+            target: None,
+            resume: None,
+            saver: None,
+        }
+    }
+
+    /// Chooses the stages, as in `cooling:rank=32` or `squaring:times=8+deflation`.
+    #[must_use]
+    pub fn with_strategy(self, strategy: &str) -> Self {
+        Self { strategy: strategy.into(), ..self }
+    }
+
+    /// Chooses the train arithmetic.
+    #[must_use]
+    pub fn with_primitive(self, primitive: Arc<dyn Primitive>) -> Self {
+        Self { primitive, ..self }
+    }
+
+    /// Seeks the greatest objective even if the problem does not ask for it.
+    #[must_use]
+    pub fn with_maximize(self, maximize: bool) -> Self {
+        Self { maximize, ..self }
+    }
+
+    /// Allows or forbids local moves.
+    #[must_use]
+    pub fn with_polish(self, polish: bool) -> Self {
+        Self { polish, ..self }
+    }
+
+    /// Keeps this many candidates.
+    #[must_use]
+    pub fn with_top(self, top: usize) -> Self {
+        Self { top, ..self }
+    }
+
+    /// Ends after this long. The strategy `auto` restarts until then, unless it proves an optimum.
+    #[must_use]
+    pub fn with_time_limit(self, limit: impl Into<Option<Duration>>) -> Self {
+        Self { time_limit: limit.into(), ..self }
+    }
+
+    /// Ends once a candidate is at least this good.
+    #[must_use]
+    pub fn with_stop_at(self, objective: impl Into<Option<Number>>) -> Self {
+        Self { stop_at: objective.into(), ..self }
+    }
+
+    /// Also seeks a bound by squaring the landscape, and reports the paper's truncation budget.
+    #[must_use]
+    pub fn with_certify(self, certify: bool) -> Self {
+        Self { certify, ..self }
+    }
+
+    /// Seeks the objective nearest to `target`, and not the best.
+    #[must_use]
+    pub fn with_target(self, target: impl Into<Option<f64>>) -> Self {
+        Self { target: target.into(), ..self }
+    }
+
+    /// Calls `save` after each restart and at the end, with a state that [`Solver::resuming`] takes.
+    #[must_use]
+    pub fn with_checkpoint(self, save: impl Fn(&Solution) -> Result<()> + Send + Sync + 'static) -> Self {
+        Self { saver: Some(Arc::new(save)), ..self }
+    }
+
+    /// Goes on from a checkpoint. Its candidates are evaluated afresh, and its proofs are not trusted.
+    #[must_use]
+    pub fn resuming(self, checkpoint: impl Into<Option<Solution>>) -> Self {
+        Self { resume: checkpoint.into(), ..self }
+    }
+
+    pub(crate) fn save(&self, solution: &Solution) -> Result<()> {
+        self.saver.as_ref().map_or(Ok(()), |save| save(solution))
+    }
+
+    fn start(&self, problem: &Problem) -> Result<Solution> {
+        let mut solution = Solution {
+            maximize: self.maximize || problem.maximize(),
+            target: self.target,
+            fingerprint: fingerprint(problem),
+            ..Solution::default()
+        };
+        if let Some(earlier) = &self.resume {
+            let bare = Solution {
+                candidates: Vec::new(),
+                certified: false,
+                unsatisfiable: false,
+                bound: None,
+                ..earlier.clone()
+            };
+            solution
+                .merge(&bare)
+                .map_err(|error| error.within("the checkpoint does not belong to this search"))?;
+            for candidate in &earlier.candidates {
+                let evaluation = problem.evaluate(&candidate.assignment)?;
+                ensure!(evaluation.broken == 0, "a candidate of the checkpoint breaks a hard constraint");
+                solution.insert(Candidate::new(candidate.assignment.clone(), evaluation.objective), self.top);
+            }
+        }
+        Ok(solution)
+    }
+
+    /// Searches the problem.
+    pub fn solve(&self, problem: &Problem) -> Result<Solution> {
+        ensure!(
+            (1..=100_000).contains(&self.top),
+            "the number of candidates must be from 1 to 100000, not {}",
+            self.top
+        );
+        ensure!(self.target.is_none_or(f64::is_finite), "the value to match must be finite");
+        let stage =
+            |spec| Params::parse(spec).and_then(|(name, params)| Ok((strategies().get(name)?, params)));
+        let stages = self.strategy.split('+').map(stage).collect::<Result<Vec<_>>>()?;
+        let after = |share: f64| {
+            self.time_limit
+                .and_then(|limit| Instant::now().checked_add(limit.mul_f64(share)))
+                .into_iter()
+                .chain(self.options.deadline())
+                .min()
+        };
+        // A certificate needs some of the time for itself.
+        let (search_ends, all_ends) = (after(if self.certify { 0.6 } else { 1.0 }), after(1.0));
+        let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
+        let mut search = Search::new(problem, self, options, self.start(problem)?);
+        search.prove(search.model.limits.0);
+        // Binary fixation on the landscape itself is quick, so there is an answer however soon the search ends.
+        search.read_by_beam(None, 1.0, 1, &Options::new())?;
+        let unless_cancelled = |result: Result<()>| {
+            result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
+        };
+        unless_cancelled(stages.iter().try_for_each(|(strategy, params)| strategy.run(&mut search, params)))?;
+        if self.certify && self.target.is_none() {
+            search.options = search.options.with_deadline(all_ends);
+            unless_cancelled(crate::certify::certify(&mut search))?;
+        }
+        let mut solution = search.solution;
+        if solution.unsatisfiable {
+            solution.bound = None;
+        } else if solution.candidates.is_empty() {
+            solution.warnings.push(
+                "no assignment was found that keeps every hard constraint; a longer search may find one"
+                    .into(),
+            );
+        }
+        self.save(&solution).map(|()| solution)
+    }
+}
+
+/// FNV-1a over the terms.
+fn fingerprint(problem: &Problem) -> u64 {
+    let words = problem.terms().iter().flat_map(|term| {
+        let weight = match term.weight() {
+            Some(Number::Integer(weight)) => [weight as u64, (weight >> 64) as u64],
+            Some(Number::Real(weight)) => [weight.to_bits(), 1 << 62],
+            None => [0, 1 << 61],
+        };
+        weight.into_iter().chain(
+            term.factors()
+                .iter()
+                .map(|&(variable, values)| (variable as u64) << 8 | u64::from(values[0] as u8)),
+        )
+    });
+    let bytes = [problem.variables() as u64].into_iter().chain(words).flat_map(u64::to_le_bytes);
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+}
