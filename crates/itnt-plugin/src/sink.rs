@@ -1,0 +1,180 @@
+//! The two ends of a call across the boundary: collecting its result, and answering it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, PoisonError};
+
+use itnt_io::Encoded;
+use tt_core::{Error, ErrorKind, Options, Outcome, Report, Result, Scalar, Train, ensure};
+
+use crate::abi::{self, Context, Status};
+use crate::marshal::{self, c_string, fault, read_sized, read_text};
+
+/// Turns a panic into an error, so that none unwinds into the other side.
+pub fn caught<R>(body: impl FnOnce() -> Result<R>) -> Result<R> {
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+        let message =
+            payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        Err(fault(format!("it panicked: {}", message.unwrap_or("no message"))))
+    })
+}
+
+/// What a call left in its sink.
+pub struct Received<T: Scalar> {
+    train: Option<(Train<T>, abi::Report)>,
+    pub encoded: Option<Encoded>,
+    pub warnings: Vec<String>,
+    message: Option<String>,
+    malformed: Option<Error>,
+}
+
+impl<T: Scalar> Received<T> {
+    pub fn outcome(self, method: &str) -> Result<Outcome<Train<T>>> {
+        let (train, given) = self.train.ok_or_else(|| fault("it reported success and gave no train"))?;
+        let mut report = Report::new(method, &train, given.error, &Options::new());
+        (report.error_bound, report.iterations) =
+            ((given.error_bound >= 0.0).then_some(given.error_bound), given.iterations);
+        (report.converged, report.warnings) = (given.converged != 0, self.warnings);
+        Ok(Outcome::new(train, report))
+    }
+}
+
+/// Stores something in the `Received` behind `context`. If that fails, the data was malformed.
+unsafe fn store<T: Scalar>(context: Context, change: impl FnOnce(&mut Received<T>) -> Result<()>) -> Status {
+    // SAFETY: the context is the mutex that `receive` keeps alive for the whole call.
+    let mut received =
+        unsafe { &*context.cast::<Mutex<Received<T>>>() }.lock().unwrap_or_else(PoisonError::into_inner);
+    let Err(error) = caught(|| change(&mut received)) else { return abi::OK };
+    received.malformed = Some(fault(format!("it returned malformed data: {error}")));
+    status(ErrorKind::Invalid)
+}
+
+unsafe extern "C" fn on_error<T: Scalar>(context: Context, message: abi::Text) {
+    // SAFETY: the interface obliges the caller to pass our context and valid pointers.
+    unsafe { store::<T>(context, |received| Ok(read_text(message)).map(|text| received.message = text)) };
+}
+
+unsafe extern "C" fn on_warning<T: Scalar>(context: Context, message: abi::Text) {
+    // SAFETY: as in `on_error`.
+    unsafe {
+        store::<T>(context, |received| Ok(read_text(message)).map(|text| received.warnings.extend(text)))
+    };
+}
+
+unsafe extern "C" fn on_train<T: Scalar>(
+    context: Context,
+    train: *const abi::Train,
+    report: *const abi::Report,
+) -> Status {
+    // SAFETY: as in `on_error`.
+    unsafe {
+        store::<T>(context, |received| {
+            let (train, report) = (marshal::read_train(train)?, read_sized(report)?);
+            ensure!(report.error >= 0.0, "its reported error is {}", report.error);
+            received.train = Some((train, report));
+            Ok(())
+        })
+    }
+}
+
+unsafe extern "C" fn on_field<T: Scalar>(context: Context, field: *const abi::Field) -> Status {
+    // SAFETY: as in `on_error`.
+    unsafe {
+        store::<T>(context, |received| marshal::read_field(field).map(|field| received.encoded = Some(field)))
+    }
+}
+
+unsafe extern "C" fn on_problem<T: Scalar>(context: Context, problem: *const abi::Problem) -> Status {
+    // SAFETY: as in `on_error`.
+    unsafe {
+        store::<T>(context, |received| {
+            marshal::read_problem(problem).map(|problem| received.encoded = Some(problem))
+        })
+    }
+}
+
+/// Makes a call with a fresh sink.
+pub fn receive<T: Scalar>(call: impl FnOnce(&abi::Sink) -> Status) -> Result<Received<T>> {
+    let received = Mutex::new(Received::<T> {
+        train: None,
+        encoded: None,
+        warnings: Vec::new(),
+        message: None,
+        malformed: None,
+    });
+    let status = call(&abi::Sink {
+        size: size_of::<abi::Sink>(),
+        context: std::ptr::from_ref(&received).cast(),
+        error: Some(on_error::<T>),
+        warning: Some(on_warning::<T>),
+        train: Some(on_train::<T>),
+        field: Some(on_field::<T>),
+        problem: Some(on_problem::<T>),
+    });
+    let mut received = received.into_inner().unwrap_or_else(PoisonError::into_inner);
+    if let Some(error) = received.malformed.take() {
+        return Err(error);
+    }
+    if status == abi::OK {
+        return Ok(received);
+    }
+    let kind = usize::try_from(status)
+        .ok()
+        .and_then(|status| abi::KINDS.get(status - 1))
+        .copied()
+        .unwrap_or(ErrorKind::Plugin);
+    Err(Error::new(
+        kind,
+        received.message.unwrap_or_else(|| format!("it failed with status {status} and gave no reason")),
+    ))
+}
+
+fn status(kind: ErrorKind) -> Status {
+    abi::KINDS.iter().position(|&known| known == kind).map_or(abi::KINDS.len(), |place| place + 1) as Status
+}
+
+/// The other side's sink, during the call that it was lent for.
+pub struct Reply(abi::Sink);
+
+/// Answers a call: runs `body`, and turns its error or panic into a message and a status.
+pub unsafe fn answer(sink: *const abi::Sink, body: impl FnOnce(&Reply) -> Result<()>) -> Status {
+    // SAFETY: the caller vouches that the sink is null or valid for this call.
+    let Ok(reply) = unsafe { read_sized(sink) }.map(Reply) else { return status(ErrorKind::Invalid) };
+    let Err(error) = caught(|| body(&reply)) else { return abi::OK };
+    reply.say(reply.0.error, &error.to_string());
+    status(error.kind())
+}
+
+impl Reply {
+    fn say(&self, callback: Option<unsafe extern "C" fn(Context, abi::Text)>, text: &str) {
+        // SAFETY: a `Reply` exists only while its sink is valid, and the text outlives the call.
+        callback.inspect(|callback| unsafe { callback(self.0.context, c_string(text).as_ptr()) });
+    }
+
+    fn accepted(status: Option<Status>) -> Result<()> {
+        if status == Some(abi::OK) { Ok(()) } else { Err(fault("the result was refused")) }
+    }
+
+    pub fn warn(&self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.say(self.0.warning, warning));
+    }
+
+    pub fn train<T: Scalar>(&self, outcome: &Outcome<Train<T>>) -> Result<()> {
+        self.warn(&outcome.report.warnings);
+        let (lent, report) = (marshal::lend(&[&outcome.value]), marshal::lend_report(&outcome.report));
+        // SAFETY: the sink is valid, and the train and the report outlive the call.
+        Self::accepted(self.0.train.map(|give| unsafe { give(self.0.context, lent.list.as_ptr(), &report) }))
+    }
+
+    pub fn encoded(&self, encoded: &Encoded) -> Result<()> {
+        Self::accepted(match encoded {
+            // SAFETY: the sink is valid, and the table outlives the call.
+            Encoded::Problem(problem) => marshal::with_problem(problem, |table| {
+                self.0.problem.map(|give| unsafe { give(self.0.context, table) })
+            }),
+            // SAFETY: as for a problem.
+            _ => marshal::with_field(encoded, |table| {
+                self.0.field.map(|give| unsafe { give(self.0.context, table) })
+            })?,
+        })
+    }
+}
