@@ -1,0 +1,359 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use itnt::ops::Expression;
+use itnt::tt::{Axis, Number};
+
+#[derive(Parser)]
+#[command(
+    name = "itnt",
+    version,
+    about = "Compute on arrays too large to decompress, as tensor trains",
+    after_help = "Example:\n  itnt demo\n\nExit status: 0 done, 1 failed, 2 wrong usage, 3 written but short of --tol or not converged."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Accuracy and general options")]
+pub struct Common {
+    /// The highest rank of the result
+    #[arg(long, global = true, value_name = "R", value_parser = count::<16_384>)]
+    pub max_rank: Option<usize>,
+    /// The relative l2 error allowed for the whole train
+    #[arg(long, global = true, value_name = "E", value_parser = tolerance, allow_hyphen_values = true)]
+    pub tol: Option<f64>,
+    /// The multiplier, with settings as NAME:KEY=VALUE,... (see `itnt list`)
+    #[arg(long, global = true, value_name = "NAME")]
+    pub multiply: Option<String>,
+    /// The route; iterative is the paper's, from primitives alone
+    #[arg(long, global = true, value_enum, default_value_t = Method::Auto)]
+    pub method: Method,
+    /// Print one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The number of threads [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = count::<1024>)]
+    pub threads: Option<usize>,
+    /// The seed of all randomness
+    #[arg(long, global = true, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Refuse work that needs more memory, such as 500M or 4G [default: most of what is free]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = bytes)]
+    pub max_memory: Option<u64>,
+    /// Load a plugin, which is trusted native code; may be repeated
+    #[arg(long, global = true, value_name = "PATH")]
+    pub plugin: Vec<PathBuf>,
+    /// Print only answers, warnings and errors
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// Log steps to standard error; twice for more
+    #[arg(long, short, global = true, action = ArgAction::Count)]
+    pub verbose: u8,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Method {
+    Auto,
+    Iterative,
+    Cross,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Layout {
+    Interleaved,
+    Sequential,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    /// The lines and exit status of the MaxSAT Evaluation
+    Mse,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run the flame workflow on a generated 3D field
+    #[command(after_help = "Example:\n  itnt demo -o flame")]
+    Demo {
+        /// The folder for its trains and pictures
+        #[arg(long, short, value_name = "DIR", default_value = "itnt-demo")]
+        output: PathBuf,
+    },
+    /// Turn an array into a train
+    #[command(
+        after_help = "Example:\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
+    )]
+    Compress(Compress),
+    /// Apply an expression to trains and axes, point by point
+    #[command(
+        after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
+    )]
+    Eval(Eval),
+    /// Write a train as .npy, .vti or .csv values, or as .npz cores
+    #[command(after_help = "Example:\n  itnt export rate.tt --slice 0=904 -o row.csv")]
+    Export(Sliced),
+    /// Show a train's shape, ranks, sum, mean and norm
+    #[command(after_help = "Example:\n  itnt info rate.tt --json")]
+    Info {
+        /// A .tt file or .npz cores
+        train: PathBuf,
+    },
+    /// Find the highest values
+    #[command(after_help = "Example:\n  itnt max T.tt --top 10")]
+    Max(Top),
+    /// Find the lowest values
+    #[command(after_help = "Example:\n  itnt min T.tt")]
+    Min(Top),
+    /// List the sign changes of a field with one axis
+    #[command(after_help = "Example:\n  itnt roots wave.tt")]
+    Roots {
+        /// A .tt file or .npz cores
+        train: PathBuf,
+    },
+    /// Draw a curve, a heat map or a slice as a PNG file
+    #[command(after_help = "Example:\n  itnt plot rate.tt -o rate.png")]
+    Plot(Sliced),
+    /// Write the exact landscape of a problem as a train
+    #[command(after_help = "Example:\n  itnt encode problem.cnf -o landscape.tt")]
+    Encode {
+        #[command(flatten)]
+        problem: ProblemFile,
+        /// The train to write: .tt, or .npz cores
+        #[arg(long, short, value_name = "OUT")]
+        output: PathBuf,
+    },
+    /// Search a Max-SAT, QUBO, Ising or Max-Cut problem
+    #[command(after_help = "Example:\n  itnt solve problem.wcnf --time-limit 60 --checkpoint state.json")]
+    Solve(Solve),
+    /// Combine the JSON of several runs of solve on one problem
+    #[command(after_help = "Example:\n  itnt merge seed-*.json --json")]
+    Merge {
+        /// Outputs of `solve --json`, or checkpoints
+        #[arg(required = true)]
+        runs: Vec<PathBuf>,
+    },
+    /// Give log Z, the mean energy and the marginals of a problem
+    #[command(after_help = "Example:\n  itnt thermal lattice.qubo --beta 4")]
+    Thermal {
+        #[command(flatten)]
+        problem: ProblemFile,
+        /// The inverse temperature
+        #[arg(long, value_name = "B", allow_hyphen_values = true, value_parser = finite)]
+        beta: f64,
+    },
+    /// List every transform, multiplier, encoder and strategy, and where it came from
+    #[command(after_help = "Example:\n  itnt list --plugin liberf.so")]
+    List,
+    /// Start or check a plugin
+    #[command(subcommand, after_help = "Example:\n  itnt plugin new softplus")]
+    Plugin(Plugin),
+    /// Print a script that completes commands in a shell
+    #[command(
+        after_help = "Example:\n  itnt completions bash > ~/.local/share/bash-completion/completions/itnt"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum Plugin {
+    /// Write a Rust project that builds into a plugin
+    #[command(after_help = "Example:\n  itnt plugin new softplus && cd softplus && cargo build")]
+    New {
+        /// A new or empty folder
+        dir: PathBuf,
+    },
+    /// Hold a built plugin to the conformance laws
+    #[command(after_help = "Example:\n  itnt plugin check target/debug/libsoftplus.so")]
+    Check {
+        /// The shared library
+        library: PathBuf,
+    },
+    /// Print the C header
+    #[command(after_help = "Example:\n  itnt plugin header > itnt.h")]
+    Header,
+}
+
+#[derive(Args)]
+pub struct Compress {
+    /// An array, a table, a BLASTNet folder or a train; - for standard input
+    pub file: PathBuf,
+    /// The train to write: .tt, or .npz cores
+    #[arg(long, short, value_name = "OUT")]
+    pub output: PathBuf,
+    /// The lengths of a raw file's axes
+    #[arg(long, value_name = "A,B,C")]
+    pub shape: Option<String>,
+    /// A raw file's number type: f32, f64, i16, u8, c128, ...; append be for big-endian
+    #[arg(long, value_name = "TYPE")]
+    pub dtype: Option<String>,
+    /// A raw file's order: c if the last axis runs fastest, f if the first does
+    #[arg(long, value_name = "c|f")]
+    pub order: Option<String>,
+    /// The bytes to skip at the start of a raw file
+    #[arg(long, value_name = "BYTES")]
+    pub offset: Option<String>,
+    /// Which array of an .npz archive or a BLASTNet folder
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
+    /// How the axes' bits follow each other
+    #[arg(long, value_enum, default_value_t = Layout::Interleaved)]
+    pub layout: Layout,
+    /// The format, if it is not to be detected, with settings as NAME:KEY=VALUE,...
+    #[arg(long, value_name = "NAME")]
+    pub encoder: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Eval {
+    /// Numbers, names, + - * / ^, comparisons, pi, e, i, and the functions of `itnt list`
+    #[arg(allow_hyphen_values = true)]
+    pub expr: String,
+    /// The train that a name stands for
+    #[arg(value_name = "NAME=TRAIN", value_parser = binding)]
+    pub trains: Vec<(String, PathBuf)>,
+    /// The coordinate on 2^BITS points of [LO, HI); may be repeated
+    #[arg(long, value_name = "NAME=LO:HI:BITS", value_parser = axis)]
+    pub axis: Vec<Axis>,
+    /// How the bits of several --axis follow each other
+    #[arg(long, value_enum, default_value_t = Layout::Interleaved)]
+    pub layout: Layout,
+    /// The train to write: .tt, or .npz cores
+    #[arg(long, short, value_name = "OUT")]
+    pub output: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Sliced {
+    /// A .tt file or .npz cores
+    pub train: PathBuf,
+    /// The file to write; its extension gives the format
+    #[arg(long, short, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Fix axes, by number or name as in z=40, or by place as in :,:,40; may be repeated
+    #[arg(long, value_name = "AXIS=INDEX")]
+    pub slice: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Top {
+    /// A .tt file or .npz cores
+    pub train: PathBuf,
+    /// How many points to list
+    #[arg(long, value_name = "K", default_value_t = 1, value_parser = count::<100_000>)]
+    pub top: usize,
+}
+
+#[derive(Args)]
+pub struct ProblemFile {
+    /// A CNF, WCNF, QUBO, Ising or Gset file, perhaps gzip or xz; - for standard input
+    pub problem: PathBuf,
+    /// The format, if it is not to be detected, with settings as NAME:KEY=VALUE,...
+    #[arg(long, value_name = "NAME")]
+    pub encoder: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Solve {
+    #[command(flatten)]
+    pub problem: ProblemFile,
+    /// Seek the greatest objective (a cut is always maximised)
+    #[arg(long)]
+    pub maximize: bool,
+    /// The stages, joined by +, each with settings as NAME:KEY=VALUE,...
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    pub strategy: String,
+    /// Make no local moves: report what the trains find alone
+    #[arg(long)]
+    pub no_polish: bool,
+    /// Search this long, unless an optimum is proven sooner
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// Stop at an objective this good
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub stop_at: Option<Number>,
+    /// How many assignments to list
+    #[arg(long, value_name = "K", default_value_t = 1, value_parser = count::<100_000>)]
+    pub top: usize,
+    /// Also seek a bound by squaring, and show the paper's truncation budget
+    #[arg(long)]
+    pub certify: bool,
+    /// Seek the objective nearest to this value
+    #[arg(long = "match", value_name = "VALUE", allow_hyphen_values = true, value_parser = finite)]
+    pub target: Option<f64>,
+    /// Save the search here after each restart, and resume from here if the file exists
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// How to print the answer
+    #[arg(long, value_enum, default_value_t = Format::Text, conflicts_with = "json")]
+    pub format: Format,
+}
+
+type Parsed<T> = Result<T, String>;
+
+fn count<const MOST: usize>(text: &str) -> Parsed<usize> {
+    text.parse()
+        .ok()
+        .filter(|count| (1..=MOST).contains(count))
+        .ok_or(format!("give a whole number from 1 to {MOST}"))
+}
+
+fn finite(text: &str) -> Parsed<f64> {
+    text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("give a finite number".into())
+}
+
+fn tolerance(text: &str) -> Parsed<f64> {
+    text.parse()
+        .ok()
+        .filter(|tol| (0.0..1.0).contains(tol))
+        .ok_or("give a relative error from 0 to below 1, such as 1e-6".into())
+}
+
+fn seconds(text: &str) -> Parsed<Duration> {
+    text.parse()
+        .ok()
+        .filter(|seconds| (0.0..1e9).contains(seconds))
+        .map(Duration::from_secs_f64)
+        .ok_or("give a number of seconds".into())
+}
+
+fn bytes(text: &str) -> Parsed<u64> {
+    let upper = text.to_uppercase();
+    let number = upper.trim_end_matches(char::is_alphabetic);
+    let unit = upper[number.len()..].trim_end_matches('B');
+    let base: f64 = if unit.ends_with('I') { 1024.0 } else { 1000.0 };
+    let power = ["", "K", "M", "G", "T"].iter().position(|prefix| *prefix == unit.trim_end_matches('I'));
+    let size =
+        number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * base.powi(power as i32));
+    size.filter(|size| (1.0..1e18).contains(size))
+        .map(|size| size as u64)
+        .ok_or("give a size such as 500M or 4G".into())
+}
+
+fn binding(text: &str) -> Parsed<(String, PathBuf)> {
+    let parts = text.split_once('=').filter(|(name, path)| !name.is_empty() && !path.is_empty());
+    parts
+        .map(|(name, path)| (name.into(), path.into()))
+        .ok_or("write NAME=FILE, and put an expression with spaces in quotes".into())
+}
+
+fn axis(text: &str) -> Parsed<Axis> {
+    let (name, range) = text.split_once('=').unwrap_or_default();
+    let [low, high, bits] = range.split(':').collect::<Vec<_>>()[..] else {
+        return Err("write NAME=LO:HI:BITS, such as x=0:1:20".into());
+    };
+    let end = |text: &str| Expression::parse(text)?.constant();
+    let bits = bits.parse().map_err(|_| format!("'{bits}' is not a number of bits"))?;
+    end(low).and_then(|low| Axis::interval(name, low, end(high)?, bits)).map_err(|error| error.to_string())
+}

@@ -1,0 +1,65 @@
+//! The `itnt` command. It parses, calls the library and prints.
+
+#![forbid(unsafe_code)]
+
+mod args;
+mod fields;
+mod operators;
+mod problems;
+mod reply;
+mod runs;
+mod session;
+
+use std::process::ExitCode;
+
+use args::{Cli, Command, Plugin};
+use clap::{CommandFactory, Parser};
+use itnt::tt::{Error, ErrorKind, Result};
+use reply::{Reply, complain};
+use session::Session;
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    // An expression nests as deep as its limit allows, and the default stack of a worker is small.
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(cli.common.threads.unwrap_or(0)).stack_size(16 << 20);
+    let result = pool.build_scoped(|thread| thread.run(), |pool| pool.install(|| run(&cli)));
+    match result
+        .unwrap_or_else(|error| Err(Error::new(ErrorKind::Limit, format!("cannot start threads: {error}"))))
+        .and_then(|reply| reply.print(&cli.common))
+    {
+        Ok(status) => ExitCode::from(status),
+        Err(error) => {
+            complain("error", &error.to_string());
+            ExitCode::from(if error.kind() == ErrorKind::Cancelled { session::INTERRUPTED } else { 1 })
+        }
+    }
+}
+
+fn run(cli: &Cli) -> Result<Reply> {
+    let session = Session::start(&cli.common, matches!(cli.command, Command::Solve(_)))?;
+    match &cli.command {
+        Command::Demo { output } => fields::demo(&session, output),
+        Command::Compress(args) => fields::compress(&session, args),
+        Command::Eval(args) => fields::eval(&session, args),
+        Command::Export(args) => fields::export(&session, args),
+        Command::Info { train } => fields::info(train),
+        Command::Max(args) => fields::extrema(&session, args, true),
+        Command::Min(args) => fields::extrema(&session, args, false),
+        Command::Roots { train } => fields::roots(&session, train),
+        Command::Plot(args) => fields::plot(args),
+        Command::Encode { problem, output } => problems::encode(&session, problem, output),
+        Command::Solve(args) => problems::solve(&session, args),
+        Command::Merge { runs } => problems::merge(runs),
+        Command::Thermal { problem, beta } => problems::thermal(&session, problem, *beta),
+        Command::List => Ok(operators::list()),
+        Command::Plugin(Plugin::New { dir }) => operators::new_plugin(dir),
+        Command::Plugin(Plugin::Check { library }) => operators::check(library),
+        Command::Plugin(Plugin::Header) => Ok(Reply::document("header", itnt::plugin::HEADER)),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "itnt", &mut script);
+            Ok(Reply::document("script", &String::from_utf8_lossy(&script)))
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The commands on combinatorial problems.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use itnt::io::{self, Kind};
+use itnt::opt::Solution;
+use itnt::prelude::*;
+use serde_json::json;
+
+use crate::args::{self, Format, ProblemFile, Solve};
+use crate::reply::{Reply, SHORT, abridged};
+use crate::runs::{self, bits};
+use crate::session::Session;
+
+fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<String>)> {
+    let (encoded, warnings) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
+    Ok((encoded.into_problem().map_err(|error| error.within(file.problem.display()))?, warnings))
+}
+
+pub fn encode(session: &Session, file: &ProblemFile, output: &Path) -> Result<Reply> {
+    io::check_train_path(output)?;
+    let ((problem, warnings), options) = (read(session, file)?, &session.options);
+    let landscape = problem.landscape(options)?;
+    let must_round = options.tol().is_some() || options.max_rank().is_some_and(|cap| landscape.rank() > cap);
+    let outcome = if must_round {
+        landscape.round(options)?
+    } else {
+        Outcome::measured("exact", landscape, 0.0, options)
+    };
+    let field = Field::bare(outcome.value)?.with_error(outcome.report.error);
+    Ok(crate::fields::written(session, Outcome::new(field.into(), outcome.report), output)?.warned(warnings))
+}
+
+pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
+    let start = Instant::now();
+    let (problem, warnings) = read(session, &args.problem)?;
+    let mut solver = Solver::new(session.options.clone())
+        .with_primitive(Arc::new(session.engine.clone()))
+        .with_strategy(&args.strategy)
+        .with_maximize(args.maximize)
+        .with_polish(!args.no_polish)
+        .with_top(args.top)
+        .with_time_limit(args.time_limit.map(|limit| limit.saturating_sub(start.elapsed())))
+        .with_stop_at(args.stop_at)
+        .with_certify(args.certify)
+        .with_target(args.target);
+    if let Some(path) = args.checkpoint.clone() {
+        solver = solver
+            .resuming(path.exists().then(|| runs::read(&path)).transpose()?)
+            .with_checkpoint(move |state| runs::write(state, &path));
+    }
+    let solution = solver.solve(&problem)?;
+    Ok(if args.format == Format::Mse { evaluation_format(&solution) } else { describe(&solution) }
+        .warned(warnings))
+}
+
+pub fn merge(paths: &[PathBuf]) -> Result<Reply> {
+    let mut merged = runs::read(&paths[0])?;
+    for path in &paths[1..] {
+        merged.merge(&runs::read(path)?).map_err(|error| {
+            error.within(format!("cannot merge {} and {}", paths[0].display(), path.display()))
+        })?;
+    }
+    Ok(describe(&merged))
+}
+
+fn describe(solution: &Solution) -> Reply {
+    let mut lines = Vec::new();
+    if let Some(best) = solution.candidates.first() {
+        lines.push(format!(
+            "objective   {} ({})",
+            best.objective,
+            if solution.certified { "proven optimal" } else { "not proven optimal" }
+        ));
+        lines.push(format!("assignment  {}", bits(&best.assignment)));
+        lines.extend(solution.train_objective.map(|objective| format!("train alone {objective}")));
+        lines.extend(solution.bound.map(|bound| format!("bound       {bound}")));
+        lines.extend(solution.budget.map(|budget| {
+            format!(
+                "budget      {:.2e} spent of {:.2} over {} squarings",
+                budget.spent, budget.allowed, budget.squarings
+            )
+        }));
+        lines.extend(
+            solution.candidates[1..].iter().map(|candidate| {
+                format!("next        {} {}", candidate.objective, bits(&candidate.assignment))
+            }),
+        );
+    } else {
+        lines.push(
+            if solution.unsatisfiable {
+                "unsatisfiable: no assignment keeps the hard clauses"
+            } else {
+                "no solution found"
+            }
+            .into(),
+        );
+    }
+    let status = if solution.candidates.is_empty() && !solution.unsatisfiable { SHORT } else { 0 };
+    Reply {
+        status,
+        ..Reply::answer(runs::to_json(solution), lines.join("\n")).warned(solution.warnings.clone())
+    }
+}
+
+fn evaluation_format(solution: &Solution) -> Reply {
+    let (verdict, status) = match (solution.candidates.is_empty(), solution.certified, solution.unsatisfiable)
+    {
+        (true, _, true) => ("UNSATISFIABLE", 20),
+        (true, _, false) => ("UNKNOWN", 0),
+        (false, true, _) => ("OPTIMUM FOUND", 30),
+        (false, false, _) => ("SATISFIABLE", 10),
+    };
+    let text = solution.candidates.first().map_or(format!("s {verdict}"), |best| {
+        format!("o {}\ns {verdict}\nv {}", best.objective, bits(&best.assignment))
+    });
+    Reply { text, status, ..describe(solution) }
+}
+
+pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply> {
+    let (problem, warnings) = read(session, file)?;
+    let route = if session.method == args::Method::Iterative {
+        itnt::opt::thermal_by_train
+    } else {
+        itnt::opt::thermal
+    };
+    let sums = route(&problem, beta, &session.engine, &session.options)?;
+    let converged = sums.warnings.is_empty() && session.options.tol().is_none_or(|tol| sums.error <= tol);
+    let json = json!({
+        "log_partition": sums.log_partition, "mean_energy": sums.mean_energy, "marginals": sums.marginals,
+        "error": sums.error, "method": sums.method, "converged": converged,
+    });
+    let marginals = abridged(sums.marginals.iter().map(|marginal| format!("{marginal:.3}")));
+    let text = format!(
+        "log Z        {} (error {:.1e}, {})\nmean energy  {}\nmarginals    {marginals}",
+        sums.log_partition, sums.error, sums.method, sums.mean_energy
+    );
+    // As for a train, reaching the rank cap with no tolerance given is no failure.
+    let status = if converged || session.options.tol().is_none() { 0 } else { SHORT };
+    Ok(Reply { status, ..Reply::answer(json, text).warned(warnings).warned(sums.warnings) })
+}

@@ -1,0 +1,101 @@
+//! What a command has to say, as text for people and as JSON.
+
+use std::io::Write;
+
+use itnt::tt::{Error, Result, Scalar, Scaled};
+use serde_json::{Value, json};
+
+use crate::args::Common;
+
+/// The exit status of a result that was written, but is short of its tolerance or did not converge.
+pub const SHORT: u8 = 3;
+
+#[derive(Default)]
+pub struct Reply {
+    pub json: Value,
+    pub text: String,
+    /// Whether the text only confirms that a file was written, so that `--quiet` drops it.
+    pub is_receipt: bool,
+    pub warnings: Vec<String>,
+    pub status: u8,
+}
+
+impl Reply {
+    pub fn answer(json: Value, text: String) -> Self {
+        Self { json, text, ..Self::default() }
+    }
+
+    pub fn receipt(json: Value, text: String) -> Self {
+        Self { is_receipt: true, ..Self::answer(json, text) }
+    }
+
+    pub fn document(key: &str, text: &str) -> Self {
+        Self::answer(json!({ key: text }), text.trim_end().into())
+    }
+
+    pub fn warned(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    pub fn print(mut self, common: &Common) -> Result<u8> {
+        self.warnings.iter().for_each(|warning| complain("warning", warning));
+        self.json["warnings"] = json!(self.warnings);
+        let written = match (common.json, common.quiet && self.is_receipt) {
+            (true, _) => writeln!(std::io::stdout(), "{}", self.json),
+            (false, true) => Ok(()),
+            (false, false) => writeln!(std::io::stdout(), "{}", self.text),
+        };
+        match written {
+            // A reader that has seen enough is no failure.
+            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Error::from(error).within("cannot write to standard output"))
+            }
+            _ => Ok(self.status),
+        }
+    }
+}
+
+pub fn complain(level: &str, message: &str) {
+    _ = writeln!(std::io::stderr(), "{level}: {message}");
+}
+
+/// A real number as text, at any size.
+pub fn real(value: Scaled) -> String {
+    let plain = value.value();
+    match value.exponent().abs() {
+        0..=13 => format!("{plain}"),
+        14..1000 => format!("{plain:e}"),
+        _ => value.to_string(),
+    }
+}
+
+fn parts<T: Scalar>(value: Scaled<T>) -> [String; 2] {
+    [value.mantissa().re(), value.mantissa().im()].map(|part| real(Scaled::new(part, value.exponent())))
+}
+
+/// A number in JSON, beyond the range of `f64` if need be. A complex one is the list of its two parts.
+pub fn number<T: Scalar>(value: Scaled<T>) -> Value {
+    let [re, im] =
+        parts(value).map(|part| literal(&if part.contains(['.', 'e']) { part } else { part + ".0" }));
+    if T::COMPLEX { json!([re, im]) } else { re }
+}
+
+pub fn literal(number: &str) -> Value {
+    number.parse().map_or(Value::Null, Value::Number)
+}
+
+pub fn text<T: Scalar>(value: Scaled<T>) -> String {
+    let [re, im] = parts(value);
+    if T::COMPLEX { format!("{re} + {im} i") } else { re }
+}
+
+/// A list, with its middle left out if it is long.
+pub fn abridged(items: impl Iterator<Item = impl ToString>) -> String {
+    let mut items: Vec<String> = items.map(|item| item.to_string()).collect();
+    if items.len() > 48 {
+        let left_out = format!("... ({} more) ...", items.len() - 32);
+        items.splice(16..items.len() - 16, [left_out]);
+    }
+    items.join(" ")
+}

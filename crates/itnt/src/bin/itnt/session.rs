@@ -1,0 +1,124 @@
+//! What every command sets up first: logging, signals, progress, plugins and options.
+
+use std::io::IsTerminal;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use itnt::io::{Encoded, Input, Kind};
+use itnt::tt::{Engine, Observer, Options, Params, Result};
+use tracing_subscriber::filter::LevelFilter;
+
+use crate::args::{Common, Method};
+use crate::reply::complain;
+
+/// The exit status after Ctrl-C, as shells give it.
+pub const INTERRUPTED: u8 = 130;
+
+static STOP: AtomicBool = AtomicBool::new(false);
+
+struct Terminal(ProgressBar);
+
+impl Observer for Terminal {
+    fn progress(&self, stage: &str, done: usize, total: usize) {
+        // A quick command shows no bar.
+        if !self.0.is_hidden() && self.0.elapsed() > Duration::from_millis(400) {
+            self.0.update(|state| {
+                state.set_len(if total == 0 { done + 10 } else { total } as u64);
+                state.set_pos(done as u64);
+            });
+            self.0.set_message(stage.to_owned());
+        }
+    }
+
+    fn cancelled(&self) -> bool {
+        STOP.load(Ordering::Relaxed)
+    }
+}
+
+pub struct Session {
+    pub options: Options,
+    pub engine: Engine,
+    /// Whether the user chose a multiplier other than the default.
+    pub own_multiplier: bool,
+    pub method: Method,
+    bar: ProgressBar,
+}
+
+impl Session {
+    /// An `anytime` command answers a signal with its best so far, so it is given longer to finish.
+    pub fn start(common: &Common, anytime: bool) -> Result<Self> {
+        if common.verbose > 0 {
+            let level = if common.verbose == 1 { LevelFilter::INFO } else { LevelFilter::DEBUG };
+            let timer = tracing_subscriber::fmt::time::uptime();
+            tracing_subscriber::fmt()
+                .with_max_level(level)
+                .with_timer(timer)
+                .with_target(false)
+                .log_internal_errors(false)
+                .with_writer(std::io::stderr)
+                .init();
+        }
+        // The work sees the flag and cleans up. If it is stuck, as on a read, or the signal comes again, the process ends.
+        _ = ctrlc::set_handler(move || {
+            let grace = if STOP.swap(true, Ordering::Relaxed) {
+                0
+            } else if anytime {
+                30
+            } else {
+                3
+            };
+            std::thread::spawn(move || {
+                std::thread::sleep(Duration::from_secs(grace) + Duration::from_millis(500));
+                std::process::exit(INTERRUPTED.into());
+            });
+        });
+        // One bad library in a folder should not stop every command. One that was named should.
+        itnt::plugin::load_search_path()
+            .into_iter()
+            .filter_map(Result::err)
+            .for_each(|error| complain("warning", &error.to_string()));
+        common.plugin.iter().try_for_each(|path| itnt::plugin::load(path).map(drop))?;
+
+        let shown = std::io::stderr().is_terminal() && !common.quiet && common.verbose == 0;
+        let style = ProgressStyle::with_template("{msg:>16} {bar:40} {elapsed}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = if shown { ProgressBar::new(1).with_style(style) } else { ProgressBar::hidden() };
+        let options = Options::new()
+            .with_max_rank(common.max_rank)
+            .with_tol(common.tol)
+            .with_seed(common.seed)
+            .with_max_memory(common.max_memory);
+        let multiplier = common.multiply.as_deref().unwrap_or("auto");
+        Ok(Self {
+            options: options.with_observer(Arc::new(Terminal(bar.clone()))),
+            engine: Engine::with_multiplier(multiplier)?,
+            own_multiplier: common.multiply.as_deref().is_some_and(|name| name != "auto"),
+            method: common.method,
+            bar,
+        })
+    }
+
+    /// Reads a file with the chosen or detected encoder. `flags` are settings that have flags of their own.
+    pub fn read(
+        &self,
+        path: &Path,
+        kind: Kind,
+        encoder: Option<&str>,
+        flags: &[(&str, &Option<String>)],
+    ) -> Result<(Encoded, Vec<String>)> {
+        let (name, params) = Params::parse(encoder.unwrap_or_default())?;
+        let given = flags.iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        let input = Input::open(path, &self.options)?
+            .with_params(given.fold(params, |params, (key, value)| params.with(key, value)));
+        Ok((itnt::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.warnings()))
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
