@@ -91,7 +91,7 @@ fn flops(input: &str, rank: &str) -> Result<Value> {
         let extend = 2.0 * 2.0 * left * right * (left + right);
         count += before * extend + if 2f64.powi(site) > width { after * extend } else { 0.0 };
         if 2.0 * before > after {
-            count += 2.0 * 2.0 * (2.0 * before) * after * right * right;
+            count += 2.0 * 2.0 * (2.0 * before) * after * right * (right + 1.0) / 2.0;
         }
     }
     let engine = Engine::with_multiplier("sketch")?;

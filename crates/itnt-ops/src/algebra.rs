@@ -147,7 +147,7 @@ impl<'a> Algebra<'a> {
     pub(crate) fn outside(&self, complaint: &str, value: f64, point: Vec<usize>) -> Error {
         Error::new(
             ErrorKind::Domain,
-            format!("{complaint}: it is {value:e} at {}", self.grid.describe(&point)),
+            format!("{complaint}: it is {value:.6e} at {}", self.grid.describe(&point)),
         )
         .at(point)
     }

@@ -101,7 +101,7 @@ pub(crate) fn linear_factors(
                 (settled, sums) = (settled + sums[0].max(sums[1]), [0.0; 2]);
             }
             (0..2).for_each(|digit| sums[digit] += c.abs() * f64::from(values[digit].abs()));
-            settled + sums[0].max(sums[1]) < crate::knob("LIMIT", 1.0)
+            settled + sums[0].max(sums[1]) < 1.0
         };
         let (group, later) = rest.split_at(rest.iter().take(64).take_while(fits).count().max(1));
         factors.push(Factor { first: window(group).0, train: linear(group, window(group), options)? });

@@ -45,7 +45,7 @@ pub(crate) fn certify(search: &mut Search) -> Result<()> {
         if !budget_open && (off > 0.5 || search.solution.certified || search.solution.unsatisfiable) {
             break;
         }
-        let square = engine.hadamard(&power, &power.clone(), &options)?;
+        let square = engine.hadamard(&power, &power, &options)?;
         let square = if square.report.error_bound.is_some() {
             square
         } else {

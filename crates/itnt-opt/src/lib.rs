@@ -47,7 +47,3 @@ pub use strategy::{LinkedStrategy, Strategy, strategies};
 pub use thermal::{Thermal, thermal, thermal_by_train};
 #[doc(hidden)]
 pub use tt_core as __core;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

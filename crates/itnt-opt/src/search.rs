@@ -168,7 +168,7 @@ impl<'a> Search<'a> {
         Ok(Some(evaluation.objective))
     }
 
-    /// Offers what a beam finds on `train`, or on the landscape alone. `cost_weight` is in units of the inverse flip scale.
+    /// Offers what a beam finds on `train`, or on the landscape alone.
     pub(crate) fn read_by_beam(
         &mut self,
         train: Option<&Train>,
@@ -177,7 +177,7 @@ impl<'a> Search<'a> {
         options: &Options,
     ) -> Result<()> {
         let matching = self.solution.target.is_some();
-        let cost_weight = if matching { 0.0 } else { cost_weight / self.model.flip_scale() };
+        let cost_weight = if matching { 0.0 } else { cost_weight };
         let guide = Guide { train, cost_weight, width, merge: self.solver.top == 1 && !matching };
         self.offer(Beam::new(&self.model).search(
             &guide,

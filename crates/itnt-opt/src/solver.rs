@@ -45,7 +45,7 @@ impl Solver {
         }
     }
 
-    /// Chooses the stages, as in `cooling:rank=32` or `squaring:times=8+deflation`.
+    /// Chooses the stages, as in `cooling:passes=5` or `squaring:times=8+deflation`.
     #[must_use]
     pub fn with_strategy(self, strategy: &str) -> Self {
         Self { strategy: strategy.into(), ..self }

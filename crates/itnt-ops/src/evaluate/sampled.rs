@@ -107,15 +107,17 @@ impl Job<'_> {
                 (&program.nodes[node], program.outputs == [node])
             {
                 let values = [-1.0, 0.0, 1.0].map(|gap| transform.value(&[gap, 0.0][..args.len().min(2)]));
-                let mut exact = diagram.to_train(values, options)?;
+                let exact = diagram.to_train(values, options)?;
                 let checked = self.verify(&exact.report.method, sources, &exact.value, options)?;
-                if checked.error <= 3.0 * exact.report.error + 1e-12
-                    || self.bound.grid.is_padded() && exact.report.error > 1e-12
-                {
-                    // The diagram's own error includes the padding.
-                    if self.bound.grid.is_padded() && exact.report.error > 1e-12 {
-                        exact.report = checked;
-                    }
+                // The diagram's own error includes the padding. And past 2^48 points, neighbours differ by roundoff alone.
+                let (grid, confirmed) = (&self.bound.grid, checked.error <= 3.0 * exact.report.error + 1e-12);
+                if grid.is_padded() && exact.report.error > 1e-12 {
+                    return Ok(Outcome::new(exact.value, checked));
+                }
+                if !confirmed && grid.points().log2() > 48.0 && checked.error < 1e-6 {
+                    return Ok(Outcome::estimated(&checked.method, exact.value, checked.error, options));
+                }
+                if confirmed {
                     return Ok(exact);
                 }
             }

@@ -117,6 +117,11 @@ pub(super) fn square_root(algebra: &Algebra, x: &Train) -> Result<Train> {
     let stopping =
         Stopping::at(1e-2 * algebra.options().target_tol().sqrt()).with_warm_up(root_steps(low / high));
     let result = algebra.iterate("the square root", (start.clone(), start), stopping, |(y, z)| {
+        // Truncation can push the smallest values below zero, from where they run away. By then `y` is as
+        // good as that noise allows.
+        if low < 1e-2 * high && algebra.range(z)?.low < -0.05 {
+            return Ok(((y.clone(), z.clone()), 0.0));
+        }
         let defect = algebra.affine(z, -0.5, 0.5)?;
         let factor = algebra.affine(z, -0.5, 1.5)?;
         Ok((

@@ -1,16 +1,17 @@
-//! The default: the exact transfer where it fits, and otherwise cooling with restarts at growing rank.
+//! The default: the exact transfer where it fits, and otherwise beams and cooling, with restarts at growing width and rank.
 
 use tt_core::{Error, ErrorKind, Params, Result};
 
 use super::cooling::{Schedule, cool};
 use crate::Search;
+use crate::beam::Beam;
 use crate::transfer::Transfer;
 
 stage!(
     "auto",
     auto,
     &["rounds"],
-    "transfer where it fits, else cooling with restarts at growing rank; match for a target"
+    "transfer where it fits, else beams and cooling with restarts; match for a target"
 );
 stage!("transfer", transfer, &[], "exact contraction with minimum and sum, for problems with narrow bonds");
 
@@ -41,7 +42,7 @@ fn auto(search: &mut Search, params: &Params) -> Result<()> {
     if try_transfer(search)? {
         return Ok(());
     }
-    // A round costs in proportion to the summed length of the terms. Without a time limit, large problems get fewer.
+    // Cooling costs in proportion to the summed length of the terms. Without a time limit, large problems get fewer rounds.
     let length: usize = search
         .model
         .terms
@@ -53,25 +54,30 @@ fn auto(search: &mut Search, params: &Params) -> Result<()> {
     let rounds = params.get("rounds")?.unwrap_or(if unlimited {
         usize::MAX
     } else {
-        (100_000 / length.max(1)).clamp(1, 4)
+        (200_000 / length.max(1)).clamp(1, 4)
     });
-    let size = search.sites() + search.model.terms.len();
-    search.read_by_beam(None, 1.0, (20_000_000 / size).clamp(1, 4096), &search.options.clone())?;
-    if length > 2_000_000 && !unlimited && params.get::<usize>("rounds")?.is_none() {
-        search.solution.warnings.push("the problem is too large to cool in a default run, so only a beam searched it; a time limit allows more".into());
-        return Ok(());
-    }
     while search.solution.rounds < rounds && !search.is_done() {
         let round = search.solution.rounds;
         search.begin_round(round > 0);
-        let (base, growth) = (Schedule::default(), 1.0 + round as f64 / 4.0);
-        let beta = base.beta * if round == 0 { 1.0 } else { 0.75 + 0.6 * search.rng.f64() };
-        let width = ((base.width as f64 * growth * growth) as usize).min(400_000_000 / size).max(16);
-        cool(
-            search,
-            &Schedule { rank: ((base.rank as f64 * growth.sqrt()) as usize).min(128), beta, width, ..base },
-        )?;
+        // Each new order of the variables gives the beam another chance, so its width grows only slowly.
+        let width =
+            (8192 * (1 + round)).min(3_000_000_000 * (1 + round) / Beam::new(&search.model).cost()).max(1);
+        search.read_by_beam(None, 1.0, width, &search.options.clone())?;
+        if round.is_multiple_of(4) && length <= 1_000_000 * (1 + round) && !search.is_done() {
+            cool(
+                search,
+                &Schedule {
+                    rank: Some((16 + 2 * round).min(128)),
+                    width: Some(width.div_ceil(2)),
+                    ..Schedule::default()
+                },
+            )?;
+        }
         search.end_round()?;
+        // A beam this wide has kept every prefix.
+        if width >> search.sites().min(63) > 0 && round > 0 {
+            break;
+        }
     }
     Ok(())
 }

@@ -104,7 +104,7 @@ pub(super) fn run(search: &mut Search, params: &Params) -> Result<()> {
     let landscape = search.model.landscape(0.0, 1.0, &search.options)?;
     let moments = moments(&landscape, &tilt(search, &landscape, target)?);
     let rounds =
-        params.get("rounds")?.unwrap_or(if search.options.deadline().is_some() { usize::MAX } else { 5 });
+        params.get("rounds")?.unwrap_or(if search.options.deadline().is_some() { usize::MAX } else { 4 });
     let bytes = 8 * (search.sites() + 6 * landscape.rank());
     let most = ((search.options.max_memory() as usize / 4).min(600_000_000) / bytes)
         .min(20_000_000_000 / landscape.stored())
@@ -124,12 +124,15 @@ pub(super) fn run(search: &mut Search, params: &Params) -> Result<()> {
         let points = beam(search, &landscape, &moments, target, width)?;
         search.offer(points)?;
         search.end_round()?;
-        if width >> search.sites().min(63) > 0 {
+        if width >> search.sites().saturating_sub(TAIL).min(63) > 0 {
             break;
         }
     }
     Ok(())
 }
+
+/// The last sites are tried in full. So few are no Gaussian, and each prefix then has thousands of tries.
+const TAIL: usize = 12;
 
 fn beam(
     search: &mut Search,
@@ -139,14 +142,16 @@ fn beam(
     width: usize,
 ) -> Result<Vec<Vec<usize>>> {
     let (mut vectors, mut scale, mut lineage) = (Matrix::identity(1), Scaled::from(1.0), Lineage::new());
-    let floor = (1e-13 * search.model.size()).powi(2) + 1e-300;
-    for (site, (core, later)) in landscape.cores().iter().zip(&moments[1..]).enumerate() {
-        search.options.progress("match", site, landscape.sites())?;
+    let (floor, (head, tail)) = (
+        (1e-13 * search.model.size()).powi(2) + 1e-300,
+        landscape.cores().split_at(landscape.sites().saturating_sub(TAIL)),
+    );
+    for (site, (core, later)) in head.iter().zip(&moments[1..]).enumerate() {
+        search.options.progress("match", site, head.len())?;
         let children = core.extend(vectors.view());
         let (means, spreads) =
             (product(children.view(), later.mean.view()), product(children.view(), later.covariance.view()));
         let (unit, noise) = ((scale * later.scale).value(), search.rng.u64(..));
-        let last = site + 1 == landscape.sites();
         let surprise = |pick: usize| {
             let variance =
                 children.row(pick).iter().zip(spreads.row(pick)).map(|(x, y)| x * y).sum::<f64>().max(0.0)
@@ -154,16 +159,11 @@ fn beam(
                     * unit
                     + floor;
             // A little noise keeps the beam varied while the chances are all alike.
-            let jitter = if last { 0.0 } else { 0.1 * fastrand::Rng::with_seed(noise ^ pick as u64).f64() };
+            let jitter = 0.1 * fastrand::Rng::with_seed(noise ^ pick as u64).f64();
             ((means.data()[pick] * unit - target).powi(2) / variance + variance.ln() + jitter, pick)
         };
-        let mut scored: Vec<(f64, usize)> =
-            (0..children.rows()).into_par_iter().with_min_len(2048).map(surprise).collect();
-        let kept = if last { 4 * search.wanted() } else { width };
-        if scored.len() > kept {
-            scored.select_nth_unstable_by(kept, |a, b| a.0.total_cmp(&b.0));
-        }
-        let picks: Vec<usize> = scored.iter().take(kept).map(|scored| scored.1).collect();
+        let picks =
+            least((0..children.rows()).into_par_iter().with_min_len(2048).map(surprise).collect(), width);
         vectors = children.select(&picks);
         if site % 16 == 15 {
             let size = vectors.squared_norm().sqrt().max(1e-100);
@@ -172,5 +172,42 @@ fn beam(
         }
         lineage = lineage.child(2, picks);
     }
-    Ok((0..vectors.rows()).map(|row| lineage.digits(row)).collect())
+    let unit = Matrix::new(1, 1, vec![(scale * Scaled::new(1.0, landscape.exponent())).value()]);
+    let suffixes = tail
+        .iter()
+        .rev()
+        .fold(unit, |columns, core| product(core.tall(), columns.view()).with_rows(core.left()));
+    let (mut nearest, mut limit, wanted) = (Vec::new(), f64::INFINITY, 4 * search.wanted());
+    for first in (0..vectors.rows()).step_by(64) {
+        search.options.check()?;
+        let costs = product(vectors.view().rows(first..vectors.rows().min(first + 64)), suffixes.view());
+        nearest.extend(
+            costs
+                .data()
+                .iter()
+                .map(|cost| (cost - target).abs())
+                .zip(first * suffixes.cols()..)
+                .filter(|miss| miss.0 < limit),
+        );
+        if nearest.len() > wanted {
+            limit = nearest.select_nth_unstable_by(wanted, |a, b| a.0.total_cmp(&b.0)).1.0;
+            nearest.truncate(wanted);
+        }
+    }
+    let point = |(_, pick): (f64, usize)| {
+        lineage
+            .digits(pick >> tail.len())
+            .into_iter()
+            .chain((0..tail.len()).rev().map(|bit| pick >> bit & 1))
+            .collect()
+    };
+    Ok(nearest.into_iter().map(point).collect())
+}
+
+/// The `count` picks of least score.
+fn least(mut scored: Vec<(f64, usize)>, count: usize) -> Vec<usize> {
+    if scored.len() > count {
+        scored.select_nth_unstable_by(count, |a, b| a.0.total_cmp(&b.0));
+    }
+    scored.iter().take(count).map(|scored| scored.1).collect()
 }

@@ -6,7 +6,7 @@ use tt_core::C64;
 
 const MODES: usize = 40;
 /// The centre of the hot spot, and its radius, as shares of the box.
-const SPOT: ([f64; 3], f64) = ([0.81, 0.13, 0.5], 0.022);
+const SPOT: ([f64; 3], f64) = ([0.4, 0.17, 0.5], 0.07);
 
 /// A jet along the first axis, from 400 K to about 2000 K. Waves of many scales wrinkle its thin front, and a
 /// small spot away from it is the hottest place.
@@ -35,7 +35,7 @@ impl Flame {
                 (1.0 - height * height).sqrt() * turn.sin(),
             ][axis];
             let first =
-                if axis == 0 { C64::from_polar(0.035 / cycles, TAU * uniform(mode, 2)) } else { C64::ONE };
+                if axis == 0 { C64::from_polar(0.033 / cycles, TAU * uniform(mode, 2)) } else { C64::ONE };
             (0..shape[axis])
                 .map(|i| first * C64::cis(TAU * cycles * direction * i as f64 / shape[axis] as f64))
                 .collect()
@@ -59,10 +59,10 @@ impl Flame {
             values.extend(wrinkles.iter().enumerate().map(|(column, wrinkle)| {
                 let z = column as f64 / columns as f64;
                 let outside =
-                    ((y - 0.55).powi(2) + (z - 0.5).powi(2)).sqrt() - 0.08 - 0.16 * x + (0.3 + x) * wrinkle;
-                let jet = (1250.0 + 400.0 * x + 1500.0 * wrinkle) / (1.0 + (outside / 0.008).exp());
+                    ((y - 0.6).powi(2) + (z - 0.5).powi(2)).sqrt() - 0.08 - 0.12 * x + (0.3 + x) * wrinkle;
+                let jet = (1250.0 + 300.0 * x + 500.0 * wrinkle) / (1.0 + (outside / 0.008).exp());
                 let squared: f64 = [x, y, z].iter().zip(SPOT.0).map(|(a, b)| (a - b).powi(2)).sum();
-                (400.0 + jet + 1900.0 * (-(squared / SPOT.1.powi(2)).min(100.0)).exp()) as f32
+                (400.0 + jet + 1950.0 * (-(squared / SPOT.1.powi(2)).min(100.0)).exp()) as f32
             }));
         }
         values

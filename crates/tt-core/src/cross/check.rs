@@ -12,6 +12,10 @@ use crate::{Options, Result, Scalar, Scaled, Train};
 
 pub(super) struct Check {
     pub error: f64,
+    /// What the method itself knows that it dropped.
+    pub at_least: f64,
+    /// The factor that would bring the result nearest to the sampled values.
+    pub best_scale: f64,
     /// Whether every point was visited.
     pub exact: bool,
     /// False if one sample carries most of the estimate.
@@ -29,6 +33,8 @@ impl Default for Check {
         let (rival_error, worst) = (f64::INFINITY, Vec::new());
         Self {
             error: 0.0,
+            at_least: 0.0,
+            best_scale: 1.0,
             exact: false,
             reliable: true,
             all_zero: false,
@@ -44,6 +50,8 @@ impl Default for Check {
 struct Tally {
     points: Vec<Vec<usize>>,
     norm: Vec<Scaled>,
+    result_norm: Vec<Scaled>,
+    overlap: Vec<Scaled>,
     error: Vec<Scaled>,
     rival_error: Vec<Scaled>,
     /// The base-2 logarithm of each point's plain error.
@@ -106,6 +114,8 @@ impl<T: Scalar> Cross<'_, T> {
         }
         Ok(Check {
             error: ratio(total(&tally.error), norm),
+            at_least: 0.0,
+            best_scale: (total(&tally.overlap) / total(&tally.result_norm)).value(),
             exact: false,
             reliable: top_share(&tally.error) < 0.6,
             all_zero: norm.is_zero(),
@@ -135,28 +145,42 @@ impl<T: Scalar> Cross<'_, T> {
                 .iter()
                 .try_for_each(|centre| check_point(self.grid.sites().iter().map(|site| site.dim), centre))?;
         }
-        let around = Neighbourhoods::new(
-            &self.grid,
-            centres.iter().map(|centre| self.grid.index(centre)).collect(),
-            2 * size,
-        );
-        let mut indices = around.draw(rng);
-        indices.extend(
-            (0..size).map(|_| self.grid.axes().iter().map(|axis| rng.u64(..axis.points())).collect()),
-        );
-        let mut points: Vec<Vec<usize>> = indices.iter().map(|index| self.grid.digits(index)).collect();
-
         // Trains to draw from, as (place among the evaluated trains, log2 of draws / squared norm).
         let trains: Vec<&Train<T>> = self.inputs.iter().copied().chain([train]).chain(rival).collect();
-        let (result, mut sources) = (self.inputs.len(), Vec::new());
+        let (result, mut sources, mut points, mut heavy) =
+            (self.inputs.len(), Vec::new(), Vec::new(), Vec::new());
         for place in (0..result.min(4)).chain([result]) {
-            let draws = if place == result { size } else { size / 2 / result.min(4) };
-            let (drawn, squared_norm) = trains[place].draw(draws, rng.u64(..));
+            let (draws, extra) =
+                if place == result { (size, size / 16) } else { (size / 2 / result.min(4), 0) };
+            let (mut drawn, squared_norm) = trains[place].draw(draws + extra, rng.u64(..));
             if !squared_norm.is_zero() {
+                heavy.extend(
+                    drawn
+                        .drain(draws..)
+                        .map(|point| self.grid.index(&point))
+                        .filter(|index| self.grid.holds(index)),
+                );
                 points.extend(drawn.into_iter().filter(|point| self.grid.contains(point)));
                 sources.push((place, (draws as f64).log2() - squared_norm.log2()));
             }
         }
+        // Points are cheap at a low rank, which is also where a small miss matters.
+        let edges = if self.scaled_kernel.is_some() {
+            0
+        } else {
+            (20_000_000 / train.stored().max(train.sites() * 250)).clamp(size / 4, 8 * size)
+        };
+        let around = Neighbourhoods::new(
+            &self.grid,
+            centres.iter().map(|centre| self.grid.index(centre)).collect(),
+            2 * size,
+        )
+        .with_edges(heavy, edges, rng);
+        let mut indices = around.draw(rng);
+        indices.extend(
+            (0..size).map(|_| self.grid.axes().iter().map(|axis| rng.u64(..axis.points())).collect()),
+        );
+        points.extend(indices.iter().map(|index| self.grid.digits(index)));
         let values = trains.iter().map(|train| train.scaled_values(&points)).collect::<Result<Vec<_>>>()?;
         let truth = self.truth(&values[..result], &points)?;
         let uniform = (size as f64).log2() - self.grid.points().log2();
@@ -168,6 +192,13 @@ impl<T: Scalar> Cross<'_, T> {
             let weighted = |value: Scaled<T>| value.abs() * value.abs() * Scaled::exp2(-density);
             let miss = |place: usize| values[place][i] + truth[i] * (-T::ONE).into();
             tally.norm.push(weighted(truth[i]));
+            let (got, alignment) =
+                (values[result][i], (values[result][i].mantissa().conjugate() * truth[i].mantissa()).re());
+            tally.result_norm.push(weighted(got));
+            tally.overlap.push(
+                Scaled::new(alignment, got.exponent().saturating_add(truth[i].exponent()))
+                    * Scaled::exp2(-density),
+            );
             tally.error.push(weighted(miss(result)));
             tally.residuals.push(miss(result).log2());
             tally.rival_error.extend(rival.map(|_| weighted(miss(result + 1))));

@@ -144,16 +144,30 @@ impl<'a, T: Scalar> Cross<'a, T> {
                 rank = sweeper.rank(),
                 error,
                 rounding_error,
+                missed = sweeper.missed(),
                 before,
                 check.reliable,
                 "cross"
             );
-            // Against the rank cap, what rounding drops is the least error possible.
-            let at_floor = capped && check.reliable && error <= 1.3 * rounding_error;
+            // Against the rank cap, what the rounding and the sweeps drop is the least error possible.
+            let at_floor = capped
+                && check.reliable
+                && error
+                    <= 1.15
+                        * rounding_error
+                            .hypot(sweeper.missed().min(rounding_error))
+                            .max(1.1 * rounding_error);
+            let hopeless = capped && sweeper.missed() > 0.5;
             shortfall = error > tol && error > 4.0 * rounding_error;
             idle = if error < 0.9 * before { 0 } else { idle + 1 };
             let patience =
                 if check.reliable && (capped || error < 1e-9 && options.tol().is_none()) { 1 } else { 3 };
+            // A faint copy of a narrow feature escapes any sample, but it is no larger than what was cut.
+            check.at_least = if check.exact || self.grid.is_padded() {
+                0.0
+            } else {
+                rounding_error.max(0.3 * sweeper.missed())
+            };
             let worst = std::mem::take(&mut check.worst);
             match &mut best {
                 Some((_, old)) if before < error => {
@@ -161,7 +175,7 @@ impl<'a, T: Scalar> Cross<'a, T> {
                 }
                 _ => best = Some((train, check)),
             }
-            if error <= tol.max(5e-14) || at_floor || idle >= patience {
+            if error <= tol.max(5e-14) || at_floor || hopeless || idle >= patience {
                 break;
             }
             sweeper.pin(worst.into_iter().take(if capped { 8 + max_rank / 8 } else { 64 }));
@@ -170,8 +184,13 @@ impl<'a, T: Scalar> Cross<'a, T> {
                 rounding_tol *= 0.6;
             }
         }
-        let (train, check) =
+        let (mut train, mut check) =
             best.ok_or_else(|| Error::new(ErrorKind::Diverged, "cross interpolation gave no result"))?;
+        // With a rank far too low, a fit to samples overshoots. Shrinking it keeps it from being worse than zero.
+        if check.error > 0.5 && check.best_scale < 0.9 {
+            train = train.scaled(T::from(check.best_scale.max(0.01)));
+            check = self.check(&train, None, sweeper.rank(), 0, options)?;
+        }
         let mut report = self.report("cross", &train, &check, options);
         report.iterations = 2 * rounds + 1;
         if shortfall && !check.exact && check.error > 1e-6 && train.rank() < max_rank {
@@ -189,7 +208,7 @@ impl<'a, T: Scalar> Cross<'a, T> {
     }
 
     fn report(&self, method: &str, train: &Train<T>, check: &Check, options: &Options) -> Report {
-        let mut report = Report::new(method, train, check.error, options);
+        let mut report = Report::new(method, train, check.error.max(check.at_least), options);
         report.error_bound = check.exact.then_some(check.error);
         if !check.reliable && check.error > options.target_tol().max(1e-9) {
             report.converged = false;

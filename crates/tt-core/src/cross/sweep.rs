@@ -51,6 +51,15 @@ struct Front<T: Scalar> {
     middle: usize,
     /// Whether some bond of the last inward sweep had too few samples to show its rank.
     growing: bool,
+    /// The relative part of their samples that the bonds of that sweep left out.
+    missed: f64,
+}
+
+struct Step<T> {
+    core: Core<T>,
+    set: Arc<Set<T>>,
+    growing: bool,
+    missed: f64,
 }
 
 /// What one front sees of the other during a sweep.
@@ -133,6 +142,7 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
                 cores: Vec::new(),
                 middle,
                 growing: false,
+                missed: 0.0,
             }
         };
         let fronts = rayon::join(|| front(&forward, false), || front(&backward, true)).into();
@@ -163,6 +173,10 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
 
     pub fn is_growing(&self) -> bool {
         self.fronts.iter().any(|front| front.growing)
+    }
+
+    pub fn missed(&self) -> f64 {
+        self.fronts[0].missed.hypot(self.fronts[1].missed)
     }
 
     pub fn inward(&mut self, settings: &Settings) -> Result<()> {
@@ -276,16 +290,15 @@ impl<T: Scalar> Front<T> {
     ) -> Result<()> {
         let sites = side.inputs[0].len();
         if inward {
-            (self.cores, self.growing) = (Vec::new(), false);
+            (self.cores, self.growing, self.missed) = (Vec::new(), false, 0.0);
         }
         for site in if inward { 0..self.middle } else { self.middle..sites - 1 } {
             side.options.progress("cross", site, sites)?;
-            let (core, set, growing) =
-                self.step(side, site, &opposite.columns(sites - 1 - site), settings)?;
-            self.sets[site + 1] = set;
+            let step = self.step(side, site, &opposite.columns(sites - 1 - site), settings)?;
+            self.sets[site + 1] = step.set;
             if inward {
-                self.cores.push(core);
-                self.growing |= growing;
+                self.cores.push(step.core);
+                (self.growing, self.missed) = (self.growing || step.growing, self.missed.hypot(step.missed));
             }
         }
         Ok(())
@@ -298,7 +311,7 @@ impl<T: Scalar> Front<T> {
         site: usize,
         columns: &Columns<'_, T>,
         settings: &Settings,
-    ) -> Result<(Core<T>, Arc<Set<T>>, bool)> {
+    ) -> Result<Step<T>> {
         let set = &self.sets[site];
         let (inverse, basis) =
             set.inverse().zip(set.basis.as_ref()).expect("a sweep starts from a set with a basis");
@@ -327,11 +340,12 @@ impl<T: Scalar> Front<T> {
             shift(&mut noise, -exponent);
             fit(noise).squared_norm()
         });
-        let allowed = noise.max(settings.bond_tol.powi(2) * coefficients.squared_norm());
-        let core = Core::from_tall(
-            range(coefficients.view(), Cut::new(settings.working_rank, allowed)).0,
-            children.dim,
+        let total = coefficients.squared_norm();
+        let (kept, missed) = range(
+            coefficients.view(),
+            Cut::new(settings.working_rank, noise.max(settings.bond_tol.powi(2) * total)),
         );
+        let core = Core::from_tall(kept, children.dim);
 
         let candidates = basis.extend(&core);
         let mut picks = rows::well_spread(&candidates.rows, settings.samples(core.right));
@@ -340,7 +354,12 @@ impl<T: Scalar> Front<T> {
             side.inputs[0][site + 1..].iter().take(64).map(|core| core.dim as f64).product::<f64>()
                 <= width as f64;
         let growing = 10 * core.right >= 8 * width && core.right < settings.working_rank && !all_suffixes;
-        Ok((core, children.pick(picks, Some(&candidates)), growing))
+        Ok(Step {
+            core,
+            set: children.pick(picks, Some(&candidates)),
+            growing,
+            missed: relative(missed, total),
+        })
     }
 }
 

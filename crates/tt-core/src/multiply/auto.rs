@@ -26,7 +26,7 @@ pub(super) fn multiply<T: Scalar>(
     }
     if !options.sampling() {
         // A factor of much lower rank is mostly a small change, so the other factor is a good guess.
-        let gentle = larger.rank() >= cap && !std::ptr::eq(a, b);
+        let gentle = larger.rank() >= cap && !a.is_identical(b);
         return if gentle {
             fit::with_sweeps(larger, smaller, larger, 1, options)
         } else {

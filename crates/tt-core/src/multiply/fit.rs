@@ -31,7 +31,7 @@ pub(super) fn with_sweeps<T: Scalar>(
     a.check_same_sites(b)?;
     a.check_same_sites(guess)?;
     let (train, rounding) =
-        fit(&Product(a.clone(), b.clone()), guess, a.rank().max(b.rank()), sweeps, options)?;
+        fit(&Product::new(a, b, Train::clone), guess, a.rank().max(b.rank()), sweeps, options)?;
     let mut outcome = sampled::verified("fit", a, b, train, rounding, options)?;
     outcome.report.iterations = sweeps;
     Ok(outcome)

@@ -1,5 +1,7 @@
 //! Products and sums that are never formed, only contracted from one end.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use rayon::prelude::*;
 
 use crate::linalg::{Matrix, View, orthonormal, product, product_into, simd};
@@ -38,60 +40,114 @@ pub(super) trait Implicit<T: Scalar>: Sized + Sync {
 }
 
 /// The element-wise product. Its bond index is the pair of the factors' indices.
-pub(super) struct Product<T: Scalar>(pub Train<T>, pub Train<T>);
+///
+/// The rows of a square are symmetric matrices, so only their lower triangles are held. Entries off the
+/// diagonal count `sqrt(2)` times, which keeps every inner product.
+pub(super) struct Product<T: Scalar> {
+    a: Train<T>,
+    /// The second factor, unless it is the first.
+    b: Option<Train<T>>,
+}
+
+impl<T: Scalar> Product<T> {
+    /// The product of `a` and `b`, each after `prepare`.
+    pub fn new(a: &Train<T>, b: &Train<T>, prepare: impl Fn(&Train<T>) -> Train<T>) -> Self {
+        Self { a: prepare(a), b: (!a.is_identical(b)).then(|| prepare(b)) }
+    }
+
+    fn width(&self, a: usize, b: usize) -> usize {
+        if self.b.is_none() { a * (a + 1) / 2 } else { a * b }
+    }
+
+    fn second(&self) -> &Train<T> {
+        self.b.as_ref().unwrap_or(&self.a)
+    }
+
+    /// With a row as the matrix `C` over both left bonds, its extension by the digit `s` is `A[s]^T * C * B[s]`.
+    fn extend_run(&self, site: usize, rows: &[T], out: &mut [T], [unpacked, half, whole]: &mut [Vec<T>; 3]) {
+        let (a, b, square) = (&self.a.cores[site], &self.second().cores[site], self.b.is_none());
+        if square {
+            unpacked.resize(rows.len() / self.width(a.left, a.left) * a.left * a.left, T::ZERO);
+            // Only the lower triangle L, with half its diagonal: C = L + L^T, so the extension is X + X^T for that of L.
+            for (matrix, mut packed) in
+                unpacked.chunks_exact_mut(a.left * a.left).zip(rows.chunks_exact(self.width(a.left, a.left)))
+            {
+                for (i, line) in matrix.chunks_exact_mut(a.left).enumerate() {
+                    line[..=i].copy_from_slice(&packed[..=i]);
+                    line[i] = line[i] * FRAC_1_SQRT_2;
+                    packed = &packed[i + 1..];
+                }
+            }
+            whole.resize(a.right * a.right, T::ZERO);
+        }
+        let rows = if square { &unpacked[..] } else { rows };
+        let (count, wide) = (rows.len() / b.left, b.dim * b.right);
+        half.resize(count * wide, T::ZERO);
+        product_into(half, wide, View::new(rows, count, b.left), b.wide(), T::ONE, false);
+        for (i, out) in out.chunks_exact_mut(self.width(a.right, b.right)).enumerate() {
+            let (row, digit) = (i / a.dim, i % a.dim);
+            let part = View::new(half, count, wide)
+                .rows(row * a.left..(row + 1) * a.left)
+                .cols(digit * b.right..(digit + 1) * b.right);
+            product_into(if square { whole } else { out }, b.right, a.slice(digit).t(), part, T::ONE, false);
+            for i in (0..a.right).filter(|_| square) {
+                let line = &mut out[i * (i + 1) / 2..][..=i];
+                line.iter_mut()
+                    .enumerate()
+                    .for_each(|(j, x)| *x = whole[i * a.right + j] + whole[j * a.right + i]);
+                line[i] = line[i] * FRAC_1_SQRT_2;
+            }
+        }
+    }
+}
 
 impl<T: Scalar> Implicit<T> for Product<T> {
     fn extend(&self, site: usize, rows: &Matrix<T>) -> Matrix<T> {
-        let (a, b) = (&self.0.cores[site], &self.1.cores[site]);
-        let width = a.right * b.right;
-        let mut out = Matrix::zeros(rows.rows * a.dim, width);
-        if a.left * b.left * width <= 4096 {
+        let (a, b) = (&self.a.cores[site], &self.second().cores[site]);
+        let width = self.width(a.right, b.right);
+        if rows.cols * width <= 2048 && self.b.is_some() {
             return a.kronecker(b).extend(rows.view());
         }
-        // With a row as the matrix C over both left bonds, its extension by s is A[s]^T * C * B[s].
-        let run = (8192 / rows.cols).max(1);
-        let extend = |half: &mut Vec<T>, (out, rows): (&mut [T], &[T])| {
-            let count = rows.len() / b.left;
-            half.resize(count * b.dim * b.right, T::ZERO);
-            product_into(half, b.dim * b.right, View::new(rows, count, b.left), b.wide(), T::ONE, false);
-            let half = View::new(half, count, b.dim * b.right);
-            for (i, out) in out.chunks_exact_mut(width).enumerate() {
-                let (row, digit) = (i / a.dim, i % a.dim);
-                let part =
-                    half.rows(row * a.left..(row + 1) * a.left).cols(digit * b.right..(digit + 1) * b.right);
-                product_into(out, b.right, a.slice(digit).t(), part, T::ONE, false);
-            }
+        let (mut out, run) = (Matrix::zeros(rows.rows * a.dim, width), (8192 / rows.cols).max(1));
+        let extend = |scratch: &mut [Vec<T>; 3], (out, rows): (&mut [T], &[T])| {
+            self.extend_run(site, rows, out, scratch)
         };
         let (out_run, in_run) = (run * a.dim * width, run * rows.cols);
-        if out.data.len() * (a.left + b.left) < 4_000_000 {
-            let mut half = Vec::new();
+        if out.data.len() * (a.left + b.left) < 2_000_000 {
+            let mut scratch = Default::default();
             out.data
                 .chunks_mut(out_run)
                 .zip(rows.data.chunks(in_run))
-                .for_each(|pair| extend(&mut half, pair));
+                .for_each(|pair| extend(&mut scratch, pair));
         } else {
             out.data
                 .par_chunks_mut(out_run)
                 .zip(rows.data.par_chunks(in_run))
-                .for_each_init(Vec::new, extend);
+                .for_each_init(Default::default, extend);
         }
         out
     }
 
     fn mirrored(&self) -> Self {
-        Self(self.0.mirrored(), self.1.mirrored())
+        Self { a: self.a.mirrored(), b: self.b.as_ref().map(Train::mirrored) }
     }
 
     fn dims(&self) -> Vec<usize> {
-        self.0.dims()
+        self.a.dims()
     }
 
     fn bonds(&self) -> Vec<usize> {
-        self.0.cores.iter().zip(&self.1.cores).map(|(a, b)| a.left * b.left).chain([1]).collect()
+        self.a
+            .cores
+            .iter()
+            .zip(&self.second().cores)
+            .map(|(a, b)| self.width(a.left, b.left))
+            .chain([1])
+            .collect()
     }
 
     fn exponent(&self) -> i64 {
-        self.0.exponent.saturating_add(self.1.exponent)
+        self.a.exponent.saturating_add(self.second().exponent)
     }
 }
 

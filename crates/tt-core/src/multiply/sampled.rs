@@ -15,8 +15,7 @@ pub(super) fn as_cross<T: Scalar, R>(
         Ok(())
     };
     let scaled = |values: &[Scaled<T>]| values[0] * values[values.len() - 1];
-    let square = std::ptr::eq(a, b) || a.exponent == b.exponent && a.cores == b.cores;
-    body(&Cross::new(&[a, b][..2 - usize::from(square)], &kernel)?.with_scaled_kernel(&scaled))
+    body(&Cross::new(&[a, b][..2 - usize::from(a.is_identical(b))], &kernel)?.with_scaled_kernel(&scaled))
 }
 
 pub(super) fn multiply<T: Scalar>(

@@ -11,7 +11,7 @@ pub(super) fn multiply<T: Scalar>(
     b: &Train<T>,
     options: &Options,
 ) -> Result<Outcome<Train<T>>> {
-    let target = Product(a.clone(), b.clone());
+    let target = Product::new(a, b, Train::clone);
     let (mirror, mut rng) = (target.mirrored(), fastrand::Rng::with_seed(options.seed()));
     let (train, rounding) = adaptive(&target, a.rank().max(b.rank()), 1.5, options, |rank| {
         let environments = environments(&mirror, rank, &mut rng, options)?;

@@ -192,6 +192,11 @@ impl<T: Scalar> Train<T> {
         }
     }
 
+    /// Whether the two have the very same cores, so that their product is a square.
+    pub(crate) fn is_identical(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.exponent == other.exponent && self.cores == other.cores
+    }
+
     /// Fails unless `other` has the same sites.
     pub fn check_same_sites<U: Scalar>(&self, other: &Train<U>) -> Result<()> {
         ensure!(
