@@ -1,9 +1,11 @@
 //! itnt's side of the benchmarks. `benches/run` calls it once for each measurement, and reads one JSON object.
 
+mod anneal;
+
 use std::io::Write;
 use std::time::Instant;
 
-use itnt::io::{Array, Dtype, Input};
+use itnt::io::{Array, Dtype, Input, Kind};
 use itnt::prelude::*;
 use itnt::tt::Multiplier;
 use itnt::tt::linalg::{Matrix, product};
@@ -96,7 +98,7 @@ fn flops(input: &str, rank: &str) -> Result<Value> {
     }
     let engine = Engine::with_multiplier("sketch")?;
     let seconds = best_of(3, || engine.hadamard(train, train, &options))?.1;
-    Ok(json!({ "seconds": seconds, "peak": peak, "rate": count / seconds }))
+    Ok(json!({ "seconds": seconds, "peak_rate": peak, "rate": count / seconds }))
 }
 
 /// The same multiplier linked in and loaded, in turns, so that a busy machine slows both alike.
@@ -167,6 +169,17 @@ fn analyse(input: &str, rank: &str) -> Result<Value> {
     )
 }
 
+/// The median time of nine annealing runs, and their worst objective.
+fn annealing(input: &str, goal: &str) -> Result<Value> {
+    let problem =
+        itnt::io::read(&Input::open(input, &Options::new())?, Kind::Problem, None)?.into_problem()?;
+    let goal = number::<f64>(goal)? as usize;
+    let run = |seed| best_of(1, || Ok(anneal::anneal(&problem, goal, seed)));
+    let mut runs = (0..9).map(run).collect::<Result<Vec<_>>>()?;
+    runs.sort_by(|a, b| a.1.total_cmp(&b.1));
+    Ok(json!({ "seconds": runs[4].1, "objective": runs.iter().map(|run| run.0).max() }))
+}
+
 fn main() -> Result<()> {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let result = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -177,6 +190,7 @@ fn main() -> Result<()> {
         ["abi", input, library, rank] => abi(input, library, rank),
         ["generate", shape, output] => generate(shape, output),
         ["compress", input, shape, rank, output] => compress(input, shape, rank, output),
+        ["anneal", input, goal] => annealing(input, goal),
         ["analyse", input, rank] => analyse(input, rank),
         _ => Err(Error::invalid("this program is run by benches/run")),
     };

@@ -89,6 +89,9 @@ impl SignDiagram {
             block_depth,
             work: 0.0,
         };
+        if builder.is_hopeless() {
+            return Ok(None);
+        }
         let root = builder.open(&builder.tree.root())?;
         Ok(root.map(|root| Self { root: root[0], ..builder.diagram }))
     }
@@ -243,6 +246,25 @@ impl Builder<'_> {
         } else {
             (self.oracle)(points)?.into_iter().map(class).collect()
         })
+    }
+
+    /// Whether the work would pass its limit, judged by a few random undecided cells of each depth.
+    fn is_hopeless(&self) -> bool {
+        let (mut cells, mut count, mut work) = (self.tree.root(), 1.0, 0.0);
+        let mut rng = fastrand::Rng::with_seed(self.options.seed());
+        while cells.depth() < self.block_depth && cells.count() > 0 && work <= MAX_WORK {
+            work += count * (self.tree.cost(cells.depth()) as f64 + 1e4);
+            let children = self.tree.split(&cells);
+            let summaries = self.tree.summaries(&children);
+            let undecided = |&child: &usize| {
+                let (low, high) = (summaries[child].low, summaries[child].high);
+                low <= self.margin && high >= -self.margin && high - low > self.margin
+            };
+            let open: Vec<usize> = (0..children.count()).filter(undecided).collect();
+            count *= open.len() as f64 / cells.count() as f64;
+            cells = children.select(&rng.choose_multiple(open, 256));
+        }
+        work > MAX_WORK
     }
 
     /// The node of each cell, or none once the work has passed its limit.

@@ -14,7 +14,8 @@ pub(crate) struct Factor {
     train: Train,
 }
 
-/// A term's Boltzmann factor as `scale * (1 + c * product)`: the logarithm of `scale`, and `c`.
+/// A term's Boltzmann factor as `scale * (1 + c * product)`: the logarithm of `scale`, and `c`. For a term with a
+/// spin, `scale` applies only where its other factors are not zero.
 fn coefficients(term: &Term, exponent: f64) -> (f64, f64) {
     if term.has_spin() {
         (exponent.abs() + (-2.0 * exponent.abs()).exp().ln_1p() - 2f64.ln(), exponent.tanh())
@@ -47,12 +48,21 @@ pub(crate) fn exact_factors(
     options: &Options,
 ) -> Result<(Vec<Factor>, f64)> {
     let (mut terms, mut constant, mut factors) = (Vec::new(), 0.0, Vec::new());
-    for term in &model.terms {
+    let indicators = |term: &Term| Term {
+        factors: term.factors.iter().copied().filter(|factor| factor.1[0] >= 0).collect(),
+        ..*term
+    };
+    let supports: Vec<Term> = model.terms.iter().map(indicators).collect();
+    for (term, support) in model.terms.iter().zip(&supports) {
         if term.factors.is_empty() {
             constant += exponent(term);
         } else {
             let (scale, c) = coefficients(term, exponent(term).min(600.0));
-            constant += scale;
+            if support.factors.is_empty() {
+                constant += scale;
+            } else if term.has_spin() {
+                terms.push((scale.exp_m1(), support));
+            }
             terms.push((c, term));
         }
     }

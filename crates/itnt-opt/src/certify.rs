@@ -24,8 +24,10 @@ pub(crate) fn certify(search: &mut Search) -> Result<()> {
     }
     // All in units of the computed power's norm, whose logarithm is `log_unit`.
     let mut log_unit = power.norm().log2();
-    let from_terms =
-        roundoff * ((ceiling.abs() + search.model.size()).log2() + sites as f64 / 2.0 - log_unit).exp2();
+    // Building the landscape drops remainders of up to 5e-13 of a channel.
+    let from_terms = 100.0
+        * roundoff
+        * ((ceiling.abs() + search.model.size()).log2() + sites as f64 / 2.0 - log_unit).exp2();
     let mut off = (Scaled::from(1.1 * rounded.report.error) * exact.norm() / power.norm()).value()
         + roundoff
         + from_terms;

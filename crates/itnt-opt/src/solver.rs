@@ -165,12 +165,15 @@ impl Solver {
         let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
         let mut search = Search::new(problem, self, options, self.start(problem)?);
         search.prove(search.model.limits.0);
-        // Binary fixation on the landscape itself is quick, so there is an answer however soon the search ends.
-        search.read_by_beam(None, 1.0, 1, &Options::new())?;
+
         let unless_cancelled = |result: Result<()>| {
             result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
         };
         unless_cancelled(stages.iter().try_for_each(|(strategy, params)| strategy.run(&mut search, params)))?;
+        if search.solution.candidates.is_empty() && !search.solution.unsatisfiable {
+            // Binary fixation on the landscape itself is quick, so there is an answer however soon the search ends.
+            search.read_by_beam(None, 1.0, 1, &Options::new())?;
+        }
         if self.certify && self.target.is_none() {
             search.options = search.options.with_deadline(all_ends);
             unless_cancelled(crate::certify::certify(&mut search))?;

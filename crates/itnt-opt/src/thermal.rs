@@ -82,19 +82,21 @@ pub fn thermal_by_train(
     options: &Options,
 ) -> Result<Thermal> {
     let model = model(problem, beta, options)?;
-    let exponent = |term: &Term| if term.hard { f64::NEG_INFINITY } else { -0.5 * beta * term.weight };
-    ensure!(
-        model.terms.iter().all(|term| exponent(term) < 600.0),
-        "beta times a weight is too large for a train; use solve for the ground state"
-    );
+    // A steep factor would push weight below the truncation that a later factor brings back, so it goes in by parts.
+    let steepest = model.terms.iter().filter(|term| !term.hard && !term.factors.is_empty());
+    let passes = steepest.fold(1.0, |most, term| (beta * term.weight / 3.0).abs().ceil().max(most));
+    ensure!(passes <= 400.0, "beta times a weight is too large for a train; use solve for the ground state");
+    let exponent =
+        |term: &Term| if term.hard { f64::NEG_INFINITY } else { -0.5 * beta * term.weight / passes };
     let (factors, constant) = exact_factors(&model, exponent, options)?;
+    let (constant, steps) = (constant * passes, factors.len() * passes as usize);
     let cool = |rank: usize| {
         let (mut cooled, options) = (
             Cooled::new(model.sites())?,
             options.clone().with_sampling(false).with_max_rank(rank).with_tol(1e-7),
         );
-        for (done, factor) in factors.iter().enumerate() {
-            options.progress("thermal", done, factors.len())?;
+        for (done, factor) in factors.iter().chain(factors.iter().rev()).cycle().take(steps).enumerate() {
+            options.progress("thermal", done, steps)?;
             cooled.multiply(factor, primitive, &options)?;
         }
         let train = cooled.train()?;

@@ -48,6 +48,19 @@ proptest! {
     }
 
     #[test]
+    fn landscapes_keep_their_digits_over_any_range_of_weights(seed in any::<u64>(), bits in 0i32..90) {
+        let (mut problem, mut rng) = (Problem::new(9).unwrap(), fastrand::Rng::with_seed(seed));
+        for _ in 0..30 {
+            let weight = (rng.f64() - 0.5) * 2f64.powi(if rng.bool() { bits } else { 0 });
+            let factor = |_| [Factor::False, Factor::True, Factor::Spin][rng.usize(..3)](rng.usize(..9));
+            problem.add_term(weight, &(0..4).map(factor).collect::<Vec<_>>()).unwrap();
+        }
+        let value = |i| problem.evaluate(&digits(i, &[2; 9]).iter().map(|&bit| bit == 1).collect::<Vec<_>>()).unwrap();
+        let want: Vec<f64> = (0..512).map(|i| value(i).objective.to_f64()).collect();
+        prop_assert!(error(&dense(&problem.landscape(&Options::new()).unwrap()), &want) < 1e-13);
+    }
+
+    #[test]
     fn landscapes_are_exact_and_minimal(terms in prop::collection::vec((-9i32..9, prop::collection::vec((0usize..7, 0usize..3), 0..6)), 0..14)) {
         let mut problem = Problem::new(7).unwrap();
         let factor = |&(variable, kind): &(usize, usize)| [Factor::False, Factor::True, Factor::Spin][kind](variable);
@@ -69,7 +82,8 @@ proptest! {
 #[test]
 fn a_large_array_is_compressed_in_passes() {
     let shape = [2100, 1030];
-    let data: Vec<f64> = wavy(&shape).iter().map(|x| x * 1e200).collect();
+    let value = |i: i32| 1e200 * (f64::from(i / 1030 - 900).hypot(f64::from(i % 1030) + 40.0) / 30.0).sin();
+    let data: Vec<f64> = (0..2100 * 1030).map(value).collect();
     for (options, limit) in [
         (Options::new().with_tol(1e-4), 1e-4),
         (Options::new().with_tol(1e-10), 1e-10),
@@ -91,7 +105,7 @@ fn the_cross_adapts_its_rank_to_a_tolerance() {
     let grid = Grid::new(&[900, 700], Layout::Interleaved).unwrap();
     let (x, y) = (grid.coordinate(0).unwrap(), grid.coordinate(1).unwrap());
     // Undefined on the padding.
-    let f = |x: f64, y: f64| (950.0 - x).sqrt() * ((x - 300.0).hypot(y - 200.0) / 40.0).cos();
+    let f = |x: f64, y: f64| (950.5 - x).sqrt() * ((x - 300.0).hypot(y - 200.0) / 40.0).cos();
     let kernel = |inputs: &[&[f64]], out: &mut [f64]| {
         out.iter_mut().enumerate().for_each(|(i, out)| *out = f(inputs[0][i], inputs[1][i]));
         Ok(())
@@ -114,4 +128,16 @@ fn a_long_clause_keeps_its_one_point() {
     problem.add_clause(Some(7.0.into()), &(1..=300).collect::<Vec<_>>()).unwrap();
     problem.add_clause(Some(1.0.into()), &[1, 2]).unwrap();
     assert_eq!(problem.landscape(&Options::new()).unwrap().value(&[0; 300]).unwrap(), 8.0);
+}
+
+#[test]
+fn clauses_of_three_need_one_channel_a_variable_and_two_more() {
+    for weighted in [false, true] {
+        let (mut problem, mut rng) = (Problem::new(60).unwrap(), fastrand::Rng::with_seed(1));
+        for _ in 0..900 {
+            let literals = [0; 3].map(|_| rng.i64(1..=60) * [1, -1][rng.usize(..2)]);
+            problem.add_clause(Some(if weighted { rng.f64() } else { 1.0 }.into()), &literals).unwrap();
+        }
+        assert_eq!(problem.landscape(&Options::new()).unwrap().rank(), 62);
+    }
 }

@@ -75,12 +75,7 @@ fn separator(line: &str, decimal_comma: bool) -> char {
         .find(|&separator| line.trim_start().contains(separator) && (splits(separator) || separator != '\t'))
     {
         Some('\t') if cells(line, '\t').iter().any(|cell| cell.ends_with(',')) => ',',
-        Some('\t')
-            if cells(line, '\t').iter().any(|cell| cell.contains(' ') && !is_number(cell))
-                && spaced_numbers =>
-        {
-            ' '
-        }
+        Some('\t') if spaced_numbers && !cells(line, '\t').iter().all(|cell| is_number(cell)) => ' ',
         Some(separator) => separator,
         None if decimal_comma
             || words.len() > 1 && spaced_numbers
@@ -159,6 +154,11 @@ fn encode(input: &Input) -> Result<Encoded> {
     })?;
     let header = rows.drain(..start).next_back();
     let (first_line, width) = (rows[0].0, rows[0].1.len());
+    if separator == ' '
+        && lines.iter().any(|(number, line)| *number >= first_line && line.trim().contains("\t\t"))
+    {
+        input.warn("took each run of tabs as one separator, and not as empty cells");
+    }
     if let Some((line, cells)) = header.as_ref().filter(|(_, cells)| {
         cells.len() == width && cells.iter().any(|cell| is_number(cell)) && !cells[0].is_empty()
     }) {

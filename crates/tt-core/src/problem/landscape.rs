@@ -53,6 +53,23 @@ impl Automaton {
     }
 }
 
+/// A term of up to three factors as a sum of products of plain bits. Its prefixes and suffixes then need one
+/// channel a site, whichever way the terms use that site. A longer term stays whole.
+fn monomials(weight: f64, factors: &Factors) -> Vec<(f64, Vec<(usize, [i8; 2])>)> {
+    if factors.len() > 3 {
+        return vec![(weight, factors.to_vec())];
+    }
+    let mut terms = vec![(weight, Vec::new())];
+    for &(site, values) in factors {
+        let [zero, one] = values.map(f64::from);
+        let split = |(weight, bits): (f64, Vec<_>)| {
+            [(weight * (one - zero), [&bits[..], &[(site, [0, 1])]].concat()), (weight * zero, bits)]
+        };
+        terms = terms.into_iter().flat_map(split).filter(|term| term.0 != 0.0).collect();
+    }
+    terms
+}
+
 impl Train {
     /// The exact train, at its least ranks, of a sum over `sites` binary sites.
     ///
@@ -70,6 +87,8 @@ impl Train {
                 rising && weight.is_finite(),
                 "a term needs a finite weight, and rising sites below {sites}"
             );
+        }
+        for (weight, factors) in terms.iter().flat_map(|&(weight, factors)| monomials(weight, factors)) {
             let switch = match factors.len() {
                 0 => sites / 2,
                 count => (sites / 2).clamp(factors[(count - 1) / 2].0, factors[count / 2].0),
@@ -82,7 +101,7 @@ impl Train {
             let values = factors.iter().find(|factor| factor.0 == switch).map_or([1, 1], |factor| factor.1);
             switches[switch].push((from, to, values.map(|value| weight * f64::from(value))));
         }
-        if terms.is_empty() {
+        if switches.iter().all(Vec::is_empty) {
             return Self::constant(&vec![2; sites], 0.0);
         }
         let channels = automaton.channels;

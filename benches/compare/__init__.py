@@ -1,0 +1,1 @@
+"""The comparison of itnt with its peers. `benches/run` starts it."""

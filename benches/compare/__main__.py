@@ -1,0 +1,34 @@
+"""Runs the named sections, or all of them."""
+
+import sys
+from collections.abc import Callable
+
+from . import field, products, scaling, search, wave
+from .measure import DATA, OUT
+from .report import Report
+
+# Each section, and whether it reads the reference data.
+SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
+    "products": (products.run, True),
+    "plugin": (products.plugin, True),
+    "wave": (wave.run, False),
+    "scaling": (scaling.run, False),
+    "long": (scaling.long_train, False),
+    "field": (field.run, False),
+    "search": (search.run, True),
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"unknown section {', '.join(unknown)}; known: {', '.join(SECTIONS)}")
+    OUT.mkdir(exist_ok=True)
+    for name in names or SECTIONS:
+        run, needs_data = SECTIONS[name]
+        if needs_data and not DATA.exists():
+            print(f"skipped {name}: ../shared/data is absent")
+        else:
+            run(Report(OUT / f"{name}.md"))
+
+
+main(sys.argv[1:])

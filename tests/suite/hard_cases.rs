@@ -1,0 +1,82 @@
+//! No result is wrong in silence: it is right, or its error is reported within a factor of 3, or it did not converge.
+
+use itnt::prelude::*;
+
+use crate::{Formula, error_of, eval, on_axis, points};
+
+#[track_caller]
+fn honest(got: &Outcome<Field>, want: &[f64], case: &str) {
+    let error = error_of(&got.value, want);
+    assert!(
+        error < 1e-9 || error <= 3.0 * got.report.error || !got.report.converged,
+        "{case}: {error:e} {:?}",
+        got.report
+    );
+}
+
+#[test]
+fn narrow_features_are_found() {
+    let cases: [Formula; 4] = [
+        ("exp(-((x - 0.3712)*2e5)^2)", |x| (-((x - 0.3712) * 2e5).powi(2)).exp()),
+        ("1 + 1000/(1 + ((x - 0.77)*1e6)^2)", |x| 1.0 + 1000.0 / (1.0 + ((x - 0.77) * 1e6).powi(2))),
+        ("abs(x - 0.6123) < 5e-5", |x| f64::from((x - 0.6123).abs() < 5e-5)),
+        ("sin(9*x)*(cos(3*x - 1) > 1 - 1e-8)", |x| {
+            (9.0 * x).sin() * f64::from((3.0 * x - 1.0).cos() > 1.0 - 1e-8)
+        }),
+    ];
+    for (expression, f) in cases {
+        let want: Vec<f64> = points(0.0, 1.0, 22).map(f).collect();
+        for seed in 0..3 {
+            let got = eval(expression, &on_axis(0.0, 1.0, 22), Method::Auto, &Options::new().with_seed(seed));
+            assert!(error_of(&got.value, &want) < 1e-8, "{expression} {:?}", got.report);
+        }
+    }
+}
+
+#[test]
+fn a_tiny_region_of_a_stored_field_is_found() {
+    let grid = Grid::new(&[1500, 1400], Layout::Interleaved).unwrap();
+    let value = |i: i32| {
+        let (x, y) = (f64::from(i / 1400), f64::from(i % 1400));
+        (x / 90.0).sin() * (y / 70.0).cos() + 3.0 * (-((x - 1011.0).hypot(y - 333.0) / 12.0).powi(2)).exp()
+    };
+    let field = Field::from_dense(
+        &(0..1500 * 1400).map(value).collect::<Vec<_>>(),
+        grid,
+        &Options::new().with_tol(1e-8),
+    );
+    let field = field.unwrap().value;
+    let (dense, inputs) = (field.to_dense().unwrap(), Inputs::new().field("x", field));
+    let cases: [Formula; 3] = [
+        ("x > 1.5", |x| f64::from(x > 1.5)),
+        ("relu(x - 1.5)", |x| (x - 1.5).max(0.0)),
+        ("exp(20*x)", |x| (20.0 * x).exp()),
+    ];
+    for (expression, f) in cases {
+        let got = eval(expression, &inputs, Method::Auto, &Options::new().with_max_rank(64));
+        let want: Vec<f64> = dense.iter().copied().map(f).collect();
+        honest(&got, &want, expression);
+        assert!(error_of(&got.value, &want) < 1e-4, "{expression} {:?}", got.report);
+    }
+}
+
+#[test]
+fn a_rank_far_too_low_shows_in_the_error() {
+    let cases: [Formula; 3] = [
+        ("sin(3000*x^2)", |x| (3000.0 * x * x).sin()),
+        ("sign(sin(300*x^2) - 0.1)", |x| ((300.0 * x * x).sin() - 0.1).signum()),
+        ("1/(1.001 + cos(90*x))", |x| 1.0 / (1.001 + (90.0 * x).cos())),
+    ];
+    for (expression, f) in cases {
+        let want: Vec<f64> = points(0.0, 1.0, 21).map(f).collect();
+        for (rank, method) in
+            [(1, Method::Auto), (3, Method::Auto), (8, Method::Cross), (3, Method::Iterative)]
+        {
+            let evaluator = Evaluator::new(Options::new().with_max_rank(rank)).with_method(method);
+            match evaluator.evaluate(expression, &on_axis(0.0, 1.0, 21)) {
+                Ok(got) => honest(&got.map(|field| field.into_real().unwrap()), &want, expression),
+                Err(error) => assert!(method == Method::Iterative, "{expression}: {error}"),
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! What earlier releases wrote, and what was written against them, still works. The files are frozen.
+
+use itnt::prelude::*;
+use itnt_tests::{Workshop, root};
+use serde_json::json;
+
+use crate::{points, relative_error};
+
+#[test]
+fn trains_of_format_1_open_whole() {
+    let load = |name: &str| itnt::io::load(root().join("tests/fixtures/frozen").join(name)).unwrap();
+    let padded = load("format1-padded.tt").into_real().unwrap();
+    assert_eq!(padded.grid(), &Grid::new(&[3, 20], Layout::Interleaved).unwrap());
+    assert!(crate::error_of(&padded, &(0..60).map(|i| f64::from(i * i)).collect::<Vec<_>>()) < 1e-12);
+    assert!(padded.error().is_some_and(|error| error < 1e-12));
+
+    let AnyField::Complex(complex) = load("format1-complex.tt") else { panic!("a real field") };
+    let axes = vec![Axis::interval("x", 0.0, 2.0, 3).unwrap(), Axis::interval("y", -1.0, 1.0, 2).unwrap()];
+    assert_eq!(complex.grid(), &Grid::from_axes(axes, Layout::Sequential).unwrap());
+    let want: Vec<C64> = points(0.0, 2.0, 3)
+        .flat_map(|x| points(-1.0, 1.0, 2).map(move |y| 1e100 * C64::cis(x) * y))
+        .collect();
+    assert!(relative_error(&complex.to_dense().unwrap(), &want) < 1e-12);
+}
+
+#[test]
+fn a_checkpoint_of_the_first_release_resumes() {
+    let shop = Workshop::default();
+    shop.ok("cp $ROOT/tests/fixtures/frozen/checkpoint1.* .");
+    let answer = shop.json("solve checkpoint1.wcnf --checkpoint checkpoint1.json --time-limit 0");
+    assert_eq!((&answer["objective"], &answer["assignment"]), (&json!(2), &json!("010")));
+}
+
+#[test]
+fn a_plugin_of_abi_1_works() {
+    let shop = Workshop::default();
+    shop.ok("cc -shared -fPIC $ROOT/tests/fixtures/frozen/abi1.c -o abi1.so");
+    let itnt = |args: &str| shop.json(&format!("{args} --plugin abi1.so"));
+    for flags in ["", "--method iterative", "--method iterative --multiply kronecker"] {
+        itnt(&format!("eval 'thrice_square(x)' --axis x=-1:2:8 -o a.tt {flags}"));
+        assert!(
+            relative_error(
+                &shop.dense("a.tt"),
+                &points(-1.0, 2.0, 8).map(|x| 3.0 * x * x).collect::<Vec<_>>()
+            ) < 1e-11
+        );
+    }
+    itnt("eval 'imag(thrice_square(x + i))' --axis x=0:1:1 -o a.tt");
+    assert!(relative_error(&shop.dense("a.tt"), &[0.0, 3.0]) < 1e-12);
+    shop.fails("eval 'thrice_square(x)' --axis x=0:200:8 -o a.tt --plugin abi1.so", &["-100 to 100"]);
+
+    shop.write("marked", "ABI1");
+    itnt("compress marked -o a.tt");
+    assert!(relative_error(&shop.dense("a.tt"), &b"ABI1".map(f64::from)) < 1e-12);
+    assert_eq!(itnt("info a.tt")["axes"], json!([{ "name": "t", "origin": 1.0, "step": 0.5 }]));
+    assert_eq!(
+        itnt("compress marked --encoder bytes:say=hello -o a.tt")["warnings"],
+        json!(["marked: hello"])
+    );
+    shop.write("a.trm", "any");
+    assert_eq!(itnt("solve a.trm")["objective"], -2.5);
+}
