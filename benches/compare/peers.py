@@ -3,13 +3,14 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .measure import Result
-from .trains import Array, load
+from .trains import Array, error, load
 
 R = TypeVar("R")
 Product = Callable[[], list[Array]]
@@ -47,44 +48,41 @@ def _quimb(cores: list[Array], method: str, rank: int) -> Product:
     return product
 
 
+def _squares(cores: list[Array], points: Any) -> Array:
+    """The square at many points. One matrix product a digit is far faster than the peers' own evaluation."""
+    rows = np.ones((len(points), 1))
+    for core, digits in zip(cores, points.T, strict=True):
+        rows = np.where(digits[:, None] == 0, rows @ core[:, 0], rows @ core[:, 1])
+    return np.square(rows[:, 0])
+
+
 def _teneva(cores: list[Array], method: str, rank: int) -> Product:
     import teneva
 
-    def values(points: Array) -> Any:
-        # One matrix product a digit, which is far faster here than teneva.get_many.
-        rows = np.ones((len(points), 1))
-        for core, digits in zip(cores, points.T, strict=True):
-            rows = np.where(digits[:, None] == 0, rows @ core[:, 0], rows @ core[:, 1])
-        return rows[:, 0] ** 2
-
+    # Its progress measure takes 24 GB at rank 100, and a fixed number of sweeps does not need it.
+    teneva.accuracy = lambda *_: 1.0
     if method == "cross":
-        return lambda: list(teneva.cross(values, cores, nswp=1, dr_min=0, dr_max=0))
-    start = [cores, cores]
-    return lambda: list(
-        teneva.truncate(
-            teneva.cross_act(lambda x: x[:, 0] * x[:, 1], start, cores, 1e-12, 1, rank, dr=5, seed=0),
-            1e-14,
-            rank,
-        )
-    )
+        return lambda: list(teneva.cross(lambda at: _squares(cores, at), cores, nswp=1, dr_min=0, dr_max=0))
+    working, kick = (rank * 3 // 2, rank // 2) if method.endswith("oversample") else (rank, 5)
+
+    def product() -> list[Array]:
+        result = teneva.cross_act(lambda x: x[:, 0] ** 2, [cores], cores, 1e-12, 1, working, dr=kick, seed=0)
+        return list(teneva.truncate(result, 1e-14, rank))
+
+    return product
 
 
 def _seemps(cores: list[Array], method: str, rank: int) -> Product:
     from seemps.analysis import cross
     from seemps.state import DEFAULT_STRATEGY, MPS, simplify
 
+    cross.black_box.evaluate_mps = lambda _, points: _squares(cores, points)
     state, capped = MPS(cores), DEFAULT_STRATEGY.replace(max_bond_dimension=rank, tolerance=1e-28)
-    strategy = cross.CrossStrategyDMRG(
-        tol=1e-14,
-        range_iters=(1, 8),
-        range_max_bonds=(1, rank + 1),
-        strategy=capped,
-        rng=np.random.default_rng(0),
-    )
+    limits = {"range_iters": (1, 8), "range_max_bonds": (1, rank + 1)}
+    strategy = cross.CrossStrategyDMRG(1e-14, strategy=capped, rng=np.random.default_rng(0), **limits)
 
     def product() -> list[Array]:
-        box = cross.BlackBoxComposeMPS(lambda values: values[0] ** 2, [state])
-        result = cross.cross_dmrg(box, strategy).mps
+        result = cross.cross_dmrg(cross.BlackBoxComposeMPS(lambda values: values[0], [state]), strategy).mps
         return list(result if result.max_bond_dimension() <= rank else simplify(result, capped))
 
     return product
@@ -125,8 +123,7 @@ def tt_svd(path: str, shape: str, rank: str) -> Result:
         np.fromfile(path, np.float32).reshape([2] * len(levels)).transpose(order).astype(float, order="C")
     )
     cores, seconds = best_of(2, lambda: teneva.svd(values, 1e-12, int(rank)))
-    kept = teneva.norm(cores) / np.linalg.norm(values.ravel())
-    return {"seconds": seconds, "error": float(np.sqrt(max(0, 1 - kept**2)))}
+    return {"seconds": seconds, "error": error(cores, values.ravel())}
 
 
 def anneal(path: str, sign: str, goal: str) -> Result:
@@ -151,5 +148,6 @@ def anneal(path: str, sign: str, goal: str) -> Result:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     TASKS: list[Callable[..., Result]] = [square, wave, tt_svd, anneal]
     print(json.dumps({task.__name__: task for task in TASKS}[sys.argv[1]](*sys.argv[2:])))

@@ -14,6 +14,7 @@ PEERS = [
     "quimb zipup-oversample",
     "teneva cross",
     "teneva cross_act",
+    "teneva cross_act-oversample",
     "SeeMPS cross_dmrg",
 ]
 RANKS = [25, 50, 100]

@@ -39,15 +39,31 @@ def floor(values: Array, rank: int) -> float:
     return error(tt_svd(values, rank), values)
 
 
+def _orthogonal_mirror(cores: list[Array]) -> list[Array]:
+    """The train with its sites reversed, after a QR sweep that trims the first bonds to their full rank."""
+    mirror: list[Array] = []
+    carry = np.ones((1, 1))
+    for core in cores:
+        q, carry = np.linalg.qr(np.tensordot(carry, core, 1).reshape(-1, core.shape[2]))
+        mirror.insert(0, q.reshape(-1, 2, q.shape[1]).T)
+    return [mirror[0] * carry[0, 0], *mirror[1:]]
+
+
 def synthetic(sites: int, rank: int, path: Path) -> Path:
-    """A train of full rank whose singular values fall as a power, like those of a turbulent field."""
-    rng = np.random.default_rng(0)
-    bonds = [min(rank, 2**k, 2 ** (sites - k)) for k in range(sites + 1)]
+    """A constant plus waves of amplitude 1/k^3, each with a random phase for every site.
+
+    Every inner bond has the full rank, and the square needs far more, so the rank cap always binds.
+    """
+    rng, modes = np.random.default_rng(0), np.arange(rank // 2)
+    x, y = 2 * modes + 1, 2 * modes + 2
     cores = []
-    for left, right in zip(bonds, bonds[1:], strict=False):
-        decay = np.outer(np.arange(1, left + 1), np.arange(1, right + 1)) ** -0.6
-        core = 0.1 * rng.standard_normal((left, 2, right)) * decay[:, None, :]
+    for _ in range(sites):
+        core, angle = np.zeros((rank + 1, 2, rank + 1)), rng.uniform(0, 2 * np.pi, (len(modes), 2))
         core[0, :, 0] = 1
-        cores.append(core)
-    np.savez(path, *cores)
+        core[x, :, x] = core[y, :, y] = np.cos(angle)
+        core[x, :, y], core[y, :, x] = np.sin(angle), -np.sin(angle)
+        cores.append(core[:rank, :, :rank])
+    start = np.concatenate([[3], np.repeat((modes + 1) ** -3.0, 2)])[:rank]
+    cores[0], cores[-1] = np.tensordot(start, cores[0], 1)[None], cores[-1].sum(2, keepdims=True)
+    np.savez(path, *_orthogonal_mirror(_orthogonal_mirror(cores)))
     return path

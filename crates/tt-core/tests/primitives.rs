@@ -178,3 +178,24 @@ fn work_past_the_memory_limit_is_refused_with_a_rank_that_fits() {
     let cross = Engine::with_multiplier("cross").unwrap();
     assert_eq!(cross.hadamard(&x, &x, &options.with_max_rank(rank)).unwrap().value.rank(), rank);
 }
+
+#[test]
+fn the_default_product_stays_accurate_on_a_long_train_with_a_flat_spectrum() {
+    // A constant plus fifteen waves, each with a random phase for every site.
+    let (dims, mut rng) = ([2; 150], fastrand::Rng::with_seed(1));
+    let mut wave = |_| {
+        let core = |_| tt_core::Core::new(1, 2, 1, vec![C64::ONE, C64::cis(6.3 * rng.f64())]).unwrap();
+        Train::new(dims.iter().map(core).collect()).unwrap().real_part()
+    };
+    let (waves, one): (Vec<Train>, _) =
+        ((0..15).map(&mut wave).collect(), Train::constant(&dims, 1.0).unwrap());
+    let terms = (1..).zip(&waves).map(|(k, wave)| (f64::from(k).powi(-2), wave)).chain([(3.0, &one)]);
+    let x = Train::sum_of(&terms.collect::<Vec<_>>()).unwrap();
+    let got = Engine::default().hadamard(&x, &x, &Options::new().with_max_rank(31)).unwrap().value;
+    let points: Vec<Vec<usize>> = (0..2000).map(|_| dims.iter().map(|_| rng.usize(..2)).collect()).collect();
+    let values = x.values(&points).unwrap();
+    let want: Vec<f64> = values.iter().map(|x| x * x).collect();
+    // The best straight line in x has this rank, so the default must beat it.
+    let line: Vec<f64> = values.iter().map(|x| 6.0 * x - 8.46).collect();
+    assert!(error(&got.values(&points).unwrap(), &want) < 0.5 * error(&line, &want));
+}

@@ -138,8 +138,14 @@ impl Evaluator {
         }
         // Against the rank cap no route does better, and at a high rank the iteration takes very long.
         let (rank, cap) = (first.value.rank(), self.options.target_rank(job.bound.rank()));
-        if auto && !first.report.converged && first.report.error > 1e-9 && rank < cap && rank <= 64 {
-            let modest = Self { options: self.options.clone().with_max_rank(cap.min(64)), ..self.clone() };
+        let short = !first.report.converged && rank < cap && rank <= 64;
+        // A polynomial is the exception: its products need no sampling, which can be noisy on a long train.
+        let doubtful = !first.report.warnings.is_empty() || first.report.error > 0.3;
+        let polynomial =
+            program.only(&program.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial));
+        if auto && first.report.error > 1e-9 && (short || doubtful && polynomial && rank <= 128) {
+            let modest =
+                Self { options: self.options.clone().with_max_rank(cap.min(rank.max(64))), ..self.clone() };
             match modest.iterative(job, sources, &join) {
                 Ok(second) if second.report.converged && second.report.error < first.report.error => {
                     return Ok(second);

@@ -25,6 +25,8 @@ pub type Scout<'a> = dyn Fn(u64) -> Result<Vec<Vec<usize>>> + Sync + 'a;
 pub(crate) type ScaledKernel<'a, T> = dyn Fn(&[Scaled<T>]) -> Scaled<T> + Sync + 'a;
 
 const MAX_ROUNDS: usize = 24;
+/// Up to this rank, a noisy result is worth a round at twice the working rank, which costs eight times as much.
+const WIDENED_RANK: usize = 128;
 
 /// A function of one or more trains, ready to be approximated.
 ///
@@ -110,11 +112,13 @@ impl<'a, T: Scalar> Cross<'a, T> {
     pub fn run(&self, options: &Options) -> Result<Outcome<Train<T>>> {
         let (dims, input_rank) = (self.grid.dims(), self.input_rank());
         let inputs = self.inputs.iter().map(|input| input.rank()).sum::<usize>() as f64;
-        let max_rank = options.admit("cross interpolation", input_rank, |rank| {
+        let bytes = |rank: usize| {
             let (train, core) = memory::train_bytes::<T>(&dims, rank);
             let frames: usize = memory::bond_limits(&dims, 2 * rank).iter().sum();
             12.0 * train + 60.0 * core + 6.0 * frames as f64 * inputs * size_of::<T>() as f64
-        })?;
+        };
+        let max_rank = options.admit("cross interpolation", input_rank, bytes)?;
+        let mut may_widen = max_rank <= WIDENED_RANK && bytes(2 * max_rank) <= options.max_memory() as f64;
         let tol = options.target_tol();
         if self.is_small(max_rank.min(input_rank), options) {
             return self.enumerate(max_rank, options);
@@ -122,7 +126,7 @@ impl<'a, T: Scalar> Cross<'a, T> {
         let mut settings = Settings::new(max_rank, tol, dims.len());
         let mut sweeper = Sweeper::start(self, &settings, options)?;
         sweeper.inward(&settings)?;
-        let mut best: Option<(Train<T>, Check)> = None;
+        let (mut best, mut noisy) = (None::<(Train<T>, Check)>, false);
         let (mut rounds, mut idle, mut rounding_tol, mut shortfall) = (0, 0, 0.7 * tol, false);
         while rounds < MAX_ROUNDS {
             rounds += 1;
@@ -175,6 +179,15 @@ impl<'a, T: Scalar> Cross<'a, T> {
                 }
                 _ => best = Some((train, check)),
             }
+            // Where the spectrum is flat, what each bond leaves out comes back as noise, and that adds up along the train.
+            // It shows as a large share missed, or as a rounding that removes more than the error that it leaves.
+            noisy = capped
+                && error > tol.max(1e-10)
+                && (sweeper.missed() > 0.7 * rounding_error || rounding_error > 2.0 * error);
+            if noisy && !hopeless && std::mem::take(&mut may_widen) {
+                settings.widen();
+                continue;
+            }
             if error <= tol.max(5e-14) || at_floor || hopeless || idle >= patience {
                 break;
             }
@@ -193,6 +206,9 @@ impl<'a, T: Scalar> Cross<'a, T> {
         }
         let mut report = self.report("cross", &train, &check, options);
         report.iterations = 2 * rounds + 1;
+        if noisy && report.ranks.iter().filter(|&&rank| rank == max_rank).count() > 20 {
+            report.warn("sampling noise adds up along so many full bonds, and the error may be well above what the rank allows");
+        }
         if shortfall && !check.exact && check.error > 1e-6 && train.rank() < max_rank {
             report.converged = false;
             report.warn("sampling stopped gaining before it reached the tolerance or the rank cap");

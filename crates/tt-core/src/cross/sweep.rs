@@ -30,6 +30,10 @@ impl Settings {
         Self { max_rank, working_rank: max_rank + max_rank * 3 / 10 + 4, bond_tol }
     }
 
+    pub fn widen(&mut self) {
+        self.working_rank *= 2;
+    }
+
     pub fn tighten(&mut self) {
         self.bond_tol = (0.25 * self.bond_tol).max(1e-15);
     }

@@ -7,7 +7,9 @@ use crate::{ErrorKind, Options, Outcome, Result, Scalar, Train};
 const EXACT_RANK: usize = 64;
 /// Up to this rank of the smaller factor, a fit costs no more than a cross.
 const FIT_RANK: usize = 16;
-/// Multiply-adds that a second opinion may cost.
+/// Up to this product of ranks, a second opinion costs no more than a few crosses.
+const SECOND_RANKS: usize = 128 * 128;
+/// Multiply-adds that it may cost at higher ranks.
 const SECOND_OPINION: f64 = 4e10;
 
 pub(super) fn multiply<T: Scalar>(
@@ -43,11 +45,21 @@ pub(super) fn multiply<T: Scalar>(
         }
         other => other?,
     };
-    let missed = !first.report.converged && first.value.rank() < cap || !first.report.warnings.is_empty();
-    let cost = 12.0 * first.value.stored() as f64 * (a.rank() * b.rank()) as f64;
-    if (missed || first.report.error > 0.3) && cost <= SECOND_OPINION {
-        let second = fit::with_sweeps(larger, smaller, &first.value, 2, options)?;
-        return Ok(if missed || second.report.error < first.report.error { second } else { first });
+    let (report, ranks) = (&first.report, a.rank() * b.rank());
+    let affordable = ranks <= SECOND_RANKS || 12.0 * (first.value.stored() * ranks) as f64 <= SECOND_OPINION;
+    let (doubtful, capped) = (!report.warnings.is_empty(), first.value.rank() >= cap);
+    let second = match affordable {
+        true if !capped && (doubtful || !report.converged) => {
+            return fit::with_sweeps(larger, smaller, &first.value, 2, options);
+        }
+        true if capped && (doubtful || report.error > 0.3) => zipup::multiply(a, b, options),
+        _ => return Ok(first),
+    };
+    match second {
+        Ok(second) if second.report.error < report.error || second.report.converged && !report.converged => {
+            Ok(second)
+        }
+        Err(error) if error.kind() != ErrorKind::Limit => Err(error),
+        _ => Ok(first),
     }
-    Ok(first)
 }
