@@ -121,6 +121,8 @@ fn an_ambiguous_or_broken_table_names_its_line() {
         ("1,2,3\n4,5\n", "line 2"),
         ("1,2,3\n4,,6\n", "line 2, column 2"),
         ("a,b,c\n1,2,3\n4,n/a,6\n", "line 3, column 2"),
+        ("a,b,c\nn/a,2,3\n4,5,6\n", "line 2, column 1"),
+        ("a,b,c\n,2,3\n4,5,6\n", "line 2, column 1"),
         ("1.0 nan\n2.0 3.0\n", "line 1, column 2"),
         ("1,5\n2,25\n", "decimal"),
         ("1,234\t5\n6\t7\n", "line 1"),

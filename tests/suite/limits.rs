@@ -77,6 +77,17 @@ fn work_past_the_memory_limit_names_a_rank_that_fits() {
 }
 
 #[test]
+fn a_tangled_problem_at_the_limit_of_variables_gets_an_answer() {
+    let (shop, mut rng) = (Workshop::default(), fastrand::Rng::with_seed(1));
+    let clause =
+        |_| [0; 3].map(|_| format!("{} ", rng.i64(1..=100_000) * [1, -1][rng.usize(..2)])).concat() + "0\n";
+    shop.write("a.cnf", format!("p cnf 100000 400000\n{}", (0..400_000).map(clause).collect::<String>()));
+    // A random assignment violates an eighth.
+    assert!(shop.json("solve a.cnf --no-polish")["objective"].as_u64().unwrap() < 400_000 / 16);
+    shop.fails("encode a.cnf -o a.tt", &["memory limit"]);
+}
+
+#[test]
 fn a_chain_at_the_limit_of_variables_is_solved() {
     let shop = Workshop::default();
     let clauses: String = (1..100_000).map(|v| format!("{v} {0} 0 -{v} -{0} 0\n", v + 1)).collect();

@@ -3,11 +3,38 @@
 use tt_core::linalg::{Matrix, product};
 use tt_core::{Options, Primitive, Result, Scaled, Train};
 
+use crate::model::{Model, Term};
+
 /// One normalised self-multiplication.
 pub(crate) fn squared(train: &Train, primitive: &dyn Primitive, options: &Options) -> Result<Train> {
     let square = primitive.hadamard(train, train, options)?.value;
     let norm = square.norm();
     Ok(if norm.is_zero() { square } else { square.scaled(Scaled::from(1.0) / norm) })
+}
+
+/// Binary fixation on the exact landscape, straight from its terms, in time linear in their size: each site takes
+/// the value with the lower mean cost over the later sites.
+pub(crate) fn fix_by_terms(model: &Model, incident: &[Vec<usize>]) -> Vec<usize> {
+    // For each term: the product of its fixed factors, how many those are, and its open spins.
+    let spins = |term: &Term| term.factors.iter().filter(|factor| factor.1[0] < 0).count();
+    let mut states: Vec<(i8, usize, usize)> = model.terms.iter().map(|term| (1, 0, spins(term))).collect();
+    let fix = |terms: &Vec<usize>| {
+        let mut change = 0.0;
+        for &index in terms {
+            let (term, (product, fixed, spins)) = (&model.terms[index], &mut states[index]);
+            let values = term.factors[*fixed].1;
+            (*fixed, *spins) = (*fixed + 1, *spins - usize::from(values[0] < 0));
+            let later =
+                if *spins > 0 { 0.0 } else { 0.5f64.powi((term.factors.len() - *fixed).min(900) as i32) };
+            change += term.weight * f64::from(*product * (values[1] - values[0])) * later;
+        }
+        let digit = usize::from(change < 0.0);
+        terms
+            .iter()
+            .for_each(|&index| states[index].0 *= model.terms[index].factors[states[index].1 - 1].1[digit]);
+        digit
+    };
+    incident.iter().map(fix).collect()
 }
 
 /// A row or a column, with its scale apart.

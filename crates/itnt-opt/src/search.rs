@@ -168,6 +168,11 @@ impl<'a> Search<'a> {
         Ok(Some(evaluation.objective))
     }
 
+    /// Offers what binary fixation finds on the landscape. It is quick at any size, and cannot be cancelled.
+    pub(crate) fn read_by_fixation(&mut self) -> Result<()> {
+        self.offer(vec![crate::fixation::fix_by_terms(&self.model, &self.incident)])
+    }
+
     /// Offers what a beam finds on `train`, or on the landscape alone.
     pub(crate) fn read_by_beam(
         &mut self,

@@ -171,8 +171,8 @@ impl Solver {
         };
         unless_cancelled(stages.iter().try_for_each(|(strategy, params)| strategy.run(&mut search, params)))?;
         if search.solution.candidates.is_empty() && !search.solution.unsatisfiable {
-            // Binary fixation on the landscape itself is quick, so there is an answer however soon the search ends.
-            search.read_by_beam(None, 1.0, 1, &Options::new())?;
+            // There is an answer however soon the search ends.
+            search.read_by_fixation()?;
         }
         if self.certify && self.target.is_none() {
             search.options = search.options.with_deadline(all_ends);

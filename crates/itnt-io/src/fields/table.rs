@@ -121,7 +121,7 @@ fn encode(input: &Input) -> Result<Encoded> {
     );
     let stated_comma = decimal.map(|mark| mark == "comma");
     let has_content = |line: &str| {
-        !line.trim_start().starts_with(['#', '%'])
+        !line.trim_start().starts_with(['#', '%', '`'])
             && line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c))
     };
     let lines: Vec<(usize, &str)> = (1..)
@@ -152,6 +152,10 @@ fn encode(input: &Input) -> Result<Encoded> {
             quoted(cells.iter().find(|cell| !is_number(cell)).unwrap_or(&""))
         ))
     })?;
+    // Below a row of names, a row with a number in it is data, however broken.
+    let has_number = |row: usize| rows[row].1.iter().any(|cell| is_number(cell));
+    let names = (0..start).rfind(|&row| rows[row].1.len() == rows[start].1.len() && !has_number(row));
+    let start = names.and_then(|names| (names..start).find(|&row| has_number(row))).unwrap_or(start);
     let header = rows.drain(..start).next_back();
     let (first_line, width) = (rows[0].0, rows[0].1.len());
     if separator == ' '
@@ -166,6 +170,10 @@ fn encode(input: &Input) -> Result<Encoded> {
             "line {line}: took the row that begins with {} as a header, though it holds numbers",
             quoted(cells[0])
         ));
+    }
+    if let Some((line, cells)) = header.as_ref().filter(|(_, cells)| separator != ' ' && cells.len() > width)
+    {
+        input.warn(format!("line {line} names {} columns, but the rows have {width}", cells.len()));
     }
     if separator == ','
         && width == 2
@@ -196,7 +204,7 @@ fn encode(input: &Input) -> Result<Encoded> {
             let value = number(cells[column], decimal_comma).filter(|value| value.is_finite());
             values.push(value.ok_or_else(|| {
                 Error::invalid(format!(
-                    "line {line}, column {}: {} is not a finite number",
+                    "line {line}, column {}: {} is not a finite number; mend it, or read one column with --encoder table:column=NAME",
                     column + 1,
                     quoted(cells[column])
                 ))

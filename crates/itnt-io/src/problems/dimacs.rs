@@ -74,6 +74,7 @@ fn encode(input: &Input, weighted: bool) -> Result<Encoded> {
     }
     match &reader.header {
         Some(header) => header.compare(input, &reader.problem, reader.clauses, "clauses"),
+        None if reader.weighted && reader.clauses == 0 => input.warn("it has no clause"),
         None if reader.weighted => {}
         None => {
             ensure!(reader.clauses > 0, "it has no 'p cnf' line and no clause");

@@ -58,11 +58,14 @@ fn auto(search: &mut Search, params: &Params) -> Result<()> {
     });
     while search.solution.rounds < rounds && !search.is_done() {
         let round = search.solution.rounds;
+        search.options.check()?;
         search.begin_round(round > 0);
+        search.read_by_fixation()?;
         // Each new order of the variables gives the beam another chance, so its width grows only slowly.
-        let width =
-            (8192 * (1 + round)).min(3_000_000_000 * (1 + round) / Beam::new(&search.model).cost()).max(1);
-        search.read_by_beam(None, 1.0, width, &search.options.clone())?;
+        let width = (8192 * (1 + round)).min(3_000_000_000 * (1 + round) / Beam::new(&search.model).cost());
+        if width > 0 && !search.is_done() {
+            search.read_by_beam(None, 1.0, width, &search.options.clone())?;
+        }
         if round.is_multiple_of(4) && length <= 1_000_000 * (1 + round) && !search.is_done() {
             cool(
                 search,

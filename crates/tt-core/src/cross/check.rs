@@ -88,7 +88,9 @@ impl<T: Scalar> Cross<'_, T> {
         let mut rng =
             fastrand::Rng::with_seed(options.seed() ^ (round + 1).wrapping_mul(0xd6e8_feb8_6659_fd93));
         let mut tally = Tally::default();
-        let size = if self.scaled_kernel.is_some() { 256 } else { 512 };
+        // Each point is held digit by digit, so a very long train gets fewer at a time.
+        let size =
+            (1_100_000 / train.sites()).clamp(32, if self.scaled_kernel.is_some() { 256 } else { 512 });
         // An estimate that rests on one sample gets more of them before it is called unreliable.
         for _ in 0..6 {
             options.check()?;
