@@ -9,28 +9,32 @@ from .report import Report
 TRAIN, RESULT = OUT / "train.npz", OUT / "result.npz"
 
 
-def _square(report: Report, sites: int, rank: int, threads: int = THREADS) -> float:
-    result = itnt("square", trains.synthetic(sites, rank, TRAIN), "auto", rank, RESULT, threads=threads)
-    report.row(sites, rank, threads, result["seconds"], result["reported"], result["peak"])
+def _square(report: Report, method: str, sites: int, rank: int, threads: int = THREADS) -> float:
+    result = itnt("square", trains.synthetic(sites, rank, TRAIN), method, rank, RESULT, threads=threads)
+    report.row(method, sites, rank, threads, result["seconds"], result["reported"], result["peak"])
     return float(result["seconds"])
 
 
 def _table(report: Report) -> None:
-    report.table(
-        "The default square of a synthetic train", "sites", "rank", "threads", "s", "error", "peak MB"
-    )
+    report.table("The square of a synthetic train", "by", "sites", "rank", "threads", "s", "error", "peak MB")
 
 
 def run(report: Report) -> None:
     _table(report)
-    by_rank = {rank: _square(report, 40, rank) for rank in [50, 100, 200, 400]}
-    by_sites = {sites: _square(report, sites, 50) for sites in [100, 400, 1000]}
-    one_thread = _square(report, 40, 200, 1)
-    report.table("Ratios", "of", "ratio")
-    report.row("exponent in the rank, 50 to 400", math.log(by_rank[400] / by_rank[50], 8))
-    report.row("400 sites / 40 sites", by_sites[400] / by_rank[50])
-    report.row("1000 sites / 100 sites", by_sites[1000] / by_sites[100])
-    report.row(f"1 thread / {THREADS} threads", one_thread / by_rank[200])
+    sizes = [(40, 50), (40, 100), (40, 200), (40, 400), (100, 50), (400, 50), (1000, 50)]
+    auto = {size: _square(report, "auto", *size) for size in sizes}
+    # Above rank 128 the default is the cross alone.
+    cross = auto | {size: _square(report, "cross", *size) for size in sizes if size[1] <= 128}
+    one_thread = _square(report, "auto", 40, 200, 1)
+    report.table("Ratios", "of", "auto", "cross")
+    report.row(
+        "exponent in the rank, 50 to 400", *(math.log(t[40, 400] / t[40, 50], 8) for t in (auto, cross))
+    )
+    for sites in [40, 100]:
+        report.row(
+            f"{10 * sites} sites / {sites}", *(t[10 * sites, 50] / t[sites, 50] for t in (auto, cross))
+        )
+    report.row(f"1 thread / {THREADS} threads, rank 200", one_thread / auto[40, 200], "the same")
 
 
 def long_train(report: Report) -> None:
@@ -42,7 +46,7 @@ def long_train(report: Report) -> None:
         )
 
     _table(report)
-    ours = _square(report, 144, 409)
+    ours = _square(report, "auto", 144, 409)
     short, longer = zipup(18), zipup(20)
     estimate = short["seconds"] + (144 - 18) * (longer["seconds"] - short["seconds"]) / 2
     columns = ["18 sites, s", "20 sites, s", "peak MB", "144 sites, extrapolated, s", "quimb / itnt"]

@@ -33,6 +33,7 @@ mod picard;
 mod transform;
 
 pub use algebra::Algebra;
+#[doc(hidden)]
 pub use diagram::SignDiagram;
 pub use driver::{Ending, Iterated, Stopping, iterate};
 pub use evaluate::{Evaluator, Inputs, Method, from_fn};

@@ -50,6 +50,7 @@ pub use field::{AnyField, Field};
 pub use grid::{Axis, Grid, Layout, Site};
 #[doc(hidden)]
 pub use inventory;
+#[doc(hidden)]
 pub use lineage::Lineage;
 pub use multiply::{LinkedMultiplier, Multiplier, fit_product, multipliers};
 pub use options::{Observer, Options, Params};
@@ -59,5 +60,7 @@ pub use registry::{Linked, Registered, Registry};
 pub use report::{Outcome, Report};
 pub use scalar::{C64, Scalar};
 pub use scaled::Scaled;
-pub use subdivision::{Cells, Range, Subdivision, Summary};
+pub use subdivision::Range;
+#[doc(hidden)]
+pub use subdivision::{Cells, Subdivision, Summary};
 pub use train::{Core, Sweep, Train};

@@ -69,6 +69,7 @@ pub trait Scalar:
     }
 
     /// Calls the method of `multiplier` that takes this number type.
+    #[doc(hidden)]
     fn multiply_with(
         multiplier: &dyn Multiplier,
         a: &Train<Self>,
