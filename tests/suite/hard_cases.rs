@@ -80,3 +80,32 @@ fn a_rank_far_too_low_shows_in_the_error() {
         }
     }
 }
+
+#[test]
+fn a_curved_region_on_a_very_fine_grid_is_as_good_as_on_a_coarse_one() {
+    let disc = |bits| {
+        let axes = ["x", "y"].map(|name| Axis::interval(name, -1.0, 1.0, bits).unwrap());
+        eval(
+            "x^2 + y^2 < 0.9",
+            &axes.into_iter().fold(Inputs::new(), Inputs::axis),
+            Method::Auto,
+            &Options::new().with_max_rank(50),
+        )
+    };
+    let (coarse, fine, mut rng) = (disc(13), disc(30), fastrand::Rng::with_seed(1));
+    assert!((fine.value.mean().unwrap().value() / (0.9 * std::f64::consts::FRAC_PI_4) - 1.0).abs() < 1e-4);
+    let indices: Vec<[u64; 2]> = (0..50_000).map(|_| [0; 2].map(|_| rng.u64(..1 << 30))).collect();
+    let inside = |index: &[u64; 2]| {
+        f64::from(index.iter().map(|&i| (i as f64 / 2f64.powi(29) - 1.0).powi(2)).sum::<f64>() < 0.9)
+    };
+    let got = fine
+        .value
+        .train()
+        .values(&indices.iter().map(|index| fine.value.grid().digits(index)).collect::<Vec<_>>());
+    let error = crate::relative_error(&got.unwrap(), &indices.iter().map(inside).collect::<Vec<_>>());
+    assert!(
+        error < 1.25 * coarse.report.error && (0.5..2.0).contains(&(fine.report.error / error)),
+        "{error} {:?}",
+        fine.report
+    );
+}

@@ -100,7 +100,7 @@ impl Job<'_> {
     }
 
     pub fn run_real(&self, sources: &[&Train], options: &Options) -> Result<Outcome<Train>> {
-        let (program, mut guides) = (self.pointwise.program, Vec::new());
+        let (program, mut guides, mut blurred) = (self.pointwise.program, Vec::new(), None);
         for &(node, switch) in self.switches.iter().take(8) {
             let Some(diagram) = self.diagram(switch, options)? else { continue };
             if let (Node::Call { transform, args, shape: Shape::Stepped, .. }, true) =
@@ -111,13 +111,21 @@ impl Job<'_> {
                 let checked = self.verify(&exact.report.method, sources, &exact.value, options)?;
                 // The diagram's own error includes the padding. And past 2^48 points, neighbours differ by roundoff alone.
                 let (grid, confirmed) = (&self.bound.grid, checked.error <= 3.0 * exact.report.error + 1e-12);
-                if grid.is_padded() && exact.report.error > 1e-12 {
+                if diagram.blur(values) > 0.0 {
+                    // Samples seldom land in the thin blurred layer, so its share counts even if they saw none of it.
+                    let blur = (diagram.blur(values).sqrt() / exact.value.rms().value()).min(1.0);
+                    let (error, cut) =
+                        (checked.error.max(blur.hypot(exact.report.error)), exact.report.error);
+                    let outcome = Outcome::estimated(&checked.method, exact.value, error, options);
+                    if error <= (1.5 * cut).max(options.target_tol()) {
+                        return Ok(outcome);
+                    }
+                    blurred = Some(outcome);
+                } else if grid.is_padded() && exact.report.error > 1e-12 {
                     return Ok(Outcome::new(exact.value, checked));
-                }
-                if !confirmed && grid.points().log2() > 48.0 && checked.error < 1e-6 {
+                } else if !confirmed && grid.points().log2() > 48.0 && checked.error < 1e-6 {
                     return Ok(Outcome::estimated(&checked.method, exact.value, checked.error, options));
-                }
-                if confirmed {
+                } else if confirmed {
                     return Ok(exact);
                 }
             }
@@ -134,7 +142,8 @@ impl Job<'_> {
             let (above, below) = (guide([0.0, 0.0, 1.0])?.value, guide([1.0, 0.0, 0.0])?.value);
             guides.push(if above.mean().value() < 0.5 && !above.norm().is_zero() { above } else { below });
         }
-        self.run(&sources.iter().copied().chain(&guides).collect::<Vec<_>>(), options)
+        let sampled = self.run(&sources.iter().copied().chain(&guides).collect::<Vec<_>>(), options)?;
+        Ok(blurred.filter(|blurred| blurred.report.error < sampled.report.error).unwrap_or(sampled))
     }
 
     pub fn run<T: Scalar>(&self, trains: &[&Train<T>], options: &Options) -> Result<Outcome<Train<T>>> {

@@ -7,7 +7,8 @@ use std::collections::HashMap;
 
 use crate::{Core, Options, Result, Train, ensure};
 
-type Factors = [(usize, [i8; 2])];
+type Factor = (usize, [i8; 2]);
+type Factors = [Factor];
 
 /// A run of factors from one end of a term.
 struct Channel {
@@ -55,7 +56,7 @@ impl Automaton {
 
 /// A term of up to three factors as a sum of products of plain bits. Its prefixes and suffixes then need one
 /// channel a site, whichever way the terms use that site. A longer term stays whole.
-fn monomials(weight: f64, factors: &Factors) -> Vec<(f64, Vec<(usize, [i8; 2])>)> {
+fn monomials(weight: f64, factors: &Factors) -> Vec<(f64, Vec<Factor>)> {
     if factors.len() > 3 {
         return vec![(weight, factors.to_vec())];
     }
