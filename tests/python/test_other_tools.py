@@ -42,7 +42,7 @@ def test_npy_files(dtype, version):
     values = np.asfortranarray((VALUES * (1 + 2j) if "c" in dtype else VALUES % 7).astype(dtype))
     with open("a.npy", "wb") as file:
         np.lib.format.write_array(file, values, version)
-    assert np.allclose(through_a_train("a.npy"), values)
+    assert np.allclose(through_a_train("a.npy"), values.astype(complex))
 
 
 def test_compressed_archives():

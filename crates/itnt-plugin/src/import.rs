@@ -167,8 +167,8 @@ impl Transform for Imported<abi::Function, FunctionExtra> {
             (self.table.iterate.ok_or_else(|| self.unsupported("iterative"))?, lend(args));
         ensure!(self.arity().contains(&args.len()), "{} was given {} arguments", self.origin, args.len());
         let received = with_table(algebra.primitives(), |host| {
-            // SAFETY: the table is valid for good, and every argument outlives the call.
             with_options(algebra.options(), |options| {
+                // SAFETY: the table is valid for good, and every argument outlives the call.
                 receive(|sink| unsafe {
                     iterate(self.table.context, host, args.len(), trains.list.as_ptr(), options, sink)
                 })
@@ -237,8 +237,8 @@ impl RealMultiplier {
     fn call<T: Scalar>(&self, a: &Train<T>, b: &Train<T>, options: &Options) -> Result<Outcome<Train<T>>> {
         a.check_same_sites(b)?;
         let trains = lend(&[a, b]);
-        // SAFETY: the table is valid for good, and every argument outlives the call.
         let received = with_options(options, |options| {
+            // SAFETY: the table is valid for good, and every argument outlives the call.
             receive(|sink| unsafe {
                 (self.extra)(self.table.context, &trains.list[0], &trains.list[1], options, sink)
             })
@@ -351,9 +351,9 @@ impl Encoder for Imported<abi::Encoder, EncoderExtra> {
     }
 
     fn encode(&self, input: &Input) -> Result<Encoded> {
-        // SAFETY: as in `detect`.
         let call = |sink: &abi::Sink| {
             self.table.encode.map_or(abi::OK, |encode| {
+                // SAFETY: as in `detect`.
                 with_input(input, |input| unsafe { encode(self.table.context, input, sink) })
             })
         };

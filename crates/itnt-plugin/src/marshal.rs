@@ -175,8 +175,8 @@ unsafe impl Sync for Remote {}
 impl Remote {
     fn ask(&self, stage: abi::Text, done: usize, total: usize) -> bool {
         let Ok(table) = self.0.read() else { return true };
-        // SAFETY: the table is present only during the call that lent it, which waits for this lock to end.
         table.is_some_and(|table| {
+            // SAFETY: the table is present only during the call that lent it, which waits for this lock to end.
             table.progress.is_some_and(|progress| unsafe { progress(table.context, stage, done, total) } != 0)
         })
     }

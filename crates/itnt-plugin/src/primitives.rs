@@ -122,8 +122,8 @@ impl<T: Scalar> Primitive<T> for Borrowed {
     fn add(&self, terms: &[(T, &Train<T>)], options: &Options) -> Result<Outcome<Train<T>>> {
         let weights: Vec<f64> = terms.iter().flat_map(|term| [term.0.re(), term.0.im()]).collect();
         let trains = lend(&terms.iter().map(|term| term.1).collect::<Vec<_>>());
-        // SAFETY: the table is valid during the call that lent it, and every argument outlives this call.
         with_options(options, |options| {
+            // SAFETY: the table is valid during the call that lent it, and every argument outlives this call.
             receive(|sink| unsafe {
                 (self.0.add)(
                     self.0.context,
@@ -140,8 +140,8 @@ impl<T: Scalar> Primitive<T> for Borrowed {
 
     fn hadamard(&self, a: &Train<T>, b: &Train<T>, options: &Options) -> Result<Outcome<Train<T>>> {
         let trains = lend(&[a, b]);
-        // SAFETY: as in `add`.
         with_options(options, |options| {
+            // SAFETY: as in `add`.
             receive(|sink| unsafe {
                 (self.0.hadamard)(self.0.context, &trains.list[0], &trains.list[1], options, sink)
             })
@@ -161,8 +161,8 @@ impl<T: Scalar> Primitive<T> for Borrowed {
 
     fn truncate(&self, train: &Train<T>, options: &Options) -> Result<Outcome<Train<T>>> {
         let trains = lend(&[train]);
-        // SAFETY: as in `add`.
         with_options(options, |options| {
+            // SAFETY: as in `add`.
             receive(|sink| unsafe { (self.0.truncate)(self.0.context, &trains.list[0], options, sink) })
         })?
         .outcome("host")

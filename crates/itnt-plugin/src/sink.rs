@@ -167,12 +167,12 @@ impl Reply {
 
     pub fn encoded(&self, encoded: &Encoded) -> Result<()> {
         Self::accepted(match encoded {
-            // SAFETY: the sink is valid, and the table outlives the call.
             Encoded::Problem(problem) => marshal::with_problem(problem, |table| {
+                // SAFETY: the sink is valid, and the table outlives the call.
                 self.0.problem.map(|give| unsafe { give(self.0.context, table) })
             }),
-            // SAFETY: as for a problem.
             _ => marshal::with_field(encoded, |table| {
+                // SAFETY: as for a problem.
                 self.0.field.map(|give| unsafe { give(self.0.context, table) })
             })?,
         })
