@@ -61,9 +61,9 @@ fn constant_and_zero_fields_go_through_every_command() {
             Some(true)
         );
         for method in ["auto", "iterative"] {
-            shop.json(&format!("eval 'exp(a) + sign(a) + a*a' a=a.tt --method {method} -o b.tt"));
+            shop.json(&format!("eval 'exp(a) + sign(a) + a^2.3' a=a.tt --method {method} -o b.tt"));
             let x = f64::from(value);
-            assert!(relative_error(&shop.dense("b.tt"), &[x.exp() + x.min(1.0) + x * x; 1650]) < 1e-10);
+            assert!(relative_error(&shop.dense("b.tt"), &[x.exp() + x.min(1.0) + x.powf(2.3); 1650]) < 1e-10);
             assert!(
                 (shop.json(&format!("max a.tt --method {method}"))["value"].as_f64().unwrap() - x).abs()
                     < 1e-10

@@ -25,6 +25,13 @@ fn smooth_functions_meet_a_tight_tolerance() {
 }
 
 #[test]
+fn smooth_functions_of_constant_and_nearly_constant_fields() {
+    for grid in [(0.7, 0.8, 0), (0.7, 0.700_001, 8), (0.7, 0.71, 8)] {
+        SMOOTH.into_iter().for_each(|formula| both_routes_agree(formula, grid));
+    }
+}
+
+#[test]
 fn filters_are_right_at_ties_too() {
     let filters: [Formula; 12] = [
         ("sign(x - 0.5)", |x| f64::from(x > 0.5) - f64::from(x < 0.5)),

@@ -4,7 +4,7 @@ use tt_core::{Result, Scaled, Train};
 
 use super::powers::square_root;
 use super::{factorial, halvings, series};
-use crate::{Algebra, Domain};
+use crate::{Algebra, Domain, Stopping};
 
 function!("exp"(a) = a.exp(), "the exponential",
     iterate: |algebra, args| exponential(algebra, args[0]),
@@ -54,11 +54,14 @@ fn logarithm(algebra: &Algebra, x: &Train) -> Result<Train> {
     let roots = halvings(spread, 2.0);
     let near_one =
         (0..roots).try_fold(algebra.affine(x, (-centre).exp(), 0.0)?, |x, _| square_root(algebra, &x))?;
-    let small = algebra.newton("the logarithm", algebra.affine(&near_one, 0.85, -1.0)?, 1, |r| {
+    // The residual is absolute: the logarithm of a flat field is near zero, and has no relative change to judge by.
+    let stopping = Stopping::at(1e-2 * algebra.options().target_tol().sqrt()).with_warm_up(1);
+    let small = algebra.iterate("the logarithm", algebra.affine(&near_one, 0.85, -0.85)?, stopping, |r| {
         let ratio = algebra.mul(&near_one, &exponential(algebra, &algebra.affine(r, -1.0, 0.0)?)?)?;
-        algebra.sum(&[(1.0, r), (1.0, &ratio), (-1.0, &algebra.constant(1.0)?)])
+        let step = algebra.affine(&ratio, 1.0, -1.0)?;
+        Ok((algebra.sum(&[(1.0, r), (1.0, &step)])?, step.rms().value()))
     })?;
-    algebra.affine(&small, 2f64.powi(roots), centre)
+    algebra.affine(&small.state, 2f64.powi(roots), centre)
 }
 
 fn hyperbolic_sine(algebra: &Algebra, x: &Train) -> Result<Train> {

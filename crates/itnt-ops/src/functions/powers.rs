@@ -142,6 +142,9 @@ fn power(algebra: &Algebra, x: &Train, exponent: f64) -> Result<Train> {
         return integer_power(algebra, &root, (2.0 * exponent.abs()) as u32);
     }
     let base = if exponent > 0.0 { lifted(algebra, x)?.0 } else { x.clone() };
+    if exponent > 0.0 && base.norm().is_zero() {
+        return Ok(base);
+    }
     algebra.formula("exp(b*log(a))", &[&base, &algebra.constant(exponent)?])
 }
 
