@@ -196,8 +196,7 @@ impl<'a> Algebra<'a> {
         warm_up: usize,
         step: impl Fn(&Train) -> Result<Train>,
     ) -> Result<Train> {
-        // The change is the error of the old iterate. The new one has about its square.
-        let stopping = Stopping::at(1e-2 * self.options.target_tol().sqrt()).with_warm_up(warm_up);
+        let stopping = Stopping::quadratic(&self.options).with_warm_up(warm_up);
         let result = self.iterate(name, start, stopping, |old| {
             let new = step(old)?;
             let change = relative_distance(&new, old)?;

@@ -17,6 +17,11 @@ impl Stopping {
         Self { tol, warm_up: 0, patience: 2, max_steps: 200 }
     }
 
+    /// For quadratic convergence: the residual belongs to the old iterate, and the new one has about its square.
+    pub(crate) fn quadratic(options: &Options) -> Self {
+        Self::at(1e-2 * options.target_tol().sqrt())
+    }
+
     /// Takes at least this many steps, in which the residual need not fall.
     #[must_use]
     pub fn with_warm_up(self, warm_up: usize) -> Self {

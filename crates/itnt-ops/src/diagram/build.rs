@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use tt_core::linalg::Matrix;
-use tt_core::{Cells, Field, Options, Result, Subdivision, Train};
+use tt_core::{Cells, Field, Options, Result, Subdivision, Summary, Train};
 
 use super::{SignDiagram, UNIFORM};
 
@@ -30,6 +30,17 @@ struct Builder<'a> {
     work: f64,
     /// The depth from which an undecided cell takes the sign of its mean.
     cutoff: usize,
+}
+
+/// What a cell's range says about its sign.
+#[derive(PartialEq)]
+enum Verdict {
+    /// All on one side.
+    Decided,
+    /// Too near zero throughout for the train to tell.
+    Flat,
+    /// The level set may cross it.
+    Crossed,
 }
 
 fn class(value: f64) -> u32 {
@@ -86,7 +97,7 @@ impl SignDiagram {
         let blurring =
             [4e5, 3e4].into_iter().filter_map(|most| counts.iter().position(|&count| count > most));
         for cutoff in [usize::MAX].into_iter().chain(blurring.filter(|_| oracle.is_some())) {
-            let cost = |(depth, count): (usize, &f64)| count * (builder.tree.cost(depth) as f64 + 1e4);
+            let cost = |(depth, count): (usize, &f64)| count * builder.cost(depth);
             if counts.iter().enumerate().take(cutoff).map(cost).sum::<f64>() > MAX_WORK {
                 continue;
             }
@@ -102,6 +113,21 @@ impl SignDiagram {
 }
 
 impl Builder<'_> {
+    fn verdict(&self, cell: &Summary) -> Verdict {
+        if cell.low > self.margin || cell.high < -self.margin {
+            Verdict::Decided
+        } else if cell.high - cell.low <= self.margin {
+            Verdict::Flat
+        } else {
+            Verdict::Crossed
+        }
+    }
+
+    /// The work of opening one cell.
+    fn cost(&self, depth: usize) -> f64 {
+        self.tree.cost(depth) as f64 + 1e4
+    }
+
     /// The node at `depth` with these children.
     fn node(&mut self, depth: usize, children: &[u32]) -> u32 {
         if (children[0] as usize) < UNIFORM && children.iter().all(|&child| child == children[0]) {
@@ -138,10 +164,7 @@ impl Builder<'_> {
             counts.push(count);
             let children = self.tree.split(&cells);
             let summaries = self.tree.summaries(&children);
-            let undecided = |&child: &usize| {
-                let (low, high) = (summaries[child].low, summaries[child].high);
-                low <= self.margin && high >= -self.margin && high - low > self.margin
-            };
+            let undecided = |&child: &usize| self.verdict(&summaries[child]) == Verdict::Crossed;
             let open: Vec<usize> = (0..children.count()).filter(undecided).collect();
             count *= open.len() as f64 / cells.count() as f64;
             cells = children.select(&rng.choose_multiple(open, 256));
@@ -160,21 +183,20 @@ impl Builder<'_> {
             return self.blocks(cells).map(Some);
         }
         let children = self.tree.split(cells);
-        self.work += cells.count() as f64 * (self.tree.cost(depth) as f64 + 1e4);
+        self.work += cells.count() as f64 * self.cost(depth);
         let (mut nodes, mut undecided, mut flat) = (vec![0; children.count()], Vec::new(), Vec::new());
         for (child, summary) in self.tree.summaries(&children).iter().enumerate() {
-            if summary.low > self.margin || summary.high < -self.margin {
-                nodes[child] = class(summary.low);
-            } else if summary.high - summary.low <= self.margin {
-                flat.push(child);
-            } else if depth + 1 >= self.cutoff {
-                nodes[child] = class(summary.mean);
-                // Close to the tail of a Gaussian with the cell's mean and deviation.
-                let z = summary.mean.abs() / summary.deviation.max(f64::MIN_POSITIVE);
-                let cells: f64 = self.diagram.dims[..=depth].iter().map(|&dim| dim as f64).product();
-                self.diagram.blurred += 0.5 * (-0.717 * z - 0.416 * z * z).exp() / cells;
-            } else {
-                undecided.push(child);
+            match self.verdict(summary) {
+                Verdict::Decided => nodes[child] = class(summary.low),
+                Verdict::Flat => flat.push(child),
+                Verdict::Crossed if depth + 1 >= self.cutoff => {
+                    nodes[child] = class(summary.mean);
+                    // Close to the tail of a Gaussian with the cell's mean and deviation.
+                    let z = summary.mean.abs() / summary.deviation.max(f64::MIN_POSITIVE);
+                    let cells: f64 = self.diagram.dims[..=depth].iter().map(|&dim| dim as f64).product();
+                    self.diagram.blurred += 0.5 * (-0.717 * z - 0.416 * z * z).exp() / cells;
+                }
+                Verdict::Crossed => undecided.push(child),
             }
         }
         // The train cannot resolve a flat cell at zero. If the oracle agrees on its corners, that decides it.

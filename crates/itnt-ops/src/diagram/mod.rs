@@ -1,7 +1,8 @@
-//! The exact sign of a field, as a decision diagram.
+//! The sign of a field, as a decision diagram.
 //!
 //! A cell whose values are all on one side of zero is decided whole, so only the cells that a level set
 //! crosses are opened. Cells with equal patterns are stored once. Nothing is sampled, so nothing is missed.
+//! The diagram is exact unless the level set is too intricate; then its finest cells are blurred.
 
 mod build;
 
@@ -10,6 +11,7 @@ use tt_core::{Core, Options, Outcome, Result, Scaled, Train};
 
 /// The nodes that are negative, zero and positive throughout. They exist at every depth.
 const UNIFORM: usize = 3;
+
 /// Where a field is negative, zero and positive.
 pub struct SignDiagram {
     dims: Vec<usize>,

@@ -16,7 +16,7 @@ use tt_core::{
 };
 
 use crate::expression::{Node, Pointwise, Program};
-use crate::{Algebra, Expression, Shape};
+use crate::{Algebra, Expression};
 
 /// How functions are applied.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -123,13 +123,10 @@ impl Evaluator {
     ) -> Result<Outcome<Train<T>>> {
         let program = job.pointwise.program;
         let unsampled = program.needed(&program.outputs).into_iter().any(|node| matches!(&program.nodes[node], Node::Call { transform, .. } if !transform.may_be_sampled()));
-        let by_primitives = |shape: &Shape| {
-            matches!(shape, Shape::Linear(_)) || *shape == Shape::Polynomial && self.primitives.is_some()
-        };
+        let by_primitives =
+            program.is_linear(&program.outputs) || program.is_polynomial() && self.primitives.is_some();
         let auto = self.method == Method::Auto;
-        if self.method == Method::Iterative
-            || auto && (unsampled || !T::COMPLEX && program.only(&program.outputs, by_primitives))
-        {
+        if self.method == Method::Iterative || auto && (unsampled || !T::COMPLEX && by_primitives) {
             return self.iterative(job, sources, &join);
         }
         let mut first = cross(&self.options)?;
@@ -141,9 +138,8 @@ impl Evaluator {
         let short = !first.report.converged && rank < cap && rank <= 64;
         // A polynomial is the exception: its products need no sampling, which can be noisy on a long train.
         let doubtful = !first.report.warnings.is_empty() || first.report.error > 0.3;
-        let polynomial =
-            program.only(&program.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial));
-        if auto && first.report.error > 1e-9 && (short || doubtful && polynomial && rank <= 128) {
+        if auto && first.report.error > 1e-9 && (short || doubtful && program.is_polynomial() && rank <= 128)
+        {
             let modest =
                 Self { options: self.options.clone().with_max_rank(cap.min(rank.max(64))), ..self.clone() };
             match modest.iterative(job, sources, &join) {
@@ -168,8 +164,8 @@ impl Evaluator {
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
             other => other.map(Some),
         };
-        let linear = program.only(&program.outputs, |shape| matches!(shape, Shape::Linear(_)));
-        if !program.only(&program.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial)) {
+        let linear = program.is_linear(&program.outputs);
+        if !program.is_polynomial() {
             // A value outside a domain would send the iteration astray, so look for one first.
             verify(&Train::constant(&grid.dims(), T::ZERO)?)?;
         }

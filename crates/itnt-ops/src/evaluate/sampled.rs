@@ -58,8 +58,7 @@ impl Job<'_> {
     fn diagram(&self, switch: usize, options: &Options) -> Result<Option<SignDiagram>> {
         let (program, grid) = (self.pointwise.program, &self.bound.grid);
         let Some(sources) = self.bound.real_trains() else { return Ok(None) };
-        let (rank, linear) =
-            (self.bound.rank(), program.only(&[switch], |shape| matches!(shape, Shape::Linear(_))));
+        let (rank, linear) = (self.bound.rank(), program.is_linear(&[switch]));
         // A cross checks every point of a small grid, and a tight train of a function of rough fields is dear.
         if rank > 32 && (!linear || options.enumeration() && grid.points().value() <= 1.1e6)
             || program.nodes[switch].constant().is_some()

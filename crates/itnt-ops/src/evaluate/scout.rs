@@ -80,20 +80,18 @@ impl<'a> Scout<'a> {
         let shape = grid.shape();
         // Evaluations that fit into a few milliseconds, or into a small share of a sweep at a high rank.
         let is_formula = self.bound.sources.iter().all(|source| matches!(source, Source::Axis(..)));
-        let budget =
-            if is_formula { 2_000_000 / (self.pointwise.program.nodes.len() + 30) } else { 6000 }.max(2000);
-        let mut starts: Vec<Vec<u64>> = (0..budget.min(16_000_000 / shape.len()) / 16)
-            .map(|_| shape.iter().map(|&len| rng.u64(..len)).collect())
-            .collect();
+        let budget = if is_formula { 2_000_000 / (self.pointwise.program.nodes.len() + 30) } else { 6000 }
+            .max(2000)
+            .min(16_000_000 / shape.len());
+        let mut starts: Vec<Vec<u64>> =
+            (0..budget / 16).map(|_| shape.iter().map(|&len| rng.u64(..len)).collect()).collect();
         starts.extend([vec![0; shape.len()], shape.iter().map(|len| len - 1).collect()]);
         starts.extend_from_slice(self.extremes());
         let values = self.values(&starts)?;
 
         let directions = 2 * shape.len().min(8).min(1 + 20_000 / shape.len());
         let rounds = 2 * shape.iter().map(|len| len.ilog2() as usize).max().unwrap_or(0) + 8;
-        let each = (budget.min(16_000_000 / shape.len())
-            / (rounds * directions * GOALS.len() * self.nodes.len().max(1)))
-        .clamp(1, 32);
+        let each = (budget / (rounds * directions * GOALS.len() * self.nodes.len().max(1))).clamp(1, 32);
         let mut walkers = Vec::new();
         for (node, goal) in (0..self.nodes.len()).flat_map(|node| GOALS.map(|goal| (node, goal))) {
             let score = |start: usize| score(goal, values[node][start]);

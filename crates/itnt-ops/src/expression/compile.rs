@@ -215,8 +215,18 @@ impl Program {
     }
 
     /// Whether every call that `roots` depend on has a shape that passes the test.
-    pub fn only(&self, roots: &[usize], test: impl Fn(&Shape) -> bool) -> bool {
+    fn only(&self, roots: &[usize], test: impl Fn(&Shape) -> bool) -> bool {
         self.needed(roots).into_iter().all(|node| self.nodes[node].shape().is_none_or(&test))
+    }
+
+    /// Whether these nodes need sums and multiples alone.
+    pub fn is_linear(&self, roots: &[usize]) -> bool {
+        self.only(roots, |shape| matches!(shape, Shape::Linear(_)))
+    }
+
+    /// Whether the outputs need sums and products alone.
+    pub fn is_polynomial(&self) -> bool {
+        self.only(&self.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial))
     }
 
     /// For each jump or kink of the outputs: its node, and a node that changes sign there.

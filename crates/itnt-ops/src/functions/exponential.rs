@@ -55,7 +55,7 @@ fn logarithm(algebra: &Algebra, x: &Train) -> Result<Train> {
     let near_one =
         (0..roots).try_fold(algebra.affine(x, (-centre).exp(), 0.0)?, |x, _| square_root(algebra, &x))?;
     // The residual is absolute: the logarithm of a flat field is near zero, and has no relative change to judge by.
-    let stopping = Stopping::at(1e-2 * algebra.options().target_tol().sqrt()).with_warm_up(1);
+    let stopping = Stopping::quadratic(algebra.options()).with_warm_up(1);
     let small = algebra.iterate("the logarithm", algebra.affine(&near_one, 0.85, -0.85)?, stopping, |r| {
         let ratio = algebra.mul(&near_one, &exponential(algebra, &algebra.affine(r, -1.0, 0.0)?)?)?;
         let step = algebra.affine(&ratio, 1.0, -1.0)?;

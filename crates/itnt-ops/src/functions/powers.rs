@@ -114,8 +114,7 @@ pub(super) fn square_root(algebra: &Algebra, x: &Train) -> Result<Train> {
         return algebra.constant(0.0);
     }
     let start = algebra.affine(&x, 1.0 / high, 0.0)?;
-    let stopping =
-        Stopping::at(1e-2 * algebra.options().target_tol().sqrt()).with_warm_up(root_steps(low / high));
+    let stopping = Stopping::quadratic(algebra.options()).with_warm_up(root_steps(low / high));
     let result = algebra.iterate("the square root", (start.clone(), start), stopping, |(y, z)| {
         // Truncation can push the smallest values below zero, from where they run away. By then `y` is as
         // good as that noise allows.

@@ -48,14 +48,14 @@ pub(super) fn multiply<T: Scalar>(
     let (report, ranks) = (&first.report, a.rank() * b.rank());
     let affordable = ranks <= SECOND_RANKS || 12.0 * (first.value.stored() * ranks) as f64 <= SECOND_OPINION;
     let (doubtful, capped) = (!report.warnings.is_empty(), first.value.rank() >= cap);
-    let second = match affordable {
-        true if !capped && (doubtful || !report.converged) => {
-            return fit::with_sweeps(larger, smaller, &first.value, 2, options);
-        }
-        true if capped && (doubtful || report.error > 0.3) => zipup::multiply(a, b, options),
-        _ => return Ok(first),
-    };
-    match second {
+    let poor = doubtful || if capped { report.error > 0.3 } else { !report.converged };
+    if !affordable || !poor {
+        return Ok(first);
+    }
+    if !capped {
+        return fit::with_sweeps(larger, smaller, &first.value, 2, options);
+    }
+    match zipup::multiply(a, b, options) {
         Ok(second) if second.report.error < report.error || second.report.converged && !report.converged => {
             Ok(second)
         }
