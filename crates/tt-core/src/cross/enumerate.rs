@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Cross;
 use super::check::Check;
-use super::sweep::slices;
+use super::step::slices;
 use crate::compress::blocks::Bricks;
 use crate::compress::in_memory;
 use crate::linalg::{Matrix, simd};

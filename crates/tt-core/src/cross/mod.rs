@@ -5,6 +5,7 @@ mod enumerate;
 mod neighbourhood;
 mod rounds;
 mod sets;
+mod step;
 mod sweep;
 
 use check::Check;

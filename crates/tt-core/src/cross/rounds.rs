@@ -2,7 +2,8 @@
 
 use super::Cross;
 use super::check::Check;
-use super::sweep::{Settings, Sweeper};
+use super::step::Settings;
+use super::sweep::Sweeper;
 use crate::{Error, ErrorKind, Options, Outcome, Result, Scalar, Train, memory};
 
 const MAX_ROUNDS: usize = 24;

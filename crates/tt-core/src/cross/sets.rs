@@ -1,9 +1,9 @@
 //! The sampled prefixes at one bond.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use crate::linalg::{Matrix, rows, simd};
+use crate::linalg::{Matrix, rows};
 use crate::train::Frames;
 use crate::{Core, Lineage, Scalar};
 
@@ -13,9 +13,8 @@ pub(super) struct Set<T> {
     /// A hash of each prefix, to find it in another set.
     pub keys: Vec<u64>,
     pub frames: Vec<Frames<T>>,
-    /// The result's orthonormal basis at the prefixes. Only a sweep's sets have one.
-    pub basis: Option<Frames<T>>,
-    inverse: OnceLock<Matrix<T>>,
+    /// Roughly the root of the share of the grid that each prefix stands for.
+    pub weights: Vec<f64>,
 }
 
 fn child_key(parent: u64, digit: usize) -> u64 {
@@ -32,29 +31,14 @@ pub(super) struct Children<'a, T> {
 
 impl<T: Scalar> Set<T> {
     pub fn root(inputs: usize) -> Self {
-        let (frames, basis) = (vec![Frames::start(); inputs], Some(Frames::start()));
-        Self { lineage: Lineage::new(), keys: vec![0x1234_5678], frames, basis, inverse: OnceLock::new() }
+        let frames = vec![Frames::start(); inputs];
+        Self { lineage: Lineage::new(), keys: vec![0x1234_5678], frames, weights: vec![1.0] }
     }
 
     pub fn children<'a>(&'a self, inputs: &[&[Core<T>]], site: usize) -> Children<'a, T> {
         let frames =
             self.frames.iter().zip(inputs).map(|(frames, cores)| frames.extend(&cores[site])).collect();
         Children { parent: self, dim: inputs[0][site].dim, frames }
-    }
-
-    /// The matrix that turns values at the prefixes into coefficients in the basis, by least squares.
-    pub fn inverse(&self) -> Option<&Matrix<T>> {
-        self.basis.as_ref().map(|basis| self.inverse.get_or_init(|| rows::pseudo_inverse(&basis.rows)))
-    }
-
-    /// Roughly the root of the share of the grid that each prefix stands for.
-    pub fn weights(&self) -> Vec<f64> {
-        let Some(inverse) = self.inverse() else { return vec![1.0; self.keys.len()] };
-        let mut squares = vec![0.0; inverse.cols];
-        (0..inverse.rows)
-            .for_each(|i| squares.iter_mut().zip(inverse.row(i)).for_each(|(sum, x)| *sum += x.abs2()));
-        let top = simd::largest(&squares);
-        squares.into_iter().map(|square| (square / top).max(1e-4).sqrt()).collect()
     }
 }
 
@@ -82,14 +66,13 @@ impl<T: Scalar> Children<'_, T> {
         }
     }
 
-    pub fn pick(&self, picks: Vec<usize>, basis: Option<&Frames<T>>) -> Arc<Set<T>> {
-        Arc::new(Set {
+    pub fn pick(&self, picks: Vec<usize>) -> Set<T> {
+        Set {
             keys: picks.iter().map(|&child| self.key(child)).collect(),
             frames: self.frames.iter().map(|frames| frames.select(&picks)).collect(),
-            basis: basis.map(|basis| basis.select(&picks)),
+            weights: vec![1.0; picks.len()],
             lineage: self.parent.lineage.child(self.dim, picks),
-            inverse: OnceLock::new(),
-        })
+        }
     }
 }
 
@@ -103,8 +86,8 @@ fn chain<T: Scalar>(
     let mut sets = vec![Arc::new(Set::root(inputs.len()))];
     for site in 0..inputs[0].len() - 1 {
         let children = sets[site].children(inputs, site);
-        let next = children.pick(choose(site, &children), None);
-        sets.push(next);
+        let next = children.pick(choose(site, &children));
+        sets.push(Arc::new(next));
     }
     sets
 }
@@ -130,9 +113,13 @@ pub(super) fn through<T: Scalar>(inputs: &[&[Core<T>]], points: &[Vec<usize>]) -
 pub(super) fn spanning<T: Scalar>(inputs: &[&[Core<T>]], least: usize, most: usize, seed: u64) -> Chain<T> {
     let mut rng = fastrand::Rng::with_seed(seed);
     chain(inputs, |_, children| {
-        let mut columns = Matrix::zeros(0, children.count());
-        children.frames.iter().for_each(|frames| columns.append(&frames.rows.view().t().to_matrix()));
-        let mut picks = rows::spanning(&columns.view().t().to_matrix(), &mut rng);
+        let mut joined =
+            Vec::with_capacity(children.frames.iter().map(|frames| frames.rows.data.len()).sum());
+        for child in 0..children.count() {
+            children.frames.iter().for_each(|frames| joined.extend_from_slice(frames.rows.row(child)));
+        }
+        let mut picks =
+            rows::spanning(Matrix::new(1, joined.len(), joined).with_rows(children.count()), &mut rng);
         picks.truncate(most);
         // First a child of each parent that has none yet, so that the sets do not all descend from a few prefixes.
         let (mut taken, mut has_child) =

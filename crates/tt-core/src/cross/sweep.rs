@@ -4,99 +4,74 @@
 //! serve the other as suffixes. They sweep inward to the middle, where they give a result, and then outward
 //! through each other's half.
 
-use std::collections::HashSet;
+use std::mem::take;
 use std::sync::Arc;
 
 use super::Cross;
-use super::sets::{self, Chain, Children, Set};
-use crate::linalg::{Cut, Matrix, dominant, product, range, rows, simd};
-use crate::scaled::{normalise, shift};
-use crate::train::Frames;
+use super::sets::{self, Chain, Set};
+use super::step::{Columns, Position, Settings, Side, blocks, slices};
+use crate::linalg::{Matrix, dominant, product};
+use crate::scaled::normalise;
 use crate::train::round::{Budget, relative};
 use crate::{Core, Options, Result, Scalar, Train};
 
-/// How wide and how fine the sweeps work.
-pub(super) struct Settings {
-    max_rank: usize,
-    /// The rank kept during the sweeps. Only the final rounding is optimal, so it needs spare directions.
-    working_rank: usize,
-    /// The relative error allowed at one bond.
-    bond_tol: f64,
-}
-
-impl Settings {
-    pub fn new(max_rank: usize, tol: f64, sites: usize) -> Self {
-        let bond_tol = (0.2 * tol / (sites as f64).sqrt()).max(1e-15);
-        Self { max_rank, working_rank: max_rank + max_rank * 3 / 10 + 4, bond_tol }
-    }
-
-    pub fn widen(&mut self) {
-        self.working_rank *= 2;
-    }
-
-    pub fn tighten(&mut self) {
-        self.bond_tol = (0.25 * self.bond_tol).max(1e-15);
-    }
-
-    /// How many prefixes to sample for a basis of this rank.
-    fn samples(&self, rank: usize) -> usize {
-        rank + rank * 6 / 10 + 10
-    }
-}
-
 struct Front<T: Scalar> {
-    mirror: bool,
-    /// The sets of bonds 0 to n - 1.
-    sets: Chain<T>,
-    /// Chains that are always sampled: those that span the inputs, and those through the pinned points.
-    anchors: Vec<Chain<T>>,
+    /// Where inward sweeps start. The bonds up to here have every prefix and a full basis, which cannot improve.
+    settled: Arc<Position<T>>,
+    /// Where the last inward sweep ended.
+    centre: Arc<Position<T>>,
+    middle: usize,
+    /// The sets that the last sweep left. The other front's next sweep uses them up, last first.
+    sets: Vec<Arc<Set<T>>>,
     /// The result's left-orthogonal cores, from this front's end to the middle.
     cores: Vec<Core<T>>,
-    middle: usize,
     /// Whether some bond of the last inward sweep had too few samples to show its rank.
     growing: bool,
     /// The relative part of their samples that the bonds of that sweep left out.
     missed: f64,
 }
 
-struct Step<T> {
-    core: Core<T>,
-    set: Arc<Set<T>>,
-    growing: bool,
-    missed: f64,
-}
-
-/// What one front sees of the other during a sweep.
-struct Opposite<T> {
-    sets: Chain<T>,
-    anchors: Vec<Chain<T>>,
-}
-
-/// The suffixes of one step: a set, then the anchors' prefixes that it lacks.
-struct Columns<'a, T> {
-    origins: Vec<(&'a Set<T>, usize)>,
-    frames: Vec<Frames<T>>,
-    weights: Vec<f64>,
-}
-
-impl<T: Scalar> Opposite<T> {
-    fn columns(&self, bond: usize) -> Columns<'_, T> {
-        let set = &*self.sets[bond];
-        let origins = (0..set.keys.len()).map(|row| (set, row)).collect();
-        let mut columns = Columns { origins, frames: set.frames.clone(), weights: set.weights() };
-        let mut seen: HashSet<u64> = set.keys.iter().copied().collect();
-        for anchor in self.anchors.iter().map(|chain| &*chain[bond]) {
-            let missing: Vec<usize> =
-                (0..anchor.keys.len()).filter(|&row| seen.insert(anchor.keys[row])).collect();
-            for (frames, extra) in columns.frames.iter_mut().zip(&anchor.frames) {
-                let mut rows = extra.rows.select(&missing);
-                shift(&mut rows.data, extra.exponent - frames.exponent);
-                frames.rows.append(&rows);
-            }
-            columns.origins.extend(missing.iter().map(|&row| (anchor, row)));
+impl<T: Scalar> Front<T> {
+    /// Takes one step for each of the other front's sets. `anchors` are this front's, then the other's.
+    fn sweep(
+        &mut self,
+        side: &Side<'_, T>,
+        suffixes: Vec<Arc<Set<T>>>,
+        anchors: [&[Chain<T>]; 2],
+        settings: &Settings,
+        inward: bool,
+    ) -> Result<()> {
+        let (sites, mut position) =
+            (side.inputs[0].len(), if inward { &self.settled } else { &self.centre }.clone());
+        // Neither an outward sweep nor the first inward one gives a result.
+        let scouting = !inward || self.cores.is_empty();
+        if inward {
+            self.cores.truncate(position.bond);
+            (self.growing, self.missed) = (false, 0.0);
+        } else {
+            self.sets.push(position.set.clone());
         }
-        columns.weights.resize(columns.origins.len(), 0.1);
-        columns
+        for set in suffixes.into_iter().rev() {
+            side.options.progress("cross", position.bond, sites)?;
+            let columns =
+                Columns::new(&set, anchors[1].iter().map(|chain| &*chain[sites - 1 - position.bond]));
+            let step = side.step(&position, &columns, anchors[0], settings, scouting)?;
+            let settles =
+                position.bond == self.settled.bond && step.core.right == step.core.left * step.core.dim;
+            position = Arc::new(step.next);
+            if inward {
+                self.cores.push(step.core);
+                (self.growing, self.missed) = (self.growing || step.growing, self.missed.hypot(step.missed));
+            }
+            if position.bond == self.middle {
+                self.centre = position.clone();
+            } else if inward && settles {
+                self.settled = position.clone();
+            } else {
+                self.sets.push(position.set.clone());
+            }
+        }
+        Ok(())
     }
 }
 
@@ -105,16 +80,11 @@ pub(super) struct Sweeper<'a, T: Scalar> {
     options: &'a Options,
     mirrors: Vec<Train<T>>,
     fronts: [Front<T>; 2],
+    /// Each front's chains that are always sampled: those that span the inputs, and those through the pins.
+    anchors: [Vec<Chain<T>>; 2],
     pins: Vec<Vec<usize>>,
     /// How many of each front's anchors span the inputs.
     input_anchors: usize,
-}
-
-/// One front's view of the inputs.
-struct Side<'a, T: Scalar> {
-    cross: &'a Cross<'a, T>,
-    options: &'a Options,
-    inputs: Vec<&'a [Core<T>]>,
 }
 
 fn sides<'a, T: Scalar>(
@@ -123,7 +93,12 @@ fn sides<'a, T: Scalar>(
     options: &'a Options,
 ) -> [Side<'a, T>; 2] {
     let forward = cross.inputs.iter().map(|input| input.cores()).collect();
-    [forward, mirrors.iter().map(Train::cores).collect()].map(|inputs| Side { cross, options, inputs })
+    [(forward, false), (mirrors.iter().map(Train::cores).collect(), true)].map(|(inputs, mirror)| Side {
+        cross,
+        options,
+        inputs,
+        mirror,
+    })
 }
 
 impl<'a, T: Scalar> Sweeper<'a, T> {
@@ -135,22 +110,30 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
         // Well below the cap there is room to keep every feature of the inputs in view throughout.
         let input_anchors = usize::from(2 * ranks <= settings.max_rank);
         let [forward, backward] = sides(cross, &mirrors, options);
-        let front = |side: &Side<'_, T>, mirror: bool| {
-            let seed = options.seed().wrapping_mul(4).wrapping_add(u64::from(mirror));
+        let front = |side: &Side<'_, T>| {
+            let seed = options.seed().wrapping_mul(4).wrapping_add(u64::from(side.mirror));
             let anchors = (0..input_anchors).map(|_| sets::spanning(&side.inputs, 0, most, seed)).collect();
-            let middle = if mirror { sites - sites / 2 } else { sites / 2 };
-            Front {
-                mirror,
-                sets: sets::spanning(&side.inputs, least, most, seed),
+            let middle = if side.mirror { sites - sites / 2 } else { sites / 2 };
+            let (root, sets) = (
+                Arc::new(Position::root(side.inputs.len())),
+                sets::spanning(&side.inputs, least, most, seed).split_off(middle),
+            );
+            (
+                Front {
+                    settled: root.clone(),
+                    centre: root,
+                    middle,
+                    sets,
+                    cores: Vec::new(),
+                    growing: false,
+                    missed: 0.0,
+                },
                 anchors,
-                cores: Vec::new(),
-                middle,
-                growing: false,
-                missed: 0.0,
-            }
+            )
         };
-        let fronts = rayon::join(|| front(&forward, false), || front(&backward, true)).into();
-        let mut sweeper = Self { cross, options, mirrors, fronts, pins: Vec::new(), input_anchors };
+        let (forward, backward) = rayon::join(|| front(&forward), || front(&backward));
+        let (fronts, anchors) = ([forward.0, backward.0], [forward.1, backward.1]);
+        let mut sweeper = Self { cross, options, mirrors, fronts, anchors, pins: Vec::new(), input_anchors };
         sweeper.pin(cross.pins.iter().cloned());
         options.check().map(|()| sweeper)
     }
@@ -163,11 +146,9 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
         }
         let reversed: Vec<Vec<usize>> =
             self.pins.iter().map(|pin| pin.iter().rev().copied().collect()).collect();
-        for (front, side) in self.fronts.iter_mut().zip(sides(self.cross, &self.mirrors, self.options)) {
-            front.anchors.truncate(self.input_anchors);
-            front
-                .anchors
-                .push(sets::through(&side.inputs, if front.mirror { &reversed } else { &self.pins }));
+        for (anchors, side) in self.anchors.iter_mut().zip(sides(self.cross, &self.mirrors, self.options)) {
+            anchors.truncate(self.input_anchors);
+            anchors.push(sets::through(&side.inputs, if side.mirror { &reversed } else { &self.pins }));
         }
     }
 
@@ -192,21 +173,19 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
     }
 
     fn sweep(&mut self, settings: &Settings, inward: bool) -> Result<()> {
-        let [seen_by_backward, seen_by_forward] = self
-            .fronts
-            .each_ref()
-            .map(|front| Opposite { sets: front.sets.clone(), anchors: front.anchors.clone() });
         let ([forward, backward], sides) = (&mut self.fronts, sides(self.cross, &self.mirrors, self.options));
+        let (prefixes, suffixes, [ahead, behind]) =
+            (take(&mut forward.sets), take(&mut backward.sets), &self.anchors);
         let (first, second) = rayon::join(
-            || forward.sweep(&sides[0], &seen_by_forward, settings, inward),
-            || backward.sweep(&sides[1], &seen_by_backward, settings, inward),
+            || forward.sweep(&sides[0], suffixes, [ahead, behind], settings, inward),
+            || backward.sweep(&sides[1], prefixes, [behind, ahead], settings, inward),
         );
         first.and(second)
     }
 
     /// The train after an inward sweep, rounded, and the relative error of the rounding.
     pub fn result(&self, max_rank: usize, tol: f64) -> Result<(Train<T>, f64)> {
-        let [left, right] = self.fronts.each_ref().map(|front| &front.sets[front.middle]);
+        let [left, right] = self.fronts.each_ref().map(|front| &front.centre.set);
         let blocks = blocks(self.cross, &left.frames, &right.frames);
         let width = right.keys.len();
         let point = |i: usize| {
@@ -216,9 +195,7 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
         let mut values = Matrix::new(left.keys.len(), width, self.cross.call(&slices(&blocks), point)?);
         let mut exponent = normalise(&mut values.data);
         // centre = B_left^+ * values * (B_right^+)^T
-        for set in [left, right] {
-            let (inverse, basis) =
-                set.inverse().zip(set.basis.as_ref()).expect("a sweep leaves a basis at the middle");
+        for Position { inverse, basis, .. } in self.fronts.iter().map(|front| &*front.centre) {
             values = product(values.view().t(), inverse.view().t());
             exponent += normalise(&mut values.data) - basis.exponent;
         }
@@ -272,137 +249,4 @@ fn round_outward<T: Scalar>(
     }
     rounded.reverse();
     (rounded, budget.spent - before)
-}
-
-/// Each input's values at all pairs of a prefix and a suffix.
-fn blocks<T: Scalar>(cross: &Cross<'_, T>, prefixes: &[Frames<T>], suffixes: &[Frames<T>]) -> Vec<Matrix<T>> {
-    let block = |i: usize| prefixes[i].meet(0..prefixes[i].rows.rows, &suffixes[i], cross.inputs[i].exponent);
-    (0..prefixes.len()).map(block).collect()
-}
-
-pub(super) fn slices<T: Scalar>(blocks: &[Matrix<T>]) -> Vec<&[T]> {
-    blocks.iter().map(Matrix::data).collect()
-}
-
-impl<T: Scalar> Front<T> {
-    fn sweep(
-        &mut self,
-        side: &Side<'_, T>,
-        opposite: &Opposite<T>,
-        settings: &Settings,
-        inward: bool,
-    ) -> Result<()> {
-        let sites = side.inputs[0].len();
-        if inward {
-            (self.cores, self.growing, self.missed) = (Vec::new(), false, 0.0);
-        }
-        for site in if inward { 0..self.middle } else { self.middle..sites - 1 } {
-            side.options.progress("cross", site, sites)?;
-            let step = self.step(side, site, &opposite.columns(sites - 1 - site), settings)?;
-            self.sets[site + 1] = step.set;
-            if inward {
-                self.cores.push(step.core);
-                (self.growing, self.missed) = (self.growing || step.growing, self.missed.hypot(step.missed));
-            }
-        }
-        Ok(())
-    }
-
-    /// Fits one core, and chooses the prefixes of the next bond.
-    fn step(
-        &self,
-        side: &Side<'_, T>,
-        site: usize,
-        columns: &Columns<'_, T>,
-        settings: &Settings,
-    ) -> Result<Step<T>> {
-        let set = &self.sets[site];
-        let (inverse, basis) =
-            set.inverse().zip(set.basis.as_ref()).expect("a sweep starts from a set with a basis");
-        let (children, width) = (set.children(&side.inputs, site), columns.origins.len());
-        let point = |i: usize| {
-            let (mut digits, (set, row)) = (children.digits(i / width), columns.origins[i % width]);
-            digits.extend(set.lineage.digits(row).iter().rev());
-            if self.mirror { digits.into_iter().rev().collect() } else { digits }
-        };
-        let inputs = blocks(side.cross, &children.frames, &columns.frames);
-        let mut values = side.cross.call(&slices(&inputs), point)?;
-        let mut noise = None;
-        if settings.bond_tol < 1e-9 && basis.rows.cols < settings.max_rank {
-            noise = Some(roundoff(side.cross, &children, columns, inputs, &values)?);
-        }
-        let exponent = normalise(&mut values);
-        let fit = |mut values: Vec<T>| {
-            for row in values.chunks_exact_mut(width) {
-                row.iter_mut().zip(&columns.weights).for_each(|(x, &weight)| *x = *x * weight);
-            }
-            product(inverse.view(), Matrix::new(inverse.cols, children.dim * width, values).view())
-                .with_cols(width)
-        };
-        let coefficients = fit(values);
-        let noise = noise.map_or(0.0, |mut noise| {
-            shift(&mut noise, -exponent);
-            fit(noise).squared_norm()
-        });
-        let total = coefficients.squared_norm();
-        let (kept, missed) = range(
-            coefficients.view(),
-            Cut::new(settings.working_rank, noise.max(settings.bond_tol.powi(2) * total)),
-        );
-        let core = Core::from_tall(kept, children.dim);
-
-        let candidates = basis.extend(&core);
-        let mut picks = rows::well_spread(&candidates.rows, settings.samples(core.right));
-        children.include(&mut picks, self.anchors.iter().map(|chain| &*chain[site + 1]));
-        let all_suffixes =
-            side.inputs[0][site + 1..].iter().take(64).map(|core| core.dim as f64).product::<f64>()
-                <= width as f64;
-        let growing = 10 * core.right >= 8 * width && core.right < settings.working_rank && !all_suffixes;
-        Ok(Step {
-            core,
-            set: children.pick(picks, Some(&candidates)),
-            growing,
-            missed: relative(missed, total),
-        })
-    }
-}
-
-/// How much the values move when the inputs move by their roundoff. Fitting below that would only add rank.
-fn roundoff<T: Scalar>(
-    cross: &Cross<'_, T>,
-    children: &Children<'_, T>,
-    columns: &Columns<'_, T>,
-    mut inputs: Vec<Matrix<T>>,
-    values: &[T],
-) -> Result<Vec<T>> {
-    let sizes = |all: &[Frames<T>]| -> Vec<Frames<T>> {
-        let size = |rows: &Matrix<T>| {
-            Matrix::new(
-                rows.rows,
-                rows.cols,
-                rows.data.iter().map(|x| T::from(x.re().abs() + x.im().abs())).collect(),
-            )
-        };
-        all.iter().map(|frames| Frames { rows: size(&frames.rows), exponent: frames.exponent }).collect()
-    };
-    let mut rng = fastrand::Rng::with_seed(values.len() as u64);
-    for (input, size) in
-        inputs.iter_mut().zip(blocks(cross, &sizes(&children.frames), &sizes(&columns.frames)))
-    {
-        for (chunk, sizes) in input.data.chunks_mut(64).zip(size.data.chunks(64)) {
-            let signs = rng.u64(..);
-            for (bit, (x, &size)) in chunk.iter_mut().zip(sizes).enumerate() {
-                *x += size * (f64::EPSILON * ((signs >> bit & 1) as f64 * 2.0 - 1.0));
-            }
-        }
-    }
-    let mut moved = vec![T::ZERO; values.len()];
-    (cross.kernel)(&slices(&inputs), &mut moved)?;
-    // A larger move is a jump or the edge of the domain, not roundoff.
-    let jump = 1e-6 * simd::largest(values);
-    for (moved, &value) in moved.iter_mut().zip(values) {
-        let change = *moved - value;
-        *moved = if change.re().abs() + change.im().abs() <= jump { change } else { T::ZERO };
-    }
-    Ok(moved)
 }

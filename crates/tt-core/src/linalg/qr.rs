@@ -113,6 +113,16 @@ pub(crate) fn triangular_factor<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
 
 /// An orthonormal basis of the columns, by Cholesky QR where they are far enough from dependent.
 pub(crate) fn orthonormal<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
+    cholesky_qr(a, 0.9)
+}
+
+/// A basis that is orthonormal to a few digits only, at half the cost.
+pub(crate) fn nearly_orthonormal<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
+    cholesky_qr(a, 1e-4)
+}
+
+/// Repeats until a pass starts from columns whose independent share is above `enough`.
+fn cholesky_qr<T: Scalar>(a: View<'_, T>, enough: f64) -> Matrix<T> {
     if a.cols < 24 || a.cols > a.rows {
         return qr(a).0;
     }
@@ -126,7 +136,7 @@ pub(crate) fn orthonormal<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
             break;
         }
         (T::table().solve)(factor.view(), Triangle::Lower, &mut rows);
-        if least > 0.9 {
+        if least > enough {
             return rows.view().t().to_matrix();
         }
     }

@@ -5,14 +5,15 @@ use super::{Matrix, gram, pivoted_cholesky, product, product_into, qr, simd};
 use crate::Scalar;
 
 /// The rows that partial pivoting picks, which span the row space even if the columns are dependent.
-pub(crate) fn spanning<T: Scalar>(matrix: &Matrix<T>, rng: &mut fastrand::Rng) -> Vec<usize> {
+pub(crate) fn spanning<T: Scalar>(mut matrix: Matrix<T>, rng: &mut fastrand::Rng) -> Vec<usize> {
     if matrix.rows <= matrix.cols {
         return (0..matrix.rows).collect();
     }
     // A jitter of a few roundoffs keeps every pivot from being exactly zero.
-    let mut jitter = |x: T| x * (1.0 + 1e-15 * (rng.f64() - 0.5)) + T::from(1e-100 * rng.f64());
-    let mut order =
-        (T::table().lu)(&Matrix::from_fn(matrix.rows, matrix.cols, |i, j| jitter(matrix[(i, j)]))).0;
+    for x in &mut matrix.data {
+        *x = *x * (1.0 + 1e-15 * (rng.f64() - 0.5)) + T::from(1e-100 * rng.f64());
+    }
+    let mut order = (T::table().lu)(&matrix).0;
     order.truncate(matrix.cols);
     order
 }
@@ -38,8 +39,8 @@ pub(crate) fn well_spread<T: Scalar>(basis: &Matrix<T>, count: usize) -> Vec<usi
     order[..width].iter().copied().chain(extra.iter().map(|&i| order[width + i])).collect()
 }
 
-/// The pseudo-inverse of a tall matrix of full rank.
-pub(crate) fn pseudo_inverse<T: Scalar>(basis: &Matrix<T>) -> Matrix<T> {
+/// The pseudo-inverse of a tall matrix of full rank: to roundoff if `precise`, and otherwise to about nine digits.
+pub(crate) fn pseudo_inverse<T: Scalar>(basis: &Matrix<T>, precise: bool) -> Matrix<T> {
     let overlaps = gram(basis.view().h());
     if let Some(factor) = (T::table().cholesky)(&overlaps)
         && (0..basis.cols).all(|i| factor[(i, i)].abs2() > 1e-5 * overlaps[(i, i)].re())
@@ -47,6 +48,9 @@ pub(crate) fn pseudo_inverse<T: Scalar>(basis: &Matrix<T>) -> Matrix<T> {
         let mut inverse = basis.view().h().to_matrix();
         (T::table().solve)(factor.view(), Triangle::Lower, &mut inverse);
         (T::table().solve)(factor.view().h(), Triangle::Upper, &mut inverse);
+        if !precise {
+            return inverse;
+        }
         // The normal equations square the condition number; one Newton-Schulz step wins the digits back.
         let mut defect = Matrix::identity(basis.cols);
         product_into(&mut defect.data, basis.cols, inverse.view(), basis.view(), -T::ONE, true);

@@ -1,5 +1,6 @@
 //! The dominant column space of a matrix: the optimal one for rounding, and a cheap one for sweeps.
 
+use super::qr::nearly_orthonormal;
 use super::{Matrix, View, gram, orthonormal, product, product_into, qr, simd, triangular_factor};
 use crate::Scalar;
 
@@ -198,8 +199,8 @@ pub(crate) fn pivoted_cholesky<T: Scalar>(matrix: &Matrix<T>, steps: usize, allo
 /// An orthonormal basis close to the dominant one, and the squared norm that it misses, by products alone.
 ///
 /// A pivoted Cholesky factor of the Gram matrix picks the directions and a power step improves them. That
-/// resolves six digits, so a tighter cut repeats it on what is left.
-pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut) -> (Matrix<T>, f64) {
+/// resolves six digits, so a tighter cut repeats it on what is left. A `rough` basis does without the power step.
+pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix<T>, f64) {
     let limit = cut.max_rank.min(a.rows).min(a.cols);
     let mut found = Matrix::<T>::zeros(0, a.rows);
     let mut residual: Option<Matrix<T>> = None;
@@ -215,14 +216,16 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut) -> (Matrix<T>, f64) {
         let floor = GRAM_FLOOR * trace;
         let pivoted =
             pivoted_cholesky(&overlaps, limit - found.rows, cut.allowed.max(floor).min(0.5 * trace));
-        let mut new = orthonormal(pivoted.factor.view().h());
-        if cut.allowed.max(pivoted.rest) < 1e3 * floor {
+        let picked = pivoted.factor.view().h();
+        let mut new = if cut.allowed.max(pivoted.rest) < 1e3 * floor {
             // This near its floor, the Gram matrix would leak its roundoff into the basis.
             let current = residual.as_ref().map_or(a, Matrix::view);
-            new = orthonormal(product(current, product(current.h(), new.view()).view()).view());
-        } else if pivoted.rest > cut.allowed {
-            new = orthonormal(product(overlaps.view(), new.view()).view());
-        }
+            orthonormal(product(current, product(current.h(), orthonormal(picked).view()).view()).view())
+        } else if pivoted.rest > cut.allowed && !rough {
+            orthonormal(product(overlaps.view(), nearly_orthonormal(picked).view()).view())
+        } else {
+            orthonormal(picked)
+        };
         if found.rows > 0 {
             for _ in 0..2 {
                 let (old, width) = (found.view().t(), new.cols);
@@ -267,7 +270,7 @@ mod tests {
             for rank in [5, 18, 30, 42] {
                 let best = 0.5f64.powi(rank as i32) / 0.75f64.sqrt();
                 assert!(missed(&a, &dominant(a.view(), Cut::new(rank, 0.0)).basis) < 1.02 * best);
-                assert!(missed(&a, &range(a.view(), Cut::new(rank, 0.0)).0) < 4.0 * best);
+                assert!(missed(&a, &range(a.view(), Cut::new(rank, 0.0), false).0) < 4.0 * best);
             }
         }
         let (weights, vectors) = jacobi(&graded::<T>(20, 20, 0.5));

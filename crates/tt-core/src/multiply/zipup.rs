@@ -23,7 +23,7 @@ pub(super) fn multiply<T: Scalar>(
             return None;
         }
         let allowed = (1e-4 * tol * tol / bonds.len() as f64).max(1e-31) * rows.squared_norm();
-        let (basis, missed) = range(rows.view(), Cut::new(widened(max_rank), allowed));
+        let (basis, missed) = range(rows.view(), Cut::new(widened(max_rank), allowed), false);
         dropped = dropped + Scaled::new(missed, 2 * exponent);
         Some(basis)
     };
