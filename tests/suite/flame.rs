@@ -74,8 +74,8 @@ fn every_smooth_function_is_near_the_floor() {
     let field = Field::bare(field.train().clone().scaled(1.0 / 2600.0)).unwrap();
     for formula in SMOOTH {
         let want: Vec<f64> = field.to_dense().unwrap().into_iter().map(formula.1).collect();
-        let best = Field::from_dense(&want, field.grid().clone(), &Options::new().with_max_rank(64)).unwrap();
-        near_floor("x", &field, formula, 1.5 * error_of(&best.value, &want));
+        let best = Train::from_dense(&want, &field.grid().dims(), &Options::new().with_max_rank(64)).unwrap();
+        near_floor("x", &field, formula, 1.5 * relative_error(&best.value.to_dense().unwrap(), &want));
     }
 }
 

@@ -32,7 +32,8 @@ fn errors(array: &Array, rank: usize) -> Result<[f64; 4]> {
     let (values, hottest) = (field.train().to_dense()?, field.range().high_point);
     let start = hottest.iter().fold(0, |index, digit| 2 * index + digit);
     let plain = plain_cross::interpolate(|i| rate(values[i]), hottest.len(), rank, start)?;
-    let floor = Field::from_dense(&exact, grid.clone(), &options)?.value;
+    let padded: Vec<f64> = values.into_iter().map(rate).collect();
+    let floor = Field::new(Train::from_dense(&padded, &grid.dims(), &options)?.value, grid.clone())?;
     let results = [by(Method::Auto)?, Field::new(plain, grid.clone())?, by(Method::Iterative)?, floor];
     let mut errors = [0.0; 4];
     for (error, result) in errors.iter_mut().zip(results) {

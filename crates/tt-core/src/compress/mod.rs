@@ -1,7 +1,10 @@
 //! TT-SVD: from an array to a train, starting at the least significant site.
 
 pub(crate) mod blocks;
+mod peak;
 mod stream;
+
+use peak::Peak;
 
 use crate::linalg::{Matrix, View, dominant, product, simd};
 use crate::scaled::normalise;
@@ -23,6 +26,17 @@ struct InMemory<'a, T> {
     shape: Vec<u64>,
 }
 
+impl<'a, T> InMemory<'a, T> {
+    fn new(values: &'a [T], grid: &Grid) -> Result<Self> {
+        ensure!(
+            grid.points().value() == values.len() as f64,
+            "{} values do not fill the grid {grid}",
+            values.len()
+        );
+        Ok(Self { values, shape: grid.shape() })
+    }
+}
+
 impl<T: Scalar> Source<T> for InMemory<'_, T> {
     fn strides(&self) -> Vec<usize> {
         let mut strides = vec![1; self.shape.len()];
@@ -38,31 +52,29 @@ impl<T: Scalar> Source<T> for InMemory<'_, T> {
 }
 
 impl<T: Scalar> Field<T> {
-    /// Compresses values in C order.
+    /// [`Field::compress`] for values in C order.
     pub fn from_dense(values: &[T], grid: Grid, options: &Options) -> Result<Outcome<Self>> {
-        ensure!(
-            grid.points().value() == values.len() as f64,
-            "{} values do not fill the grid {grid}",
-            values.len()
-        );
-        Self::compress(&InMemory { values, shape: grid.shape() }, grid, options)
+        Self::compress(&InMemory::new(values, &grid)?, grid, options)
     }
 
     /// Compresses an array in a few passes over it, in memory that does not grow with its size.
     ///
     /// Padding repeats the last point of each axis, so it stays within the range of the data. The reported
-    /// error is exact and leaves the padding out.
+    /// error is exact and leaves the padding out. Each cut gives up to half a percent of its error to keep the
+    /// value of largest magnitude.
     pub fn compress(source: &dyn Source<T>, grid: Grid, options: &Options) -> Result<Outcome<Self>> {
-        let (train, error) = stream::compress(source, &grid, options)?;
+        let (train, error) = stream::compress(source, &grid, true, options)?;
         let Outcome { value, report } = Outcome::measured("tt-svd", train, error, options);
         Ok(Outcome::new(Self::new(value, grid)?.with_error(error), report))
     }
 }
 
 impl<T: Scalar> Train<T> {
-    /// Compresses values whose last site runs fastest.
+    /// The plain TT-SVD of values whose last site runs fastest.
     pub fn from_dense(values: &[T], dims: &[usize], options: &Options) -> Result<Outcome<Self>> {
-        Ok(Field::from_dense(values, Grid::of_sites(dims)?, options)?.map(|field| field.train().clone()))
+        let grid = Grid::of_sites(dims)?;
+        let (train, error) = stream::compress(&InMemory::new(values, &grid)?, &grid, false, options)?;
+        Ok(Outcome::measured("tt-svd", train, error, options))
     }
 }
 
@@ -83,11 +95,13 @@ fn split_sites<T: Scalar>(
     dims: &[usize],
     budget: &mut Budget,
     cores: &mut Vec<Core<T>>,
+    mut peak: Option<Peak<T>>,
 ) -> Matrix<T> {
     for &dim in dims.iter().rev() {
         let width = dim * data.cols;
         let unfolding = View::new(&data.data, data.data.len() / width, width);
-        let kept = dominant(unfolding.h(), budget.cut());
+        let mut kept = dominant(unfolding.h(), budget.cut());
+        peak.iter_mut().for_each(|peak| peak.keep(unfolding, dim, &mut kept));
         budget.spend(kept.dropped);
         cores.push(Core::from_wide(kept.basis.view().h().to_matrix(), dim));
         data = product(unfolding, kept.basis.view());
@@ -96,12 +110,14 @@ fn split_sites<T: Scalar>(
 }
 
 /// Splits all of `dims` off `data` and closes the train. `cores` are those split off before, last site first.
+/// `peak` is the row of a value to keep.
 fn finish<T: Scalar>(
     mut data: Matrix<T>,
     dims: &[usize],
     budget: &mut Budget,
     mut cores: Vec<Core<T>>,
     exponent: i64,
+    mut peak: Option<usize>,
 ) -> Train<T> {
     // The last few sites are cheaper to split off a small factor of the unfolding than off the array itself.
     let (mut end, mut width) = (dims.len(), data.cols);
@@ -115,17 +131,19 @@ fn finish<T: Scalar>(
     if end + 1 < dims.len() {
         let unfolding = View::new(&data.data, data.data.len() / width, width);
         let (bond, before) = (data.cols, cores.len());
-        split_sites(
-            crate::linalg::triangular_factor(unfolding).with_cols(bond),
-            &dims[end..],
-            budget,
-            &mut cores,
-        );
+        let around = |row: usize| Peak {
+            row,
+            cell: Some(unfolding.rows(row * bond / width..row * bond / width + 1).to_matrix()),
+        };
+        let factor = crate::linalg::triangular_factor(unfolding).with_cols(bond);
+        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(around));
+        peak = peak.map(|row| row * bond / width);
         data = product(unfolding, merged(&cores[before..]).view().h());
     } else {
         end = dims.len();
     }
-    let mut first = split_sites(data, &dims[1..end], budget, &mut cores);
+    let mut first =
+        split_sites(data, &dims[1..end], budget, &mut cores, peak.map(|row| Peak { row, cell: None }));
     let exponent = exponent + normalise(&mut first.data);
     cores.push(Core::from_tall(first, dims[0]));
     cores.reverse();
@@ -148,6 +166,6 @@ pub(crate) fn in_memory<T: Scalar>(
     let exponent = normalise(&mut values);
     let total = simd::squared_norm(&values);
     let mut budget = Budget::new(max_rank, tol, total, dims.len() - 1);
-    let train = finish(Matrix::new(values.len(), 1, values), dims, &mut budget, Vec::new(), exponent);
+    let train = finish(Matrix::new(values.len(), 1, values), dims, &mut budget, Vec::new(), exponent, None);
     (train, relative(budget.spent, total))
 }

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::blocks::Bricks;
-use super::{Source, admit, finish, merged, split_sites};
+use super::{Peak, Source, admit, finish, merged, split_sites};
 use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, pivoted_cholesky, product, simd, triangular_factor};
 use crate::scaled::{binary_exponent, shift};
 use crate::train::round::{Budget, relative};
@@ -31,6 +31,19 @@ struct Reader<'a, T> {
     points: usize,
     /// Values are divided by two to this power as they are read.
     exponent: i64,
+    /// The point whose value is to be kept, counted in the order of the sites.
+    peak: Option<usize>,
+}
+
+/// What the array, or a part of it, holds.
+#[derive(Default)]
+struct Survey {
+    largest: f64,
+    /// The first point of that magnitude.
+    peak: usize,
+    /// The squared norm with and without padding.
+    total: f64,
+    on_grid: f64,
 }
 
 /// The cores found so far, last site first, in the groups in which the passes found them.
@@ -58,6 +71,7 @@ impl<T: Scalar> Found<T> {
 pub(super) fn compress<T: Scalar>(
     source: &dyn Source<T>,
     grid: &Grid,
+    keep_peak: bool,
     options: &Options,
 ) -> Result<(Train<T>, f64)> {
     let dims = grid.dims();
@@ -69,8 +83,9 @@ pub(super) fn compress<T: Scalar>(
     );
     let held = HELD.min(options.max_memory() as usize / (4 * size_of::<T>())).max(SMALL);
     let max_rank = admit::<T>(&dims, 2.0 * points.min(held as f64), 1, options)?;
-    let mut reader = Reader { source, grid, options, dims, points: points as usize, exponent: 0 };
-    let (total, on_grid) = reader.survey()?;
+    let mut reader = Reader { source, grid, options, dims, points: points as usize, exponent: 0, peak: None };
+    let Survey { peak, total, on_grid, .. } = reader.survey()?;
+    reader.peak = keep_peak.then_some(peak);
 
     // The error on the grid is no more than the error over grid and padding together.
     let budget = Budget::new(max_rank, options.target_tol(), on_grid, reader.dims.len() - 1);
@@ -105,6 +120,19 @@ impl<T: Scalar> Reader<'_, T> {
         site
     }
 
+    /// Bricks that fit into slabs of the sites from `from` on.
+    fn bricks(&self, from: usize) -> Bricks<'_> {
+        Bricks::new(self.grid, self.site_before(1024).max(from))
+    }
+
+    /// Reads one of the slabs that have the size of `values`, and returns its first brick.
+    fn read(&self, bricks: &Bricks<'_>, slab: usize, values: &mut [T]) -> usize {
+        let first = slab * (values.len() / bricks.size);
+        bricks.read(self.source, first, values);
+        shift(values, -self.exponent);
+        first
+    }
+
     /// Reads the array in slabs of the sites from `from` on. Each thread folds a run of slabs into a state.
     fn pass<S: Send>(
         &self,
@@ -112,7 +140,7 @@ impl<T: Scalar> Reader<'_, T> {
         start: impl Fn(usize) -> S + Sync,
         fold: impl Fn(&mut S, &Bricks<'_>, usize, &mut [T]) -> Result<()> + Sync,
     ) -> Result<Vec<S>> {
-        let bricks = Bricks::new(self.grid, self.site_before(1024).max(from));
+        let bricks = self.bricks(from);
         let size: usize = self.dims[from..].iter().product();
         let (slabs, done) = (self.points / size, AtomicUsize::new(0));
         let share = slabs.div_ceil(rayon::current_num_threads());
@@ -121,9 +149,7 @@ impl<T: Scalar> Reader<'_, T> {
             let (mut state, mut values) = (start(range.len()), vec![T::ZERO; size]);
             for slab in range {
                 self.options.progress("compress", done.fetch_add(1, Ordering::Relaxed), slabs)?;
-                let first = slab * (size / bricks.size);
-                bricks.read(self.source, first, &mut values);
-                shift(&mut values, -self.exponent);
+                let first = self.read(&bricks, slab, &mut values);
                 fold(&mut state, &bricks, first, &mut values)?;
             }
             Ok(state)
@@ -131,11 +157,11 @@ impl<T: Scalar> Reader<'_, T> {
         (0..slabs.div_ceil(share)).into_par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
     }
 
-    /// Checks the values and sets the scale. Returns the squared norm with and without padding.
-    fn survey(&mut self) -> Result<(f64, f64)> {
+    /// Checks the values and sets the scale.
+    fn survey(&mut self) -> Result<Survey> {
         let parts = self.pass(
             self.site_before(SLAB / 16),
-            |_| (0.0, 0.0, 0.0),
+            |_| Survey::default(),
             |sums, bricks, first, values| {
                 if !simd::all_finite(values) {
                     let j = values.iter().position(|x| !x.finite()).unwrap_or(0);
@@ -149,17 +175,27 @@ impl<T: Scalar> Reader<'_, T> {
                     )));
                 }
                 let (largest, total) = (simd::largest(values), simd::squared_norm(values));
+                if largest > sums.largest {
+                    let at =
+                        values.iter().position(|x| x.re().abs().max(x.im().abs()) == largest).unwrap_or(0);
+                    (sums.largest, sums.peak) = (largest, first * bricks.size + at);
+                }
                 bricks.for_padding(first, values, |x| *x = T::ZERO);
-                *sums = (f64::max(sums.0, largest), sums.1 + total, sums.2 + simd::squared_norm(values));
+                (sums.total, sums.on_grid) = (sums.total + total, sums.on_grid + simd::squared_norm(values));
                 Ok(())
             },
         )?;
-        let scale = binary_exponent(parts.iter().map(|part| part.0).fold(0.0, f64::max));
+        let top =
+            parts.iter().fold(&parts[0], |top, part| if part.largest > top.largest { part } else { top });
+        let scale = binary_exponent(top.largest);
+
         if scale.abs() > 40 {
             self.exponent += scale;
             return self.survey();
         }
-        Ok((parts.iter().map(|part| part.1).sum(), parts.iter().map(|part| part.2).sum()))
+        let (total, on_grid) =
+            (parts.iter().map(|part| part.total).sum(), parts.iter().map(|part| part.on_grid).sum());
+        Ok(Survey { total, on_grid, ..*top })
     }
 
     fn sweep(&self, budget: &mut Budget, precise: bool, held: usize) -> Result<Train<T>> {
@@ -182,12 +218,31 @@ impl<T: Scalar> Reader<'_, T> {
             }
             let factor = self.factor(&found, start, width, precise)?;
             let before = found.cores.len();
-            split_sites(factor.with_cols(found.bond()), &self.dims[start..end], budget, &mut found.cores);
+            let peak = self.peak_row(end).map(|row| Peak { row, cell: self.peak_cell(&found, start) });
+            split_sites(
+                factor.with_cols(found.bond()),
+                &self.dims[start..end],
+                budget,
+                &mut found.cores,
+                peak,
+            );
             found.groups.push(merged(&found.cores[before..]));
             end = start;
         }
         let data = self.projected(&found, end)?;
-        Ok(finish(data, &self.dims[..end], budget, found.cores, self.exponent))
+        Ok(finish(data, &self.dims[..end], budget, found.cores, self.exponent, self.peak_row(end)))
+    }
+
+    /// The place of the peak's prefix among those of the sites before `end`.
+    fn peak_row(&self, end: usize) -> Option<usize> {
+        Some(self.peak? / self.dims[end..].iter().product::<usize>())
+    }
+
+    /// The projected values that share the peak's prefix before the site `from`.
+    fn peak_cell(&self, found: &Found<T>, from: usize) -> Option<Matrix<T>> {
+        let (bricks, mut values) = (self.bricks(from), vec![T::ZERO; self.dims[from..].iter().product()]);
+        self.read(&bricks, self.peak_row(from)?, &mut values);
+        Some(found.project(&values))
     }
 
     /// A small matrix with the Gram matrix of the projected unfolding, whose columns start at site `start`.
