@@ -6,7 +6,7 @@ from . import trains
 from .measure import OUT, THREADS, Result, itnt, peer
 from .report import Report
 
-TRAIN, RESULT = OUT / "train.npz", OUT / "result.npz"
+TRAIN, SHORT, RESULT = OUT / "train.npz", OUT / "short.npz", OUT / "result.npz"
 
 
 def _square(report: Report, method: str, sites: int, rank: int, threads: int = THREADS) -> float:
@@ -15,13 +15,19 @@ def _square(report: Report, method: str, sites: int, rank: int, threads: int = T
     return float(result["seconds"])
 
 
+def _tenfold(method: str, sites: int) -> float:
+    short, long = trains.synthetic(sites, 50, SHORT), trains.synthetic(10 * sites, 50, TRAIN)
+    result = itnt("lengths", short, long, method, 50)
+    return float(result["long"] / result["short"])
+
+
 def _table(report: Report) -> None:
     report.table("The square of a synthetic train", "by", "sites", "rank", "threads", "s", "error", "peak MB")
 
 
 def run(report: Report) -> None:
     _table(report)
-    sizes = [(40, 50), (40, 100), (40, 200), (40, 400), (100, 50), (400, 50), (1000, 50)]
+    sizes = [(40, 50), (40, 100), (40, 200), (40, 400), (400, 50), (1000, 50)]
     auto = {size: _square(report, "auto", *size) for size in sizes}
     # Above rank 128 the default is the cross alone.
     cross = auto | {size: _square(report, "cross", *size) for size in sizes if size[1] <= 128}
@@ -31,9 +37,7 @@ def run(report: Report) -> None:
         "exponent in the rank, 50 to 400", *(math.log(t[40, 400] / t[40, 50], 8) for t in (auto, cross))
     )
     for sites in [40, 100]:
-        report.row(
-            f"{10 * sites} sites / {sites}", *(t[10 * sites, 50] / t[sites, 50] for t in (auto, cross))
-        )
+        report.row(f"{10 * sites} sites / {sites}", _tenfold("auto", sites), _tenfold("cross", sites))
     report.row(f"1 thread / {THREADS} threads, rank 200", one_thread / auto[40, 200], "the same")
 
 

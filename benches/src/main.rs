@@ -52,6 +52,20 @@ fn square(input: &str, method: &str, rank: &str, output: &str) -> Result<Value> 
     )
 }
 
+/// The time of one product of each train. Ten short ones take turns with a long one, so that a busy machine slows
+/// both alike.
+fn lengths(short: &str, long: &str, method: &str, rank: &str) -> Result<Value> {
+    let (fields, (method, options)) = ([(load(short)?, 10), (load(long)?, 1)], options(method, rank)?);
+    let (engine, mut seconds) = (Engine::with_multiplier(method)?, [f64::INFINITY; 2]);
+    for _ in 0..3 {
+        for (best, (field, calls)) in seconds.iter_mut().zip(&fields) {
+            let square = |_| engine.hadamard(field.train(), field.train(), &options).map(drop);
+            *best = best.min(best_of(1, || (0..*calls).try_for_each(square))?.1 / f64::from(*calls));
+        }
+    }
+    Ok(json!({ "short": seconds[0], "long": seconds[1] }))
+}
+
 fn eval(input: &str, expression: &str, method: &str, rank: &str, output: &str) -> Result<Value> {
     let (inputs, (method, options)) = (Inputs::new().field("T", load(input)?), options(method, rank)?);
     let evaluator = Evaluator::new(options).with_method(if method == "iterative" {
@@ -185,6 +199,7 @@ fn main() -> Result<()> {
     let result = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["square", input, method, rank, output] => square(input, method, rank, output),
         ["eval", input, expression, method, rank, output] => eval(input, expression, method, rank, output),
+        ["lengths", short, long, method, rank] => lengths(short, long, method, rank),
         ["wave", omega, bits] => wave(omega, bits),
         ["flops", input, rank] => flops(input, rank),
         ["abi", input, library, rank] => abi(input, library, rank),
