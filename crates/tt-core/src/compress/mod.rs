@@ -151,7 +151,7 @@ fn finish<T: Scalar>(
 }
 
 /// The product of neighbouring cores, given last site first, as left bond x (sites * right bond).
-fn merged<T: Scalar>(cores: &[Core<T>]) -> Matrix<T> {
+pub(crate) fn merged<T: Scalar>(cores: &[Core<T>]) -> Matrix<T> {
     let join = |joined: Matrix<T>, core: &Core<T>| product(core.tall(), joined.view()).with_rows(core.left);
     cores[1..].iter().fold(cores[0].wide().to_matrix(), join)
 }

@@ -217,7 +217,8 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix
         let pivoted =
             pivoted_cholesky(&overlaps, limit - found.rows, cut.allowed.max(floor).min(0.5 * trace));
         let picked = pivoted.factor.view().h();
-        let mut new = if cut.allowed.max(pivoted.rest) < 1e3 * floor {
+        let capped = found.rows + pivoted.pivots.len() == limit && pivoted.rest > 10.0 * floor;
+        let mut new = if cut.allowed.max(pivoted.rest) < 1e3 * floor && !capped {
             // This near its floor, the Gram matrix would leak its roundoff into the basis.
             let current = residual.as_ref().map_or(a, Matrix::view);
             orthonormal(product(current, product(current.h(), orthonormal(picked).view()).view()).view())

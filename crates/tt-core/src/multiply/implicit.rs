@@ -1,9 +1,10 @@
 //! Products and sums that are never formed, only contracted from one end.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use rayon::prelude::*;
 
+use crate::compress::merged;
 use crate::linalg::{Matrix, View, orthonormal, product, product_into, simd};
 use crate::scaled::normalise;
 use crate::train::Gauge;
@@ -55,6 +56,16 @@ impl<T: Scalar> Product<T> {
         Self { a: prepare(a), b: (!a.is_identical(b)).then(|| prepare(b)) }
     }
 
+    /// The same product with the sites from `from` on as one.
+    pub fn with_joined_tail(mut self, from: usize) -> Self {
+        for train in [&mut self.a].into_iter().chain(&mut self.b) {
+            let tail = merged(&train.cores.drain(from..).rev().collect::<Vec<_>>());
+            let dim = tail.cols;
+            train.cores.push(Core::from_wide(tail, dim));
+        }
+        self
+    }
+
     fn width(&self, a: usize, b: usize) -> usize {
         if self.b.is_none() { a * (a + 1) / 2 } else { a * b }
     }
@@ -84,6 +95,18 @@ impl<T: Scalar> Product<T> {
         let (count, wide) = (rows.len() / b.left, b.dim * b.right);
         half.resize(count * wide, T::ZERO);
         product_into(half, wide, View::new(rows, count, b.left), b.wide(), T::ONE, false);
+        if a.right * b.right == 1 {
+            // Each extension is one number, so all digits go together.
+            let factor = if square { SQRT_2 } else { 1.0 };
+            for (out, half) in out.chunks_exact_mut(wide).zip(half.chunks_exact(a.left * wide)) {
+                for (half, line) in half.chunks_exact(wide).zip(a.data.chunks_exact(wide)) {
+                    out.iter_mut()
+                        .zip(half.iter().zip(line))
+                        .for_each(|(out, (&x, &y))| *out += x * y * factor);
+                }
+            }
+            return;
+        }
         for (i, out) in out.chunks_exact_mut(self.width(a.right, b.right)).enumerate() {
             let (row, digit) = (i / a.dim, i % a.dim);
             let part = View::new(half, count, wide)
