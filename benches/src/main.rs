@@ -93,10 +93,10 @@ fn wave(omega: &str, bits: &str) -> Result<Value> {
     Ok(json!({ "seconds": seconds, "rank": sign.train().rank(), "sum": sign.sum()?.value() }))
 }
 
-/// The rate of faer's matrix product, and that of the sketch, counting only the sketch's contractions.
+/// The rate of faer's matrix product, and that of the sketch's contractions, taken in turns.
 fn flops(input: &str, rank: &str) -> Result<Value> {
     let matrix = Matrix::from_fn(2000, 2000, |i, j| ((i * j) % 7) as f64);
-    let peak = 2.0 * 2000f64.powi(3) / best_of(7, || Ok(product(matrix.view(), matrix.view())))?.1;
+
     let (field, (_, options)) = (load(input)?, options("", rank)?);
     let (train, width) = (field.train(), number::<f64>(rank)? * 1.5);
     let (sites, mut count) = (train.sites() as i32, 0.0);
@@ -110,8 +110,11 @@ fn flops(input: &str, rank: &str) -> Result<Value> {
             count += 2.0 * 2.0 * (2.0 * before) * after * right * (right + 1.0) / 2.0;
         }
     }
-    let engine = Engine::with_multiplier("sketch")?;
-    let seconds = best_of(3, || engine.hadamard(train, train, &options))?.1;
+    let (engine, mut seconds, mut peak) = (Engine::with_multiplier("sketch")?, f64::INFINITY, 0.0f64);
+    for _ in 0..3 {
+        peak = peak.max(2.0 * 2000f64.powi(3) / best_of(3, || Ok(product(matrix.view(), matrix.view())))?.1);
+        seconds = seconds.min(best_of(1, || engine.hadamard(train, train, &options))?.1);
+    }
     Ok(json!({ "seconds": seconds, "peak_rate": peak, "rate": count / seconds }))
 }
 
