@@ -2,10 +2,12 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +51,11 @@ def measured(command: list[object], threads: int) -> Result:
 def itnt(*args: object, threads: int = THREADS) -> Result:
     """A library call, timed inside the process."""
     return measured([BUILT / "itnt-bench", *args], threads)
+
+
+def in_turns(first: Callable[[], Result], second: Callable[[], Result]) -> float:
+    """The median of five ratios of times, each from calls that follow one another."""
+    return float(statistics.median(first()["seconds"] / second()["seconds"] for _ in range(5)))
 
 
 def command_line(*args: object) -> Result:

@@ -1,9 +1,11 @@
 """Products and functions of the flame crop."""
 
+from functools import partial
+
 import numpy as np
 
 from . import trains
-from .measure import BUILT, DATA, OUT, Result, itnt, peer
+from .measure import BUILT, DATA, OUT, Result, in_turns, itnt, peer
 from .report import Points, Report
 
 OURS = ["auto", "cross/sampled", "sketch", "zipup", "fit"]
@@ -51,11 +53,11 @@ def run(report: Report) -> None:
     report.table(
         "Functions of the crop", "function", "method", "ms", "error / floor", "reported / true error"
     )
-    values, seconds = trains.dense(trains.load(CROP)), {}
+    values = trains.dense(trains.load(CROP))
     for expression, exact in [("T*T", values**2), ("1/T", 1 / values), (RATE, np.exp(-17865.2 / values))]:
         for method in ["auto", "auto/sampled", "iterative"]:
             result = itnt("eval", CROP, expression, method, 100, RESULT)
-            error, seconds[expression, method] = trains.error(trains.load(RESULT), exact), result["seconds"]
+            error = trains.error(trains.load(RESULT), exact)
             excess = error / trains.floor(exact, 100)
             report.row(f"`{expression}`", method, 1e3 * result["seconds"], excess, result["reported"] / error)
 
@@ -69,7 +71,8 @@ def run(report: Report) -> None:
     )
     report.row("quimb zipup / itnt zipup", speedup("itnt zipup", "quimb zipup"))
     for method in ["auto", "auto/sampled"]:
-        report.row(f"rate / product, {method}", seconds[RATE, method] / seconds["T*T", method])
+        rate, square = (partial(itnt, "eval", CROP, f, method, 100, RESULT) for f in (RATE, "T*T"))
+        report.row(f"rate / product, {method}", in_turns(rate, square))
     rates = itnt("flops", trains.synthetic(20, 200, OUT / "train.npz"), 200)
     report.row("rate of sketch at rank 200 / rate of faer's product", rates["rate"] / rates["peak_rate"])
 

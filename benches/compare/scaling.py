@@ -1,17 +1,18 @@
 """How the default product's time grows with the rank, the sites and the threads."""
 
 import math
+from functools import partial
 
 from . import trains
-from .measure import OUT, THREADS, Result, itnt, peer
+from .measure import OUT, THREADS, Result, in_turns, itnt, peer
 from .report import Report
 
 TRAIN, SHORT, RESULT = OUT / "train.npz", OUT / "short.npz", OUT / "result.npz"
 
 
-def _square(report: Report, method: str, sites: int, rank: int, threads: int = THREADS) -> float:
-    result = itnt("square", trains.synthetic(sites, rank, TRAIN), method, rank, RESULT, threads=threads)
-    report.row(method, sites, rank, threads, result["seconds"], result["reported"], result["peak"])
+def _square(report: Report, method: str, sites: int, rank: int) -> float:
+    result = itnt("square", trains.synthetic(sites, rank, TRAIN), method, rank, RESULT)
+    report.row(method, sites, rank, result["seconds"], result["reported"], result["peak"])
     return float(result["seconds"])
 
 
@@ -22,7 +23,7 @@ def _tenfold(method: str, sites: int) -> float:
 
 
 def _table(report: Report) -> None:
-    report.table("The square of a synthetic train", "by", "sites", "rank", "threads", "s", "error", "peak MB")
+    report.table("The square of a synthetic train", "by", "sites", "rank", "s", "error", "peak MB")
 
 
 def run(report: Report) -> None:
@@ -31,14 +32,15 @@ def run(report: Report) -> None:
     auto = {size: _square(report, "auto", *size) for size in sizes}
     # Above rank 128 the default is the cross alone.
     cross = auto | {size: _square(report, "cross", *size) for size in sizes if size[1] <= 128}
-    one_thread = _square(report, "auto", 40, 200, 1)
     report.table("Ratios", "of", "auto", "cross")
     report.row(
         "exponent in the rank, 50 to 400", *(math.log(t[40, 400] / t[40, 50], 8) for t in (auto, cross))
     )
     for sites in [40, 100]:
         report.row(f"{10 * sites} sites / {sites}", _tenfold("auto", sites), _tenfold("cross", sites))
-    report.row(f"1 thread / {THREADS} threads, rank 200", one_thread / auto[40, 200], "the same")
+    square = partial(itnt, "square", trains.synthetic(40, 200, TRAIN), "auto", 200, RESULT)
+    gain = in_turns(partial(square, threads=1), square)
+    report.row(f"1 thread / {THREADS} threads, rank 200", gain, "the same")
 
 
 def long_train(report: Report) -> None:
