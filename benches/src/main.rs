@@ -96,7 +96,6 @@ fn wave(omega: &str, bits: &str) -> Result<Value> {
 /// The rate of faer's matrix product, and that of the sketch's contractions, taken in turns.
 fn flops(input: &str, rank: &str) -> Result<Value> {
     let matrix = Matrix::from_fn(2000, 2000, |i, j| ((i * j) % 7) as f64);
-
     let (field, (_, options)) = (load(input)?, options("", rank)?);
     let (train, width) = (field.train(), number::<f64>(rank)? * 1.5);
     let (sites, mut count) = (train.sites() as i32, 0.0);

@@ -29,10 +29,10 @@ fn errors(array: &Array, rank: usize) -> Result<[f64; 4]> {
     let by = |method| {
         evaluator.clone().with_method(method).evaluate("exp(-17865.2/T)", &inputs)?.value.into_real()
     };
-    let (values, hottest) = (field.train().to_dense()?, field.range().high_point);
+    let padded: Vec<f64> = field.train().to_dense()?.into_iter().map(rate).collect();
+    let hottest = field.range().high_point;
     let start = hottest.iter().fold(0, |index, digit| 2 * index + digit);
-    let plain = plain_cross::interpolate(|i| rate(values[i]), hottest.len(), rank, start)?;
-    let padded: Vec<f64> = values.into_iter().map(rate).collect();
+    let plain = plain_cross::interpolate(|i| padded[i], hottest.len(), rank, start)?;
     let floor = Field::new(Train::from_dense(&padded, &grid.dims(), &options)?.value, grid.clone())?;
     let results = [by(Method::Auto)?, Field::new(plain, grid.clone())?, by(Method::Iterative)?, floor];
     let mut errors = [0.0; 4];

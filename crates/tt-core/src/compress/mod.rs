@@ -61,7 +61,7 @@ impl<T: Scalar> Field<T> {
     ///
     /// Padding repeats the last point of each axis, so it stays within the range of the data. The reported
     /// error is exact and leaves the padding out. Each cut gives up to half a percent of its error to keep the
-    /// value of largest magnitude.
+    /// value of largest magnitude, or for complex data the one with the largest real or imaginary part.
     pub fn compress(source: &dyn Source<T>, grid: Grid, options: &Options) -> Result<Outcome<Self>> {
         let (train, error) = stream::compress(source, &grid, true, options)?;
         let Outcome { value, report } = Outcome::measured("tt-svd", train, error, options);
@@ -131,13 +131,11 @@ fn finish<T: Scalar>(
     if end + 1 < dims.len() {
         let unfolding = View::new(&data.data, data.data.len() / width, width);
         let (bond, before) = (data.cols, cores.len());
-        let around = |row: usize| Peak {
-            row,
-            cell: Some(unfolding.rows(row * bond / width..row * bond / width + 1).to_matrix()),
-        };
+        let prefix = peak.map(|row| row * bond / width);
+        let cell = prefix.map(|row| unfolding.rows(row..row + 1).to_matrix());
         let factor = crate::linalg::triangular_factor(unfolding).with_cols(bond);
-        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(around));
-        peak = peak.map(|row| row * bond / width);
+        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(|row| Peak { row, cell }));
+        peak = prefix;
         data = product(unfolding, merged(&cores[before..]).view().h());
     } else {
         end = dims.len();

@@ -176,8 +176,7 @@ impl<T: Scalar> Reader<'_, T> {
                 }
                 let (largest, total) = (simd::largest(values), simd::squared_norm(values));
                 if largest > sums.largest {
-                    let at =
-                        values.iter().position(|x| x.re().abs().max(x.im().abs()) == largest).unwrap_or(0);
+                    let at = values.iter().position(|&x| simd::larger_part(x) == largest).unwrap_or(0);
                     (sums.largest, sums.peak) = (largest, first * bricks.size + at);
                 }
                 bricks.for_padding(first, values, |x| *x = T::ZERO);
@@ -188,7 +187,6 @@ impl<T: Scalar> Reader<'_, T> {
         let top =
             parts.iter().fold(&parts[0], |top, part| if part.largest > top.largest { part } else { top });
         let scale = binary_exponent(top.largest);
-
         if scale.abs() > 40 {
             self.exponent += scale;
             return self.survey();

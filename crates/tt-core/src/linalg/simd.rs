@@ -58,13 +58,22 @@ pub(crate) fn squared_norm<T: Scalar>(values: &[T]) -> f64 {
     )
 }
 
+#[inline(always)]
+fn greater(s: f64, t: f64) -> f64 {
+    if t > s { t } else { s }
+}
+
+/// The absolute real or imaginary part, whichever is larger.
+#[inline(always)]
+pub(crate) fn larger_part<T: Scalar>(x: T) -> f64 {
+    if T::COMPLEX { greater(x.re().abs(), x.im().abs()) } else { x.re().abs() }
+}
+
 /// The largest absolute real or imaginary part. NaN is passed over.
 pub(crate) fn largest<T: Scalar>(values: &[T]) -> f64 {
-    let greater = |s: f64, t: f64| if t > s { t } else { s };
-    let size = |x: T, _| if T::COMPLEX { greater(x.re().abs(), x.im().abs()) } else { x.re().abs() };
     wide(
         #[inline(always)]
-        || fold(values, values, 0.0, size, greater),
+        || fold(values, values, 0.0, |x, _| larger_part(x), greater),
     )
 }
 

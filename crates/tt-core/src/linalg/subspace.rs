@@ -217,6 +217,7 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix
         let pivoted =
             pivoted_cholesky(&overlaps, limit - found.rows, cut.allowed.max(floor).min(0.5 * trace));
         let picked = pivoted.factor.view().h();
+        // A last round that drops far more than the roundoff hides any leak.
         let capped = found.rows + pivoted.pivots.len() == limit && pivoted.rest > 10.0 * floor;
         let mut new = if cut.allowed.max(pivoted.rest) < 1e3 * floor && !capped {
             // This near its floor, the Gram matrix would leak its roundoff into the basis.
