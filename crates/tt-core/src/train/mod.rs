@@ -1,5 +1,6 @@
 //! The tensor train.
 
+mod balance;
 mod combine;
 mod contract;
 mod core;
@@ -47,8 +48,9 @@ pub(crate) enum Gauge {
 }
 
 impl<T: Scalar> Train<T> {
-    /// The train of these cores, whose bonds must match and be 1 at both ends.
-    pub fn new(cores: Vec<Core<T>>) -> Result<Self> {
+    /// The train of these cores, whose bonds must match and be 1 at both ends. Powers of two may move between
+    /// the cores and the exponent, which changes no value.
+    pub fn new(mut cores: Vec<Core<T>>) -> Result<Self> {
         let sites = cores.len();
         ensure!((1..=MAX_SITES).contains(&sites), "a train has from 1 to {MAX_SITES} sites, not {sites}");
         let mut bond = 1;
@@ -61,7 +63,8 @@ impl<T: Scalar> Train<T> {
             bond = core.right;
         }
         ensure!(bond == 1, "the last core has right rank {bond}, not 1");
-        Ok(Self::assemble(cores, 0))
+        let exponent = balance::balance(&mut cores);
+        Ok(Self::assemble(cores, exponent))
     }
 
     /// A train of cores known to fit. Each is rescaled exactly, so that no contraction overflows.
