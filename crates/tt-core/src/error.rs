@@ -27,6 +27,32 @@ pub enum ErrorKind {
     Plugin,
 }
 
+/// What a caller can change to get past an error. A front end words it in its own terms, such as a flag.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Give a setting to an encoder.
+    Setting {
+        /// The encoder.
+        encoder: String,
+        /// The setting.
+        key: String,
+        /// Its value, or a word in capitals that stands for one.
+        value: String,
+    },
+    /// Name the encoder.
+    ChooseEncoder,
+    /// Bind this name to a field or to an axis.
+    Bind(String),
+}
+
+impl Remedy {
+    /// The remedy of giving `key=value` to an encoder.
+    pub fn setting(encoder: &str, key: &str, value: impl Display) -> Self {
+        Self::Setting { encoder: encoder.into(), key: key.into(), value: value.to_string() }
+    }
+}
+
 /// A failure, with a message that names its cause and place.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -34,12 +60,13 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     point: Option<Vec<usize>>,
+    remedies: Vec<Remedy>,
 }
 
 impl Error {
     /// An error of any kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), point: None }
+        Self { kind, message: message.into(), point: None, remedies: Vec::new() }
     }
 
     /// An error of the kind [`ErrorKind::Invalid`].
@@ -59,6 +86,18 @@ impl Error {
     pub fn at(mut self, point: Vec<usize>) -> Self {
         self.point = Some(point);
         self
+    }
+
+    /// Adds a way to get past the error.
+    #[must_use]
+    pub fn remedied_by(mut self, remedy: Remedy) -> Self {
+        self.remedies.push(remedy);
+        self
+    }
+
+    /// The ways to get past the error. Any one of them may do.
+    pub fn remedies(&self) -> &[Remedy] {
+        &self.remedies
     }
 
     /// What kind of thing went wrong.

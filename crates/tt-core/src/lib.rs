@@ -25,6 +25,7 @@
 
 mod compress;
 mod cross;
+mod doubt;
 mod error;
 mod field;
 mod grid;
@@ -40,12 +41,14 @@ mod registry;
 mod report;
 mod scalar;
 mod scaled;
+mod strata;
 mod subdivision;
 mod train;
 
 pub use compress::Source;
-pub use cross::{Cross, Kernel, Scout};
-pub use error::{Error, ErrorKind, Result};
+pub use cross::{Cross, Kernel, Scout, Witness};
+pub use doubt::Doubt;
+pub use error::{Error, ErrorKind, Remedy, Result};
 pub use field::{AnyField, Field};
 pub use grid::{Axis, Grid, Layout, Site};
 #[doc(hidden)]
@@ -57,9 +60,10 @@ pub use options::{Observer, Options, Params};
 pub use primitive::{Addition, Engine, Primitive, Primitives};
 pub use problem::{Evaluation, Factor, Number, Problem, Term};
 pub use registry::{Linked, Registered, Registry};
-pub use report::{Outcome, Report};
+pub use report::{Certainty, Outcome, Report};
 pub use scalar::{C64, Scalar};
 pub use scaled::Scaled;
+pub use strata::Strata;
 pub use subdivision::Range;
 #[doc(hidden)]
 pub use subdivision::{Cells, Subdivision, Summary};

@@ -1,6 +1,31 @@
 //! What an approximate operation says about its result.
 
-use crate::{Options, Scalar, Train};
+use std::fmt;
+
+use crate::{Doubt, Options, Scalar, Train};
+
+/// How an error figure relates to the true error, roundoff aside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Certainty {
+    /// It is the true error.
+    Exact,
+    /// The true error is no larger.
+    Bound,
+    /// It comes from samples or from a model, and the true error may be larger.
+    Estimate,
+}
+
+/// `exact`, `bound` or `estimate`.
+impl fmt::Display for Certainty {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Exact => "exact",
+            Self::Bound => "bound",
+            Self::Estimate => "estimate",
+        })
+    }
+}
 
 /// The quality of a result.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,6 +45,13 @@ pub struct Report {
     pub method: String,
     /// What the user should know about the result.
     pub warnings: Vec<String>,
+    /// The warnings that itnt itself raised, as values. A plugin's warnings are text alone.
+    pub doubts: Vec<Doubt>,
+    /// The relative distance from the function of the original data, with the inputs' own errors carried
+    /// through. There is none if an input does not record its error.
+    pub total_error: Option<f64>,
+    /// Whether an `error` that equals `error_bound` may lie above the true error.
+    pub(crate) bound_is_loose: bool,
 }
 
 impl Report {
@@ -34,6 +66,30 @@ impl Report {
             converged,
             method: method.into(),
             ..Self::default()
+        }
+    }
+
+    /// How `error` relates to the true error.
+    pub fn error_kind(&self) -> Certainty {
+        match self.error_bound {
+            Some(bound) if bound <= self.error && self.bound_is_loose => Certainty::Bound,
+            Some(bound) if bound <= self.error => Certainty::Exact,
+            _ => Certainty::Estimate,
+        }
+    }
+
+    /// Says how `error` relates to the true error.
+    #[must_use]
+    pub fn with_error_kind(self, kind: Certainty) -> Self {
+        let error_bound = (kind != Certainty::Estimate).then_some(self.error);
+        Self { error_bound, bound_is_loose: kind == Certainty::Bound, ..self }
+    }
+
+    /// Records a doubt, and its text among the warnings.
+    pub fn doubt(&mut self, doubt: Doubt) {
+        if !self.doubts.contains(&doubt) {
+            self.warn(doubt.to_string());
+            self.doubts.push(doubt);
         }
     }
 

@@ -51,6 +51,17 @@ impl<T: Scalar> Cross<'_, T> {
         (0..prefixes.div_ceil(run)).into_par_iter().map(part).collect::<Vec<_>>().into_iter().collect()
     }
 
+    /// The TT-SVD of the function's values at every point. It holds them all, so the grid must be small.
+    pub fn visit(&self, options: &Options) -> Result<Outcome<Train<T>>> {
+        // The values, their copy in site order, and the first unfolding that is split off them.
+        let held = 3.0 * self.inputs[0].points().value();
+        options.reserve("visiting every point", held * size_of::<T>() as f64)?;
+        self.enumerate(
+            crate::compress::admit::<T>(&self.grid.dims(), held, self.input_rank(), options)?,
+            options,
+        )
+    }
+
     /// The cross in which every prefix and suffix is a sample: a TT-SVD of the function's values.
     pub(crate) fn enumerate(&self, max_rank: usize, options: &Options) -> Result<Outcome<Train<T>>> {
         let padded = self.grid.is_padded();
@@ -97,9 +108,9 @@ impl<T: Scalar> Cross<'_, T> {
         let worst = parts
             .iter()
             .filter(|part| !part.0.is_zero())
-            .take(64)
+            .take(super::tuning::PINS)
             .map(|part| self.grid.digits(&part.2))
             .collect();
-        Ok(Check { error: ratio(error, norm), exact: true, worst, ..Check::default() })
+        Ok(Check::exact(ratio(error, norm), worst))
     }
 }

@@ -3,15 +3,16 @@
 mod check;
 mod enumerate;
 mod neighbourhood;
+mod progress;
 mod rounds;
+mod sample;
 mod sets;
 mod step;
 mod sweep;
-
-use check::Check;
+mod tuning;
 
 use crate::train::check_point;
-use crate::{Error, ErrorKind, Grid, Options, Report, Result, Scalar, Scaled, Train, ensure};
+use crate::{Error, ErrorKind, Grid, Options, Result, Scalar, Scaled, Strata, Train, ensure};
 
 /// A function over batches: `out[i]` follows from `inputs[0][i]`, `inputs[1][i]` and so on.
 pub type Kernel<'a, T> = dyn Fn(&[&[T]], &mut [T]) -> Result<()> + Sync + 'a;
@@ -19,6 +20,10 @@ pub type Kernel<'a, T> = dyn Fn(&[&[T]], &mut [T]) -> Result<()> + Sync + 'a;
 /// Proposes points near which the function may do something that random points would miss. Each call gets
 /// a new seed.
 pub type Scout<'a> = dyn Fn(u64) -> Result<Vec<Vec<usize>>> + Sync + 'a;
+
+/// Hears of each batch of points that a check samples: the inputs' values there, and the share of the grid that
+/// each point stands for. The shares of a batch add up to about 1.
+pub type Witness<'a, T> = dyn Fn(&[&[T]], &[f64]) + Sync + 'a;
 
 /// The same function on one point's values of any size.
 pub(crate) type ScaledKernel<'a, T> = dyn Fn(&[Scaled<T>]) -> Scaled<T> + Sync + 'a;
@@ -48,6 +53,8 @@ pub struct Cross<'a, T: Scalar = f64> {
     grid: Grid,
     pins: Vec<Vec<usize>>,
     scout: Option<&'a Scout<'a>>,
+    strata: Option<&'a Strata>,
+    witness: Option<&'a Witness<'a, T>>,
 }
 
 impl<'a, T: Scalar> Cross<'a, T> {
@@ -56,7 +63,16 @@ impl<'a, T: Scalar> Cross<'a, T> {
         ensure!(!inputs.is_empty(), "a function of trains needs at least one train");
         inputs.iter().try_for_each(|input| inputs[0].check_same_sites(input))?;
         let grid = Grid::of_sites(&inputs[0].dims())?;
-        Ok(Self { inputs: inputs.to_vec(), kernel, scaled_kernel: None, grid, pins: Vec::new(), scout: None })
+        Ok(Self {
+            inputs: inputs.to_vec(),
+            kernel,
+            scaled_kernel: None,
+            grid,
+            pins: Vec::new(),
+            scout: None,
+            strata: None,
+            witness: None,
+        })
     }
 
     /// Leaves the grid's padding out of the error, and lets the function be undefined there.
@@ -75,6 +91,24 @@ impl<'a, T: Scalar> Cross<'a, T> {
     #[must_use]
     pub fn with_scout(self, scout: &'a Scout<'a>) -> Self {
         Self { scout: Some(scout), ..self }
+    }
+
+    /// Checks each round's result in every cell of `strata`, which must be on a grid of the same shape. The
+    /// error of a fit is then never stated below what its rough cells could hide from the points.
+    pub fn with_strata(self, strata: &'a Strata) -> Result<Self> {
+        ensure!(strata.shape() == self.grid.shape(), "the strata are not on the grid {}", self.grid);
+        Ok(Self { strata: Some(strata), ..self })
+    }
+
+    /// Shows the points of each sampled check to `witness`.
+    #[must_use]
+    pub fn with_witness(self, witness: &'a Witness<'a, T>) -> Self {
+        Self { witness: Some(witness), ..self }
+    }
+
+    /// Whether [`Cross::run`] would visit every point at once, as the grid has fewer than it would sample.
+    pub fn would_visit(&self, options: &Options) -> bool {
+        self.is_small(options.target_rank(self.input_rank()).min(self.input_rank()), options)
     }
 
     pub(crate) fn with_scaled_kernel(self, kernel: &'a ScaledKernel<'a, T>) -> Self {
@@ -99,29 +133,8 @@ impl<'a, T: Scalar> Cross<'a, T> {
 
     /// Whether the grid has fewer points than the three sweeps of a cross at this rank would sample.
     pub(crate) fn is_small(&self, rank: usize, options: &Options) -> bool {
-        let few = self.inputs[0].points().value() <= 3.0 * self.samples_per_sweep(rank);
+        let few = self.inputs[0].points().value() <= tuning::LEAST_SWEEPS * self.samples_per_sweep(rank);
         self.inputs[0].sites() == 1 || few && options.enumeration()
-    }
-
-    /// The report on a train that some other method gave for this function, from a check on fresh points.
-    pub fn verify(&self, method: &str, train: &Train<T>, options: &Options) -> Result<Report> {
-        self.inputs[0].check_same_sites(train)?;
-        let check = self.check(train, None, train.rank().max(self.input_rank()), 0, options)?;
-        Ok(self.report(method, train, &check, options))
-    }
-
-    fn report(&self, method: &str, train: &Train<T>, check: &Check, options: &Options) -> Report {
-        let mut report = Report::new(method, train, check.error.max(check.at_least), options);
-        report.error_bound = check.exact.then_some(check.error);
-        if !check.reliable && check.error > options.target_tol().max(1e-9) {
-            report.converged = false;
-            report.warn("the error lies in features too narrow to sample, so the true error may be larger");
-        }
-        if check.all_zero && !check.exact {
-            report.converged &= self.scout.is_some() || self.scaled_kernel.is_some();
-            report.warn("every sampled value was zero; a feature that no sample reached would be missing");
-        }
-        report
     }
 
     /// Calls the kernel. A value that is not finite becomes zero on padding, and an error elsewhere.

@@ -1,41 +1,67 @@
-//! The rounds of a cross: sweep, round, check, and decide whether another round can gain.
+//! The rounds of a cross: sweep, round and check, for as long as another round can gain.
 
 use super::Cross;
 use super::check::Check;
+use super::progress::{Next, Round};
 use super::step::Settings;
 use super::sweep::Sweeper;
-use crate::{Error, ErrorKind, Options, Outcome, Result, Scalar, Train, memory};
+use super::tuning::*;
+use crate::{Doubt, Error, ErrorKind, Options, Outcome, Result, Scalar, Train, memory};
 
-const MAX_ROUNDS: usize = 24;
-/// Up to this rank, a noisy result is worth a round at twice the working rank, which costs eight times as much.
-const WIDENED_RANK: usize = 128;
+/// The best result so far.
+struct Best<T: Scalar> {
+    train: Train<T>,
+    check: Check,
+}
+
+/// Where the rounds ended.
+struct Ending<T: Scalar> {
+    best: Best<T>,
+    last: Round,
+    rounds: usize,
+    working_rank: usize,
+}
+
+fn is_long<T: Scalar>(train: &Train<T>, max_rank: usize) -> bool {
+    train.ranks().iter().filter(|&&rank| rank == max_rank).count() > LONG_BONDS
+}
 
 impl<T: Scalar> Cross<'_, T> {
     /// Approximates the function. A value that is not finite is an [`ErrorKind::Domain`] error with its point.
     pub fn run(&self, options: &Options) -> Result<Outcome<Train<T>>> {
-        let (dims, input_rank) = (self.grid.dims(), self.input_rank());
-        let inputs = self.inputs.iter().map(|input| input.rank()).sum::<usize>() as f64;
-        let bytes = |rank: usize| {
-            let (train, core) = memory::train_bytes::<T>(&dims, rank);
-            let frames: usize = memory::bond_limits(&dims, 2 * rank).iter().sum();
-            12.0 * train + 60.0 * core + 6.0 * frames as f64 * inputs * size_of::<T>() as f64
-        };
-        let max_rank = options.admit("cross interpolation", input_rank, bytes)?;
-        let mut may_widen = max_rank <= WIDENED_RANK && bytes(2 * max_rank) <= options.max_memory() as f64;
-        let tol = options.target_tol();
-        if self.is_small(max_rank.min(input_rank), options) {
-            return self.enumerate(max_rank, options);
+        let max_rank = options.admit("cross interpolation", self.input_rank(), |rank| self.bytes(rank))?;
+        match self.rounds(max_rank, options)? {
+            Some(ending) => self.finish(ending, max_rank, options),
+            None => self.enumerate(max_rank, options),
         }
-        let is_long = |train: &Train<T>| train.ranks().iter().filter(|&&rank| rank == max_rank).count() > 20;
-        let mut settings = Settings::new(max_rank, tol, dims.len());
+    }
+
+    /// The memory of the sweeps at a rank: the trains of both fronts, the work on one core, and the frames.
+    fn bytes(&self, rank: usize) -> f64 {
+        let dims = self.grid.dims();
+        let (train, core) = memory::train_bytes::<T>(&dims, rank);
+        let prefixes: usize = memory::bond_limits(&dims, 2 * rank).iter().sum();
+        let channels: usize = self.inputs.iter().map(|input| input.rank()).sum();
+        12.0 * train + 60.0 * core + 6.0 * prefixes as f64 * channels as f64 * size_of::<T>() as f64
+    }
+
+    /// There is no ending if the sweeps would sample more points than the grid has.
+    fn rounds(&self, max_rank: usize, options: &Options) -> Result<Option<Ending<T>>> {
+        if self.is_small(max_rank.min(self.input_rank()), options) {
+            return Ok(None);
+        }
+        let tolerance = options.target_tol();
+        let mut may_widen =
+            max_rank <= WIDENED_RANK && self.bytes(2 * max_rank) <= options.max_memory() as f64;
+        let mut settings = Settings::new(max_rank, tolerance, self.grid.sites().len());
+        let mut rounding_tol = ROUNDING_SHARE * tolerance;
         let mut sweeper = Sweeper::start(self, &settings, options)?;
         sweeper.inward(&settings)?;
-        let (mut best, mut noisy) = (None::<(Train<T>, Check)>, false);
-        let (mut rounds, mut idle, mut rounding_tol, mut shortfall) = (0, 0, 0.7 * tol, false);
-        while rounds < MAX_ROUNDS {
-            rounds += 1;
+        let mut best = None::<Best<T>>;
+        let mut idle = 0;
+        for rounds in 1..=MAX_ROUNDS {
             if self.is_small(max_rank.min(sweeper.rank()), options) {
-                return self.enumerate(max_rank, options);
+                return Ok(None);
             }
             let rank_before = sweeper.rank();
             sweeper.outward(&settings)?;
@@ -44,81 +70,72 @@ impl<T: Scalar> Cross<'_, T> {
                 continue;
             }
             let (train, rounding_error) = sweeper.result(max_rank, rounding_tol)?;
-            let long = is_long(&train);
-            let rival = best.as_ref().map(|(train, _)| train);
+            let rival = best.as_ref().map(|best| &best.train);
             let mut check = self.check(&train, rival, sweeper.rank(), rounds as u64, options)?;
-            let (error, before, capped) = (check.error, check.rival_error, train.rank() >= max_rank);
-            tracing::debug!(
-                rounds,
-                rank = sweeper.rank(),
-                error,
+            let round = Round {
+                error: check.error,
+                before: check.rival_error,
+                reliable: check.reliable,
                 rounding_error,
-                missed = sweeper.missed(),
-                before,
-                check.reliable,
-                "cross"
-            );
-            // Against the rank cap, what the rounding and the sweeps drop is the least error possible.
-            let at_floor = capped
-                && check.reliable
-                && error
-                    <= 1.15
-                        * rounding_error
-                            .hypot(sweeper.missed().min(rounding_error))
-                            .max(1.1 * rounding_error);
-            let hopeless = capped && sweeper.missed() > 0.5;
-            shortfall = error > tol && error > 4.0 * rounding_error;
-            idle = if error < 0.9 * before { 0 } else { idle + 1 };
-            let patience =
-                if check.reliable && (capped || error < 1e-9 && options.tol().is_none()) { 1 } else { 3 };
-            // A faint copy of a narrow feature escapes any sample, but it is no larger than what was cut.
-            check.at_least = if check.exact || self.grid.is_padded() {
-                0.0
-            } else {
-                rounding_error.max(0.3 * sweeper.missed())
+                missed: sweeper.missed(),
+                at_rank_cap: train.rank() >= max_rank,
+                tolerance,
+                tolerance_is_given: options.tol().is_some(),
             };
+            tracing::debug!(rounds, rank = sweeper.rank(), ?round, "cross");
+            idle = if round.gained() { 0 } else { idle + 1 };
+            // On a long train, a product has a cheaper and better remedy than widening: the zip-up.
+            let is_long_product = self.scaled_kernel.is_some() && is_long(&train, max_rank);
+            if !check.exact && !self.grid.is_padded() {
+                check.at_least = round.known_error();
+            }
             let worst = std::mem::take(&mut check.worst);
-            match &mut best {
-                Some((_, old)) if before < error => {
-                    (old.error, old.reliable) = (before, check.rival_reliable)
+            let leader = match best {
+                Some(old) if round.before < round.error => Best { check: old.check.retaken(&check), ..old },
+                _ => Best { train, check },
+            };
+            match round.next(idle, may_widen && !is_long_product) {
+                Next::Widen if rounds < MAX_ROUNDS => {
+                    settings.widen();
+                    may_widen = false;
                 }
-                _ => best = Some((train, check)),
+                Next::Pin if rounds < MAX_ROUNDS && round.at_rank_cap => {
+                    sweeper.pin(worst.into_iter().take(PINS / 8 + max_rank / 8));
+                }
+                Next::Pin if rounds < MAX_ROUNDS => {
+                    sweeper.pin(worst.into_iter().take(PINS));
+                    settings.tighten();
+                    rounding_tol *= ROUNDING_SHRINK;
+                }
+                _ => {
+                    return Ok(Some(Ending {
+                        best: leader,
+                        last: round,
+                        rounds,
+                        working_rank: sweeper.rank(),
+                    }));
+                }
             }
-            // Where the spectrum is flat, what each bond leaves out comes back as noise, and that adds up along the train.
-            // It shows as a large share missed, or as a rounding that removes more than the error that it leaves.
-            noisy = capped
-                && error > tol.max(1e-10)
-                && (sweeper.missed() > 0.7 * rounding_error || rounding_error > 2.0 * error);
-            // On a long train, a product has a cheaper and better remedy: the zip-up.
-            let leave_to_zipup = self.scaled_kernel.is_some() && long;
-            if noisy && !hopeless && !leave_to_zipup && std::mem::take(&mut may_widen) {
-                settings.widen();
-                continue;
-            }
-            if error <= tol.max(5e-14) || at_floor || hopeless || idle >= patience {
-                break;
-            }
-            sweeper.pin(worst.into_iter().take(if capped { 8 + max_rank / 8 } else { 64 }));
-            if !capped {
-                settings.tighten();
-                rounding_tol *= 0.6;
-            }
+            best = Some(leader);
         }
-        let (mut train, mut check) =
-            best.ok_or_else(|| Error::new(ErrorKind::Diverged, "cross interpolation gave no result"))?;
+        Err(Error::new(ErrorKind::Diverged, "cross interpolation gave no result"))
+    }
+
+    fn finish(&self, ending: Ending<T>, max_rank: usize, options: &Options) -> Result<Outcome<Train<T>>> {
+        let Best { mut train, mut check } = ending.best;
         // With a rank far too low, a fit to samples overshoots. Shrinking it keeps it from being worse than zero.
-        if check.error > 0.5 && check.best_scale < 0.9 {
+        if check.error > OVERSHOOT_ERROR && check.best_scale < OVERSHOOT_SCALE {
             train = train.scaled(T::from(check.best_scale.max(0.01)));
-            check = self.check(&train, None, sweeper.rank(), 0, options)?;
+            check = self.check(&train, None, ending.working_rank, 0, options)?;
         }
         let mut report = self.report("cross", &train, &check, options);
-        report.iterations = 2 * rounds + 1;
-        if noisy && is_long(&train) {
-            report.warn("sampling noise adds up along so many full bonds, and the error may be well above what the rank allows");
+        report.iterations = 2 * ending.rounds + 1;
+        if ending.last.is_noisy() && is_long(&train, max_rank) {
+            report.doubt(Doubt::SamplingNoise);
         }
-        if shortfall && !check.exact && check.error > 1e-6 && train.rank() < max_rank {
+        if ending.last.falls_short() && !check.exact && check.error > STALL_FLOOR && train.rank() < max_rank {
             report.converged = false;
-            report.warn("sampling stopped gaining before it reached the tolerance or the rank cap");
+            report.doubt(Doubt::SamplingStalled);
         }
         Ok(Outcome::new(train, report))
     }

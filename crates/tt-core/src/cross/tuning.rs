@@ -1,0 +1,71 @@
+//! The tuned numbers of the cross and of its check.
+
+/// The most rounds of sweeping and checking.
+pub(super) const MAX_ROUNDS: usize = 24;
+/// A cross takes at least three sweeps, so a grid with fewer points than they sample is cheaper to visit.
+pub(super) const LEAST_SWEEPS: f64 = 3.0;
+/// The part of the tolerance that the first rounding may spend. The rest is for the noise of sampling.
+pub(super) const ROUNDING_SHARE: f64 = 0.7;
+/// Each round that misses the tolerance shrinks that part by this factor.
+pub(super) const ROUNDING_SHRINK: f64 = 0.6;
+/// Up to this rank, a noisy result is worth a round at twice the working rank, which costs eight times as much.
+pub(super) const WIDENED_RANK: usize = 128;
+/// With more bonds than this at the cap, the noise of sampling adds up to more than the rounding costs.
+pub(super) const LONG_BONDS: usize = 20;
+
+/// An error this near what the rounding dropped cannot be bettered at the same rank.
+pub(super) const FLOOR_MARGIN: f64 = 1.15;
+/// The sweeps cost about a tenth more than the rounding alone, even where they miss nothing.
+pub(super) const SWEEP_EXCESS: f64 = 1.1;
+/// Sweeps at the cap that leave out this much of their samples show a function with no low rank.
+pub(super) const HOPELESS_MISS: f64 = 0.5;
+/// A round gains if it brings the error below this part of the best so far.
+pub(super) const GAIN: f64 = 0.9;
+/// Rounds without gain that are allowed while new pins may still find a feature.
+pub(super) const PATIENCE: usize = 3;
+/// Sweeps that miss this part of what the rounding drops are on a flat spectrum.
+pub(super) const NOISY_SHARE: f64 = 0.7;
+/// A rounding that drops this many times the error that remains has removed noise.
+pub(super) const NOISE_EXCESS: f64 = 2.0;
+/// Below this error, noise is not worth another round.
+pub(super) const NOISE_FLOOR: f64 = 1e-10;
+/// An error this many times what the rounding dropped comes from the sampling.
+pub(super) const SHORTFALL: f64 = 4.0;
+/// Below this error, a stall of the sampling is put down to roundoff.
+pub(super) const STALL_FLOOR: f64 = 1e-6;
+/// A faint copy of a narrow feature escapes any sample, but it is at least this part of what the sweeps cut.
+pub(super) const MISSED_SHARE: f64 = 0.3;
+/// A fit that is this wrong has a rank far too low, and may overshoot.
+pub(super) const OVERSHOOT_ERROR: f64 = 0.5;
+/// It is shrunk if the best factor is below this.
+pub(super) const OVERSHOOT_SCALE: f64 = 0.9;
+/// The most points that a round adds to the samples.
+pub(super) const PINS: usize = 64;
+
+/// No round gets below this error, as evaluating a train has roundoff of its own.
+pub(super) const ROUNDOFF: f64 = 5e-14;
+/// An error below this is never a reason for doubt or for more work that nobody asked for.
+pub(super) const NEGLIGIBLE: f64 = 1e-9;
+
+/// A point costs about as much in a check as in a sweep, so a check may visit this many sweeps' worth.
+pub(super) const VISITED_SWEEPS: f64 = 8.0;
+/// Up to this many points, a function's result is always checked everywhere. It takes about ten milliseconds.
+pub(super) const ALWAYS_VISITED: f64 = 1.1e6;
+/// Multiply-adds, a second or two, that a check spends on visiting every point where samples support too little.
+pub(super) const VISIT_WORK: f64 = 6e10;
+/// The worth of one call of the function in multiply-adds.
+pub(super) const CALL_WORK: f64 = 200.0;
+/// Each sampled point is held digit by digit, so a batch has at most about this many digits of each kind of point.
+pub(super) const BATCH_DIGITS: usize = 1_100_000;
+/// Multiply-adds that one batch spends on the points of the strata.
+pub(super) const STRATA_WORK: usize = 1_000_000_000;
+/// Batches that an estimate gets while it rests on one point.
+pub(super) const SETTLING_BATCHES: usize = 6;
+/// Batches that an estimate gets if that many would let it support the tolerance.
+pub(super) const SUPPORTING_BATCHES: usize = 32;
+/// An estimate is settled once no point carries more than this part of it, or it is this far below the tolerance.
+pub(super) const SETTLED_SHARE: f64 = 0.3;
+/// An estimate of which one point carries this part is unreliable.
+pub(super) const UNRELIABLE_SHARE: f64 = 0.6;
+/// If `n` random points are all right, then with 95% confidence fewer than this many in `n` are wrong.
+pub(super) const UNSEEN_POINTS: f64 = 3.0;
