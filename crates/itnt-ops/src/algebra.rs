@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tt_core::{
-    C64, Error, ErrorKind, Grid, Options, Outcome, Primitive, Primitives, Range, Report, Result, Scalar,
-    Train,
+    C64, Doubt, Error, ErrorKind, Grid, Options, Outcome, Primitive, Primitives, Range, Report, Result,
+    Scalar, Train,
 };
 
 use crate::expression::Program;
@@ -26,6 +26,7 @@ impl<'a> Algebra<'a> {
     pub fn new(primitives: &'a dyn Primitives, grid: &'a Grid, options: Options) -> Self {
         let mut tally = Report::default();
         tally.converged = true;
+        tally.error_bound = Some(0.0);
         Self { primitives, options, grid, tally: Arc::new(Mutex::new(tally)), lenient: false }
     }
 
@@ -54,7 +55,7 @@ impl<'a> Algebra<'a> {
         self.tally.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The steps so far: their errors added in quadrature, their iterations and their warnings.
+    /// The steps so far: their errors added in quadrature, the sum of their bounds, their iterations and their warnings.
     pub fn tally(&self) -> Report {
         self.lock().clone()
     }
@@ -70,6 +71,7 @@ impl<'a> Algebra<'a> {
     pub fn counted<V>(&self, outcome: Outcome<V>) -> V {
         let mut tally = self.lock();
         tally.error = tally.error.hypot(outcome.report.error);
+        tally.error_bound = tally.error_bound.zip(outcome.report.error_bound).map(|(sum, bound)| sum + bound);
         outcome.value
     }
 
@@ -163,7 +165,7 @@ impl<'a> Algebra<'a> {
     pub fn formula(&self, expression: &str, args: &[&Train]) -> Result<Train> {
         let names: Vec<String> = ('a'..='z').take(args.len()).map(String::from).collect();
         let program = Program::of_reals(&Expression::parse(expression)?, &names)?;
-        crate::evaluate::iterative::run(&program, program.outputs[0], args, self, self)
+        crate::stepwise::run(&program, program.outputs[0], args, self, self)
     }
 
     /// Runs [`iterate`](crate::iterate), counts its steps, and warns if it diverged.
@@ -177,12 +179,9 @@ impl<'a> Algebra<'a> {
         let result = crate::iterate(name, start, stopping, &self.options, step)?;
         self.lock().iterations += result.steps;
         if result.ending == Ending::Diverged {
-            self.warn(
-                &format!(
-                    "the iteration for {name} diverged, and its best step was kept; a higher rank may help"
-                ),
-                false,
-            );
+            let mut tally = self.lock();
+            tally.doubt(Doubt::Diverged { iteration: name.into() });
+            tally.converged = false;
         }
         Ok(result)
     }

@@ -1,4 +1,4 @@
-//! The one loop behind every iteration: Newton's, the sign's and Picard's each supply a step.
+//! The loop behind the paper's iterations: Newton's, the sign's and Picard's each supply a step.
 
 use tt_core::{Options, Result};
 

@@ -136,7 +136,7 @@ impl Transform for Newton {
         };
         let (steps, (slope, offset)) = best.ok_or_else(|| Error::new(ErrorKind::Diverged, message()))?;
         algebra.newton(&self.name, algebra.affine(args[0], slope, offset)?, steps.saturating_sub(3), |r| {
-            crate::evaluate::iterative::run(program, program.outputs[0], &[r, args[0]], algebra, algebra)
+            crate::stepwise::run(program, program.outputs[0], &[r, args[0]], algebra, algebra)
         })
     }
 }

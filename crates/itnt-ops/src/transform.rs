@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use tt_core::{Error, ErrorKind, Linked, Registry, Result, Train};
 
-use crate::Algebra;
+use crate::{Algebra, Interval};
 
 /// The values that one argument may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -118,6 +118,12 @@ pub trait Transform: Send + Sync {
     /// What may be assumed of it. `constants` has the arguments that are numbers.
     fn shape(&self, _constants: &[Option<f64>]) -> Shape {
         Shape::General
+    }
+
+    /// Limits on its values while each argument stays within its interval. They must hold every finite value, and
+    /// should shrink with the intervals. The check uses them to find features too narrow for random points.
+    fn bounds(&self, _args: &[Interval]) -> Option<Interval> {
+        None
     }
 
     /// Known values, each as its arguments and its result. The conformance laws hold the function to them.

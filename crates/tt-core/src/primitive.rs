@@ -5,8 +5,8 @@ use std::sync::Arc;
 use crate::multiply::fit_sum;
 use crate::{C64, Multiplier, Options, Outcome, Params, Result, Scalar, Sweep, Train, ensure, multipliers};
 
-/// Train arithmetic. Transforms and strategies do theirs through this trait, so a better implementation
-/// speeds up all of them.
+/// Train arithmetic. The paper's iterations and the search strategies do theirs through this trait, so a better
+/// implementation speeds up those.
 pub trait Primitive<T: Scalar = f64>: Send + Sync {
     /// The sum of weighted trains, truncated.
     fn add(&self, terms: &[(T, &Train<T>)], options: &Options) -> Result<Outcome<Train<T>>>;

@@ -1,7 +1,7 @@
 //! The sign of a field, as a decision diagram.
 //!
 //! A cell whose values are all on one side of zero is decided whole, so only the cells that a level set
-//! crosses are opened. Cells with equal patterns are stored once. Nothing is sampled, so nothing is missed.
+//! crosses are opened. Cells with equal patterns are stored once. Nothing is sampled.
 //! The diagram is exact unless the level set is too intricate; then its finest cells are blurred.
 
 mod build;

@@ -1,8 +1,8 @@
 //! The named fields and axes of an expression, and the grid that they share.
 
-use tt_core::{AnyField, Axis, C64, Error, Grid, Layout, Result, Scalar, Train, ensure, with_field};
+use tt_core::{AnyField, Axis, C64, Error, Grid, Layout, Remedy, Result, Scalar, Train, ensure, with_field};
 
-use crate::expression::{Noise, Variable};
+use crate::expression::Variable;
 
 /// What the names in an expression stand for.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,8 @@ impl Inputs {
             );
         }
         if self.axes.is_empty() {
-            return shared.ok_or_else(|| Error::invalid("the expression has no grid; bind a train with NAME=FILE, or give an axis with --axis NAME=LO:HI:BITS"));
+            let message = "the expression has no grid; bind a name to a field or an axis";
+            return shared.ok_or_else(|| Error::invalid(message).remedied_by(Remedy::Bind("NAME".into())));
         }
         let own = Grid::from_axes(self.axes.clone(), self.layout)?;
         let Some(grid) = shared else { return Ok(own) };
@@ -115,6 +116,25 @@ impl Inputs {
 }
 
 impl<'a> Bound<'a> {
+    /// The coordinates of a grid, as inputs in the order of its axes.
+    pub fn of_axes(grid: Grid) -> Result<Self> {
+        let mut bound = Self { grid, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
+        for axis in 0..bound.grid.axes().len() {
+            bound.push("", Source::Axis(axis, bound.grid.coordinate(axis)?));
+        }
+        Ok(bound)
+    }
+
+    /// The axis whose coordinate a real input is, unless it comes from a field.
+    pub fn axis_of(&self, slot: usize) -> Option<usize> {
+        if let Source::Axis(axis, _) = self.sources[self.slots[slot].0] { Some(axis) } else { None }
+    }
+
+    /// Whether every input is a coordinate.
+    pub fn is_formula(&self) -> bool {
+        self.sources.iter().all(|source| matches!(source, Source::Axis(..)))
+    }
+
     fn push(&mut self, name: &str, source: Source<'a>) {
         let (real, complex) = (self.slots.len(), matches!(source, Source::Field(AnyField::Complex(_))));
         self.variables.push(Variable { name: name.into(), real, imaginary: complex.then_some(real + 1) });
@@ -189,25 +209,5 @@ impl<'a> Bound<'a> {
             }
         }
         Ok(values)
-    }
-
-    /// The largest error recorded with an input.
-    pub fn inherited_error(&self) -> Option<f64> {
-        let error = |source: &Source<'_>| {
-            if let Source::Field(any) = source { with_field!(any, field => field.error()) } else { Some(0.0) }
-        };
-        self.sources.iter().try_fold(0.0, |largest: f64, source| Some(largest.max(error(source)?)))
-    }
-
-    /// The noise of each real input. A field with no recorded error may be off by a twentieth of its size.
-    pub fn noise(&self) -> Result<Vec<Noise>> {
-        let of_slot = |&(source, _): &(usize, bool)| {
-            let Source::Field(any) = self.sources[source] else { return Ok(Noise::default()) };
-            let (square, error) = with_field!(any, field => (field.train().dot(field.train())?.abs() / field.train().points(), field.error()));
-            let (rms, peak) = (square.sqrt().value(), self.grid.points().sqrt().value().min(100.0));
-            let worst = error.map_or(0.05, |error| (peak * error).clamp(1e-11, 0.3));
-            Ok(Noise { typical: rms * (0.1 * error.unwrap_or(0.0)).max(1e-14), worst: rms * worst })
-        };
-        self.slots.iter().map(of_slot).collect()
     }
 }

@@ -9,7 +9,7 @@ use tt_core::{AnyField, Result, Subdivision};
 
 use super::inputs::{Bound, Source};
 use crate::Shape;
-use crate::expression::Pointwise;
+use crate::expression::{Pointwise, Switch};
 
 /// What a search minimises: a value, its negative, or its magnitude.
 const GOALS: [fn(f64) -> f64; 3] = [|x| x, |x| -x, f64::abs];
@@ -20,7 +20,7 @@ pub(super) struct Scout<'a> {
     /// The nodes whose extrema and zeros are sought.
     nodes: Vec<usize>,
     /// The highest and lowest points of the input fields.
-    extremes: OnceLock<Vec<Vec<u64>>>,
+    extremes: &'a OnceLock<Vec<Vec<u64>>>,
 }
 
 struct Walker {
@@ -36,7 +36,8 @@ impl<'a> Scout<'a> {
     pub fn new(
         bound: &'a Bound<'a>,
         pointwise: &'a Pointwise<'a>,
-        switches: impl Iterator<Item = usize>,
+        switches: &[Switch],
+        extremes: &'a OnceLock<Vec<Vec<u64>>>,
     ) -> Self {
         let program = pointwise.program;
         let nonlinear =
@@ -46,14 +47,16 @@ impl<'a> Scout<'a> {
             .into_iter()
             .filter(nonlinear)
             .flat_map(|node| program.nodes[node].args().to_vec());
-        let mut nodes: Vec<usize> =
-            arguments.chain(switches).chain(program.outputs.iter().copied()).collect();
+        let mut nodes: Vec<usize> = arguments
+            .chain(switches.iter().map(|switch| switch.gap))
+            .chain(program.outputs.iter().copied())
+            .collect();
         nodes.retain(|&node| {
             program.nodes[node].constant().is_none() && program.nodes[node].shape() != Some(&Shape::Stepped)
         });
         nodes.sort_unstable();
         nodes.dedup();
-        Self { bound, pointwise, nodes, extremes: OnceLock::new() }
+        Self { bound, pointwise, nodes, extremes }
     }
 
     fn values(&self, indices: &[Vec<u64>]) -> Result<Vec<Vec<f64>>> {
@@ -79,10 +82,13 @@ impl<'a> Scout<'a> {
         let (grid, mut rng) = (&self.bound.grid, fastrand::Rng::with_seed(seed));
         let shape = grid.shape();
         // Evaluations that fit into a few milliseconds, or into a small share of a sweep at a high rank.
-        let is_formula = self.bound.sources.iter().all(|source| matches!(source, Source::Axis(..)));
-        let budget = if is_formula { 2_000_000 / (self.pointwise.program.nodes.len() + 30) } else { 6000 }
-            .max(2000)
-            .min(16_000_000 / shape.len());
+        let budget = if self.bound.is_formula() {
+            2_000_000 / (self.pointwise.program.nodes.len() + 30)
+        } else {
+            6000
+        }
+        .max(2000)
+        .min(16_000_000 / shape.len());
         let mut starts: Vec<Vec<u64>> =
             (0..budget / 16).map(|_| shape.iter().map(|&len| rng.u64(..len)).collect()).collect();
         starts.extend([vec![0; shape.len()], shape.iter().map(|len| len - 1).collect()]);

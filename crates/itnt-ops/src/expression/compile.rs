@@ -6,16 +6,25 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tt_core::{Error, ErrorKind, Result, ensure};
+use tt_core::{Error, ErrorKind, Remedy, Result, ensure};
 
-use super::{Expression, Item};
+use super::{Expression, Item, Operator, Term};
 use crate::{Domain, Shape, Transform, transforms};
+
+/// The place of a node in its program.
+pub(crate) type NodeId = usize;
 
 #[derive(Clone)]
 pub(crate) enum Node {
     Input(usize),
     Constant(f64),
-    Call { transform: Arc<dyn Transform>, args: Vec<usize>, shape: Shape, domain: Option<(usize, Domain)> },
+    Call {
+        transform: Arc<dyn Transform>,
+        operator: Operator,
+        args: Vec<NodeId>,
+        shape: Shape,
+        domain: Option<(usize, Domain)>,
+    },
 }
 
 impl Node {
@@ -25,6 +34,10 @@ impl Node {
 
     pub fn shape(&self) -> Option<&Shape> {
         if let Self::Call { shape, .. } = self { Some(shape) } else { None }
+    }
+
+    pub fn operator(&self) -> Operator {
+        if let Self::Call { operator, .. } = self { *operator } else { Operator::Other }
     }
 
     pub fn constant(&self) -> Option<f64> {
@@ -70,8 +83,7 @@ impl Program {
     pub fn new(expression: &Expression, variables: &[Variable]) -> Result<Self> {
         let mut program = Self::default();
         let zero = program.constant(0.0);
-        let mut input =
-            |index: usize| program.intern(("input".into(), vec![index as u64]), Node::Input(index));
+        let mut input = |index: usize| program.input(index);
         let scope: Vec<(String, Pair)> = variables
             .iter()
             .map(|v| (v.name.clone(), [input(v.real), v.imaginary.map_or(zero, &mut input)]))
@@ -97,28 +109,38 @@ impl Program {
         })
     }
 
-    fn constant(&mut self, value: f64) -> usize {
+    pub fn input(&mut self, slot: usize) -> NodeId {
+        self.intern(("input".into(), vec![slot as u64]), Node::Input(slot))
+    }
+
+    /// The call of a registered function.
+    pub fn call_named(&mut self, function: &str, args: &[NodeId]) -> Result<NodeId> {
+        self.call(transforms().get(function)?, args.to_vec(), true)
+    }
+
+    pub fn constant(&mut self, value: f64) -> NodeId {
         self.intern((String::new(), vec![(value + 0.0).to_bits()]), Node::Constant(value + 0.0))
     }
 
     /// `depth` counts how many formulas of complex parts enclose this expression.
     fn lower(&mut self, expression: &Expression, scope: &[(String, Pair)], depth: usize) -> Result<Pair> {
         ensure!(depth < 8, "the formulas of complex parts refer to each other in a circle");
-        let (zero, mut stack) = (self.constant(0.0), Vec::<Pair>::new());
-        for (item, column) in &expression.items {
-            let pair = match item {
-                Item::Number(value) => Ok([self.constant(*value), zero]),
-                Item::Name(name) => self.lookup(name, scope),
-                Item::Call(name, count) => {
-                    let args = stack.split_off(stack.len() - count);
-                    transforms().get(name).and_then(|transform| self.apply(transform, &args, depth))
+        let zero = self.constant(0.0);
+        let mut pairs = Vec::<Pair>::new();
+        for Item { term, column } in &expression.items {
+            let pair = match term {
+                Term::Number(value) => Ok([self.constant(*value), zero]),
+                Term::Name(name) => self.lookup(name, scope),
+                Term::Call { function, args } => {
+                    let args: Vec<Pair> = args.iter().map(|&arg| pairs[arg]).collect();
+                    transforms().get(function).and_then(|transform| self.apply(transform, &args, depth))
                 }
             };
-            stack.push(pair.map_err(|error| {
+            pairs.push(pair.map_err(|error| {
                 if depth == 0 { error.within(format!("at column {column} of the expression")) } else { error }
             })?);
         }
-        Ok(stack[0])
+        Ok(pairs[pairs.len() - 1])
     }
 
     fn lookup(&mut self, name: &str, scope: &[(String, Pair)]) -> Result<Pair> {
@@ -131,9 +153,8 @@ impl Program {
             return Ok(parts.map(|part| self.constant(part)));
         }
         ensure!(transforms().get(name).is_err(), "'{name}' is a function; write {name}(...)");
-        Err(Error::invalid(format!(
-            "unknown name '{name}'; bind it with {name}=FILE or --axis {name}=LO:HI:BITS"
-        )))
+        let message = format!("unknown name '{name}'; bind it to a field or an axis");
+        Err(Error::invalid(message).remedied_by(Remedy::Bind(name.into())))
     }
 
     fn apply(&mut self, transform: Arc<dyn Transform>, args: &[Pair], depth: usize) -> Result<Pair> {
@@ -199,51 +220,7 @@ impl Program {
             }
         }
         let key = (format!("{}()", transform.name()), args.iter().map(|&arg| arg as u64).collect());
-        Ok(self.intern(key, Node::Call { transform, args, shape, domain }))
-    }
-
-    /// The nodes that `roots` depend on, themselves included, in order.
-    pub fn needed(&self, roots: &[usize]) -> Vec<usize> {
-        let mut needed = vec![false; self.nodes.len()];
-        roots.iter().for_each(|&root| needed[root] = true);
-        for node in (0..self.nodes.len()).rev() {
-            if needed[node] {
-                self.nodes[node].args().iter().for_each(|&arg| needed[arg] = true);
-            }
-        }
-        (0..needed.len()).filter(|&node| needed[node]).collect()
-    }
-
-    /// Whether every call that `roots` depend on has a shape that passes the test.
-    fn only(&self, roots: &[usize], test: impl Fn(&Shape) -> bool) -> bool {
-        self.needed(roots).into_iter().all(|node| self.nodes[node].shape().is_none_or(&test))
-    }
-
-    /// Whether these nodes need sums and multiples alone.
-    pub fn is_linear(&self, roots: &[usize]) -> bool {
-        self.only(roots, |shape| matches!(shape, Shape::Linear(_)))
-    }
-
-    /// Whether the outputs need sums and products alone.
-    pub fn is_polynomial(&self) -> bool {
-        self.only(&self.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial))
-    }
-
-    /// For each jump or kink of the outputs: its node, and a node that changes sign there.
-    pub fn switches(&mut self) -> Result<Vec<(usize, usize)>> {
-        let mut switches = Vec::new();
-        for node in self.needed(&self.outputs) {
-            let args = self.nodes[node].args().to_vec();
-            let others = match self.nodes[node].shape() {
-                Some(Shape::Stepped) => (1..args.len().min(2)).collect(),
-                Some(Shape::Kinked(others)) => others.clone(),
-                _ => continue,
-            };
-            switches.extend(others.is_empty().then_some((node, args[0])));
-            for other in others {
-                switches.push((node, self.call(transforms().get("sub")?, vec![args[0], args[other]], true)?));
-            }
-        }
-        Ok(switches)
+        let operator = Operator::named(transform.name());
+        Ok(self.intern(key, Node::Call { transform, operator, args, shape, domain }))
     }
 }

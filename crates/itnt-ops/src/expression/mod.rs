@@ -1,11 +1,15 @@
 //! The expression language, and the programs that expressions compile to.
 
 mod compile;
+mod operator;
 mod parse;
 mod pointwise;
+mod structure;
 
-pub(crate) use compile::{Node, Program, Variable, check_arity};
+pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
+pub(crate) use operator::Operator;
 pub(crate) use pointwise::{Noise, Pointwise};
+pub(crate) use structure::{Sum, Switch};
 
 /// The deepest nesting of brackets, calls, signs and powers in an expression.
 pub const MAX_DEPTH: usize = 200;
@@ -18,16 +22,27 @@ pub const MAX_LENGTH: usize = 100_000;
 /// functions, and the constants `pi`, `e` and `i`. `^` binds tighter than a sign and groups from the right.
 #[derive(Clone, Debug)]
 pub struct Expression {
-    /// In postfix order, each with its column, so that nothing that follows needs recursion.
-    items: Vec<(Item, usize)>,
+    /// The nodes of its graph. Each comes after its arguments and the last is the root, so that nothing that
+    /// follows needs recursion.
+    items: Vec<Item>,
 }
 
 #[derive(Clone, Debug)]
-enum Item {
+struct Item {
+    term: Term,
+    /// Where it stands in the text, counted from 1.
+    column: usize,
+}
+
+#[derive(Clone, Debug)]
+enum Term {
     Number(f64),
     Name(String),
-    /// A function and its number of arguments.
-    Call(String, usize),
+    /// A function, and the places of its arguments among the items.
+    Call {
+        function: String,
+        args: Vec<usize>,
+    },
 }
 
 impl Expression {
@@ -41,6 +56,6 @@ impl Expression {
 
     /// Whether the name occurs as a variable or a constant.
     pub fn uses(&self, name: &str) -> bool {
-        self.items.iter().any(|(item, _)| matches!(item, Item::Name(used) if used == name))
+        self.items.iter().any(|item| matches!(&item.term, Term::Name(used) if used == name))
     }
 }

@@ -2,7 +2,7 @@
 
 use tt_core::{Error, Result, ensure};
 
-use super::{Expression, Item, MAX_DEPTH, MAX_LENGTH};
+use super::{Expression, Item, MAX_DEPTH, MAX_LENGTH, Term};
 
 const COMPARISON: u8 = 1;
 const SIGN: u8 = 4;
@@ -27,7 +27,7 @@ struct Parser<'a> {
     rest: &'a str,
     /// The column of the start of `rest`, counted from 1.
     column: usize,
-    items: Vec<(Item, usize)>,
+    items: Vec<Item>,
 }
 
 impl Expression {
@@ -56,6 +56,11 @@ impl<'a> Parser<'a> {
         self.column += self.rest[..self.rest.len() - rest.len()].chars().count();
         self.rest = rest;
         taken
+    }
+
+    /// The place of the item that was parsed last.
+    fn latest(&self) -> usize {
+        self.items.len() - 1
     }
 
     fn take(&mut self, symbol: &str) -> bool {
@@ -88,6 +93,7 @@ impl<'a> Parser<'a> {
                 return Err(self.error("comparisons do not chain; write (a < x) * (x < b)"));
             }
             let column = self.column;
+            let left = self.latest();
             self.advance(symbol.len());
             // Only powers group from the right, and so only they nest without brackets.
             if binding > SIGN {
@@ -95,16 +101,17 @@ impl<'a> Parser<'a> {
             } else {
                 self.expression(binding + 1, depth)
             }?;
-            self.items.push((Item::Call(name.into(), 2), column));
+            let term = Term::Call { function: name.into(), args: vec![left, self.latest()] };
+            self.items.push(Item { term, column });
         }
         Ok(())
     }
 
     fn operand(&mut self, depth: usize) -> Result<()> {
         let column = self.column;
-        let item = if self.take("-") {
+        let term = if self.take("-") {
             self.expression(SIGN, depth + 1)?;
-            Item::Call("neg".into(), 1)
+            Term::Call { function: "neg".into(), args: vec![self.latest()] }
         } else if self.take("+") {
             return self.expression(SIGN, depth + 1);
         } else if self.take("(") {
@@ -118,27 +125,31 @@ impl<'a> Parser<'a> {
                     self.rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(self.rest.len()),
                 )
                 .to_owned();
-            if self.take("(") { Item::Call(name, self.arguments(depth)?) } else { Item::Name(name) }
+            if self.take("(") {
+                Term::Call { function: name, args: self.arguments(depth)? }
+            } else {
+                Term::Name(name)
+            }
         } else {
             return Err(self.expected("a number, a name or '('"));
         };
-        self.items.push((item, column));
+        self.items.push(Item { term, column });
         Ok(())
     }
 
-    fn arguments(&mut self, depth: usize) -> Result<usize> {
-        let mut count = 0;
+    fn arguments(&mut self, depth: usize) -> Result<Vec<usize>> {
+        let mut args = Vec::new();
         while !self.take(")") {
-            if count > 0 && !self.take(",") {
+            if !args.is_empty() && !self.take(",") {
                 return Err(self.expected("',' or ')'"));
             }
             self.expression(0, depth + 1)?;
-            count += 1;
+            args.push(self.latest());
         }
-        Ok(count)
+        Ok(args)
     }
 
-    fn number(&mut self) -> Result<Item> {
+    fn number(&mut self) -> Result<Term> {
         let digits = |text: &str| text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
         let mut end = digits(self.rest);
         if let Some(exponent) = self.rest[end..].strip_prefix(['e', 'E']) {
@@ -151,6 +162,6 @@ impl<'a> Parser<'a> {
         let value = value
             .ok_or_else(|| self.error(&format!("'{:.40}' is not a finite number", &self.rest[..end])))?;
         self.advance(end);
-        Ok(Item::Number(value))
+        Ok(Term::Number(value))
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use tt_core::{Error, ErrorKind, Result};
+use tt_core::{Doubt, Error, ErrorKind, Result};
 
 use super::{Node, Program};
 use crate::{Domain, Shape};
@@ -23,8 +23,8 @@ pub(crate) struct Noise {
 pub(crate) struct Pointwise<'a> {
     pub program: &'a Program,
     noise: Vec<Noise>,
-    /// For each node that something happened to: how large it was, and the warning.
-    incidents: Mutex<BTreeMap<usize, (f64, String)>>,
+    /// For each node that something happened to: how large it was, and the doubt.
+    incidents: Mutex<BTreeMap<usize, (f64, Doubt)>>,
 }
 
 /// The values of each node over a chunk. Nodes that are not needed stay empty.
@@ -35,7 +35,7 @@ impl<'a> Pointwise<'a> {
         Self { program, noise, incidents: Mutex::default() }
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn doubts(&self) -> Vec<Doubt> {
         self.incidents
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
@@ -44,10 +44,10 @@ impl<'a> Pointwise<'a> {
             .collect()
     }
 
-    fn note(&self, node: usize, size: f64, warning: impl FnOnce() -> String) {
+    fn note(&self, node: usize, size: f64, doubt: impl FnOnce() -> Doubt) {
         let mut incidents = self.incidents.lock().unwrap_or_else(PoisonError::into_inner);
         if incidents.get(&node).is_none_or(|incident| size > incident.0) {
-            incidents.insert(node, (size, warning()));
+            incidents.insert(node, (size, doubt()));
         }
     }
 
@@ -80,6 +80,15 @@ impl<'a> Pointwise<'a> {
         Ok(all)
     }
 
+    /// The values of every node up to `roots` for inputs that need not be data, so that nothing is refused or
+    /// noted. Nodes that are not needed stay empty.
+    pub fn trial(&self, roots: &[usize], inputs: &[&[f64]]) -> Result<Buffers> {
+        let mut buffers = vec![Vec::new(); self.program.nodes.len()];
+        let count = inputs.first().map_or(0, |input| input.len());
+        self.fill(&self.program.needed(roots), inputs, count, false, &mut buffers)?;
+        Ok(buffers)
+    }
+
     fn fill(
         &self,
         order: &[usize],
@@ -96,7 +105,7 @@ impl<'a> Pointwise<'a> {
             match &self.program.nodes[node] {
                 Node::Input(input) => inputs[*input].clone_into(&mut out),
                 Node::Constant(value) => out.resize(count, *value),
-                Node::Call { transform, args, shape, domain } => {
+                Node::Call { transform, args, shape, domain, .. } => {
                     out.resize(count, 0.0);
                     let admitted = match *domain {
                         Some(_) if strict => self.admitted(node, order, inputs, buffers, &mut moved)?,
@@ -120,11 +129,8 @@ impl<'a> Pointwise<'a> {
                     }
                     has_nan[node] = out.iter().fold(false, |any, x| any | !x.is_finite());
                     if strict && has_nan[node] && out.iter().any(|x| x.is_infinite()) {
-                        self.note(node, f64::INFINITY, || {
-                            format!(
-                                "{} overflows at some points, where its value was taken as infinite",
-                                transform.name()
-                            )
+                        self.note(node, f64::INFINITY, || Doubt::Overflow {
+                            function: transform.name().into(),
                         });
                     }
                 }
@@ -183,8 +189,8 @@ impl<'a> Pointwise<'a> {
                 return f64::NAN;
             }
             if excess > roundoff {
-                let name = transform.name();
-                self.note(node, excess, || format!("the argument of {name} reaches {x:.3e}, which is within its compression error of {inside}; such values were taken as {inside}"));
+                let function = transform.name().into();
+                self.note(node, excess, || Doubt::MovedIntoDomain { function, value: x, edge: inside });
             }
             inside
         };

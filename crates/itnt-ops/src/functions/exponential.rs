@@ -7,27 +7,33 @@ use super::{factorial, halvings, series};
 use crate::{Algebra, Domain, Stopping};
 
 function!("exp"(a) = a.exp(), "the exponential",
+    bounds: a.monotone(f64::exp),
     iterate: |algebra, args| exponential(algebra, args[0]),
     complex: Some(["exp(a)*cos(ai)", "exp(a)*sin(ai)"]));
 
 function!("log"(a) = a.ln(), "the natural logarithm",
+    bounds: a.monotone_within(0.0, f64::INFINITY, f64::ln),
     iterate: |algebra, args| logarithm(algebra, args[0]),
     domain: |_| Some((0, Domain::Positive)),
     complex: Some(["log(hypot(a, ai))", "atan2(ai, a)"]));
 
 function!("log10"(a) = a.log10(), "the logarithm to base 10",
+    bounds: a.monotone_within(0.0, f64::INFINITY, f64::log10),
     iterate: |algebra, args| algebra.formula("log(a)/log(10)", args),
     domain: |_| Some((0, Domain::Positive)));
 
 function!("sinh"(a) = a.sinh(), "the hyperbolic sine",
+    bounds: a.monotone(f64::sinh),
     iterate: |algebra, args| hyperbolic_sine(algebra, args[0]),
     complex: Some(["sinh(a)*cos(ai)", "cosh(a)*sin(ai)"]));
 
 function!("cosh"(a) = a.cosh(), "the hyperbolic cosine",
+    bounds: a.abs().monotone(f64::cosh),
     iterate: |algebra, args| algebra.formula("(exp(a) + exp(-a))/2", args),
     complex: Some(["cosh(a)*cos(ai)", "sinh(a)*sin(ai)"]));
 
 function!("tanh"(a) = a.tanh(), "the hyperbolic tangent",
+    bounds: a.monotone(f64::tanh),
     iterate: |algebra, args| hyperbolic_tangent(algebra, args[0]),
     complex: Some(["sinh(2*a)/(cosh(2*a) + cos(2*ai))", "sin(2*ai)/(cosh(2*a) + cos(2*ai))"]));
 

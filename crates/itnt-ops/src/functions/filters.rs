@@ -2,7 +2,7 @@
 
 use tt_core::{Result, Train};
 
-use crate::{Algebra, Ending, Shape, Stopping};
+use crate::{Algebra, Ending, Interval, Shape, Stopping};
 
 /// A value this share of the largest from zero is zero to the iteration: its own roundoff is not far below.
 const TIE: f64 = 1e-12;
@@ -10,55 +10,68 @@ const TIE: f64 = 1e-12;
 const PRECONDITIONING: usize = 2;
 
 function!("sign"(a) = f64::from(a > 0.0) - f64::from(a < 0.0), "-1, 0 or 1",
+    bounds: a.by_sign(|x| f64::from(x > 0.0) - f64::from(x < 0.0)),
     iterate: |algebra, args| sign(algebra, args[0]),
     shape: |_| Shape::Stepped);
 
 function!("gt"(a, b) = f64::from(a > b), "a > b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap > 0.0)),
     iterate: |algebra, args| exceeds(algebra, args[0], args[1]),
     shape: |_| Shape::Stepped);
 
 function!("lt"(a, b) = f64::from(a < b), "a < b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap < 0.0)),
     iterate: |algebra, args| exceeds(algebra, args[1], args[0]),
     shape: |_| Shape::Stepped);
 
 function!("ge"(a, b) = f64::from(a >= b), "a >= b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap >= 0.0)),
     iterate: |algebra, args| algebra.formula("1 - (a < b)", args),
     shape: |_| Shape::Stepped);
 
 function!("le"(a, b) = f64::from(a <= b), "a <= b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap <= 0.0)),
     iterate: |algebra, args| algebra.formula("1 - (a > b)", args),
     shape: |_| Shape::Stepped);
 
 function!("eq"(a, b) = f64::from(a == b), "a == b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap == 0.0)),
     iterate: |algebra, args| algebra.formula("1 - (a > b) - (a < b)", args),
     shape: |_| Shape::Stepped);
 
 function!("ne"(a, b) = f64::from(a != b), "a != b, as 0 or 1",
+    bounds: (a - b).by_sign(|gap| f64::from(gap != 0.0)),
     iterate: |algebra, args| algebra.formula("(a > b) + (a < b)", args),
     shape: |_| Shape::Stepped);
 
 function!("abs"(a) = a.abs(), "the absolute value",
+    bounds: a.abs(),
     iterate: |algebra, args| absolute(algebra, args[0]),
     shape: |_| Shape::Kinked(Vec::new()),
     complex: Some(["hypot(a, ai)", "0"]));
 
 function!("relu"(a) = a.max(0.0), "max(a, 0)",
+    bounds: a.max(Interval::point(0.0)),
     iterate: |algebra, args| algebra.formula("(a + abs(a))/2", args),
     shape: |_| Shape::Kinked(Vec::new()));
 
 function!("max"(a, b) = a.max(b), "the greater of two",
+    bounds: a.max(b),
     iterate: |algebra, args| algebra.formula("(a + b + abs(a - b))/2", args),
     shape: |_| Shape::Kinked(vec![1]));
 
 function!("min"(a, b) = a.min(b), "the lesser of two",
+    bounds: a.min(b),
     iterate: |algebra, args| algebra.formula("(a + b - abs(a - b))/2", args),
     shape: |_| Shape::Kinked(vec![1]));
 
 function!("clamp"(a, b, c) = a.max(b).min(c), "clamp(x, low, high)",
+    bounds: a.max(b).min(c),
     iterate: |algebra, args| algebra.formula("min(max(a, b), c)", args),
     shape: |_| Shape::Kinked(vec![1, 2]));
 
 function!("where"(a, b, c) = if a != 0.0 { b } else { c }, "where(condition, then, otherwise)",
+    bounds: selected(a, b, c),
     iterate: |algebra, args| {
         // A condition of 0 and 1, as a comparison gives, needs no second sign.
         let is_indicator = algebra.formula("a*(a - 1)", &args[..1])?.rms().value() <= 0.3 * args[0].rms().value()
@@ -67,6 +80,14 @@ function!("where"(a, b, c) = if a != 0.0 { b } else { c }, "where(condition, the
     },
     shape: |_| Shape::Selection,
     complex: Some(["where(hypot(a, ai), b, c)", "where(hypot(a, ai), bi, ci)"]));
+
+fn selected(condition: Interval, then: Interval, otherwise: Interval) -> Interval {
+    match (condition.contains(0.0), condition.width() == 0.0) {
+        (false, _) => then,
+        (true, true) => otherwise,
+        (true, false) => then.hull(otherwise),
+    }
+}
 
 /// The sign of `x`, whose magnitude is at most `bound`, and whether every point was decided. Points nearer to
 /// zero than `resolution * bound` need not be.

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use tt_core::{Result, Train};
 
-use crate::{Algebra, Domain, Shape, Transform};
+use crate::{Algebra, Domain, Interval, Shape, Transform};
 
 type Constants = [Option<f64>];
 
@@ -14,6 +14,7 @@ struct Function {
     summary: &'static str,
     arity: usize,
     values: fn(&[&[f64]], &mut [f64]),
+    bounds: fn(&[Interval]) -> Option<Interval>,
     iterate: fn(&Algebra, &[&Train]) -> Result<Train>,
     domain: fn(&Constants) -> Option<(usize, Domain)>,
     shape: fn(&Constants) -> Shape,
@@ -49,6 +50,9 @@ impl Transform for Function {
         crate::expression::check_arity(self, args.len())?;
         (self.iterate)(algebra, args)
     }
+    fn bounds(&self, args: &[Interval]) -> Option<Interval> {
+        (self.bounds)(args)
+    }
     fn domain(&self, constants: &Constants) -> Option<(usize, Domain)> {
         (constants.len() == self.arity).then(|| (self.domain)(constants)).flatten()
     }
@@ -66,6 +70,7 @@ impl Function {
         summary: "",
         arity: 0,
         values: |_, _| {},
+        bounds: |_| None,
         iterate: |algebra, _| algebra.constant(0.0),
         domain: |_| None,
         shape: |_| Shape::General,
@@ -73,9 +78,10 @@ impl Function {
     };
 }
 
-/// Registers a function: its name and arguments, its scalar formula, its summary, and the other parts by name.
+/// Registers a function: its name and arguments, its scalar formula, its summary, its limits over intervals of
+/// the arguments, and the other parts by name.
 macro_rules! function {
-    ($name:literal($($arg:ident),+) = $value:expr, $summary:literal, $($part:ident: $content:expr),+ $(,)?) => {
+    ($name:literal($($arg:ident),+) = $value:expr, $summary:literal, bounds: $bounds:expr, $($part:ident: $content:expr),+ $(,)?) => {
         crate::register_transform!(#[allow(clippy::needless_update)] super::Function {
             name: $name,
             summary: $summary,
@@ -89,6 +95,7 @@ macro_rules! function {
                     }
                 }
             },
+            bounds: |args| if let &[$($arg),+] = args { Some($bounds) } else { None },
             $($part: $content,)+
             ..super::Function::BLANK
         });

@@ -2,16 +2,18 @@
 
 use tt_core::{Result, Train};
 
-use crate::{Algebra, Domain, Shape, Stopping};
+use crate::{Algebra, Domain, Interval, Shape, Stopping};
 
 const NON_NEGATIVE: Domain = Domain::Closed(0.0, f64::INFINITY);
 
 function!("recip"(a) = 1.0 / a, "1 / a",
+    bounds: a.recip(),
     iterate: |algebra, args| reciprocal(algebra, args[0]),
     domain: |_| Some((0, Domain::NonZero)),
     complex: Some(["a/(a*a + ai*ai)", "-ai/(a*a + ai*ai)"]));
 
 function!("div"(a, b) = a / b, "a / b",
+    bounds: a * b.recip(),
     iterate: |algebra, args| algebra.mul(args[0], &reciprocal(algebra, args[1])?),
     domain: |_| Some((1, Domain::NonZero)),
     shape: |constants| match constants[1] {
@@ -21,18 +23,22 @@ function!("div"(a, b) = a / b, "a / b",
     complex: Some(["(a*b + ai*bi)/(b*b + bi*bi)", "(ai*b - a*bi)/(b*b + bi*bi)"]));
 
 function!("sqrt"(a) = a.sqrt(), "the square root",
+    bounds: a.monotone_within(0.0, f64::INFINITY, f64::sqrt),
     iterate: |algebra, args| square_root(algebra, args[0]),
     domain: |_| Some((0, NON_NEGATIVE)),
     complex: Some(["sqrt(hypot(a, ai))*cos(atan2(ai, a)/2)", "sqrt(hypot(a, ai))*sin(atan2(ai, a)/2)"]));
 
 function!("rsqrt"(a) = 1.0 / a.sqrt(), "the inverse square root",
+    bounds: a.monotone_within(0.0, f64::INFINITY, f64::sqrt).recip(),
     iterate: |algebra, args| inverse_square_root(algebra, args[0]),
     domain: |_| Some((0, Domain::Positive)));
 
 function!("hypot"(a, b) = a.hypot(b), "sqrt(a^2 + b^2)",
+    bounds: Interval::new(a.abs().low().hypot(b.abs().low()), a.abs().high().hypot(b.abs().high())),
     iterate: |algebra, args| algebra.formula("sqrt(a*a + b*b)", args));
 
 function!("pow"(a, b) = if b == 2.0 { a * a } else if b == 3.0 { a * a * a } else { a.powf(b) }, "a ^ b",
+    bounds: a.pow(b),
 iterate: |algebra, args| match algebra.as_constant(args[1]) {
     Some(exponent) => power(algebra, args[0], exponent),
     None => algebra.formula("exp(b*log(a))", args),

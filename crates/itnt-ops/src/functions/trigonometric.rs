@@ -6,34 +6,42 @@ use super::{factorial, halvings, series};
 use crate::{Algebra, Domain, Shape};
 
 function!("expi"(a) = a.cos(), "exp(i*a)",
+    bounds: a.cos(),
     iterate: |algebra, args| algebra.call("cos", args),
     shape: |_| Shape::Complex,
     complex: Some(["exp(-ai)*cos(a)", "exp(-ai)*sin(a)"]));
 
 function!("sin"(a) = a.sin(), "the sine",
+    bounds: a.sin(),
     iterate: |algebra, args| sine(algebra, args[0]),
     complex: Some(["sin(a)*cosh(ai)", "cos(a)*sinh(ai)"]));
 
 function!("cos"(a) = a.cos(), "the cosine",
+    bounds: a.cos(),
     iterate: |algebra, args| algebra.truncate(&phase(algebra, args[0])?.real_part()),
     complex: Some(["cos(a)*cosh(ai)", "-sin(a)*sinh(ai)"]));
 
 function!("tan"(a) = a.tan(), "the tangent",
+    bounds: a.tan(),
     iterate: |algebra, args| algebra.formula("sin(a)/cos(a)", args),
     complex: Some(["sin(2*a)/(cos(2*a) + cosh(2*ai))", "sinh(2*ai)/(cos(2*a) + cosh(2*ai))"]));
 
 function!("asin"(a) = a.asin(), "the inverse sine",
+    bounds: a.monotone_within(-1.0, 1.0, f64::asin),
     iterate: |algebra, args| algebra.formula("2*atan(a/(1 + sqrt(1 - a*a)))", args),
     domain: |_| Some((0, Domain::Closed(-1.0, 1.0))));
 
 function!("acos"(a) = a.acos(), "the inverse cosine",
+    bounds: a.monotone_within(-1.0, 1.0, f64::acos),
     iterate: |algebra, args| algebra.formula("pi/2 - asin(a)", args),
     domain: |_| Some((0, Domain::Closed(-1.0, 1.0))));
 
 function!("atan"(a) = a.atan(), "the inverse tangent",
+    bounds: a.monotone(f64::atan),
     iterate: |algebra, args| inverse_tangent(algebra, args[0]));
 
 function!("atan2"(a, b) = (a + 0.0).atan2(b), "atan2(y, x), the angle of the point (x, y)",
+    bounds: a.atan2(b),
     iterate: |algebra, args| algebra.formula("2*atan(a/(hypot(a, b) + abs(b))) * (1 - 2*(b < 0)) + pi*(b < 0)*(1 - 2*(a < 0))", args));
 
 /// `exp(i * x)` as a complex train: a short series on a fraction of the angle, squared up.

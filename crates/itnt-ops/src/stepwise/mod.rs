@@ -1,7 +1,10 @@
 //! The paper's route: each function of an expression in turn, from primitives alone.
 
+mod scaling;
+
 use std::collections::BTreeMap;
 
+pub(crate) use scaling::rescaled;
 use tt_core::{Cross, ErrorKind, Result, Train};
 
 use crate::expression::{Node, Program};

@@ -1,0 +1,70 @@
+//! Measuring the result of any route in the same way.
+
+use tt_core::{Certainty, Doubt, ErrorKind, Options, Outcome, Report, Result, Scalar, Train};
+
+use super::job::Job;
+use super::routes::{Attempt, Evidence};
+
+/// Fresh points confirm a proven error if they show no more than this many times as much.
+const CONFIRMING_FACTOR: f64 = 3.0;
+/// They may also show this much, which is the roundoff of evaluating a long train.
+const ROUNDOFF: f64 = 1e-12;
+/// A route that converged by its own lights, to no given tolerance, should have an error below this.
+const DEFAULT_ACCURACY: f64 = 1e-6;
+/// An iteration that ran away has still converged if its best step is this near.
+const NEGLIGIBLE: f64 = 1e-9;
+
+/// The result with its report.
+pub(super) fn check<T: Scalar>(
+    job: &Job<'_, T>,
+    attempt: Attempt<T>,
+    options: &Options,
+) -> Result<Outcome<Train<T>>> {
+    let Attempt { method, train, evidence, notes, is_iterated, .. } = attempt;
+    let stated =
+        |error: f64, kind: Certainty| Report::new(method, &train, error, options).with_error_kind(kind);
+    let mut report = match evidence {
+        Evidence::Checked(report) => return Ok(Outcome::new(train, report)),
+        Evidence::Known { error, kind } => stated(error, kind),
+        Evidence::Proven { error, kind } => match on_fresh_points(job, method, &train, options)? {
+            // The route's own figure includes the padding.
+            Some(seen) if job.setting.bound.grid.is_padded() && error > ROUNDOFF => seen,
+            Some(seen) if seen.error > CONFIRMING_FACTOR * error + ROUNDOFF => seen,
+            _ => stated(error, kind),
+        },
+        Evidence::Expected { error, at_least } => match on_fresh_points(job, method, &train, options)? {
+            Some(seen) if seen.error_kind() == Certainty::Estimate && seen.error < at_least => {
+                let mut raised = stated(at_least, Certainty::Estimate);
+                raised.converged &= seen.converged;
+                seen.doubts.into_iter().for_each(|doubt| raised.doubt(doubt));
+                raised
+            }
+            Some(seen) => seen,
+            None => stated(error, Certainty::Estimate),
+        },
+    };
+    report.iterations = notes.iterations;
+    report.converged &= notes.converged || report.error <= options.target_tol().max(NEGLIGIBLE);
+    let could_do_better =
+        train.rank() < options.target_rank(job.setting.bound.rank()) && options.tol().is_none();
+    if is_iterated && could_do_better && report.converged && report.error > DEFAULT_ACCURACY {
+        report.converged = false;
+        report.doubt(Doubt::IterationShort);
+    }
+    notes.doubts.into_iter().for_each(|doubt| report.doubt(doubt));
+    notes.warnings.into_iter().for_each(|warning| report.warn(warning));
+    Ok(Outcome::new(train, report))
+}
+
+/// The report from fresh points, or none if a function has no values to compare with.
+pub(super) fn on_fresh_points<T: Scalar>(
+    job: &Job<'_, T>,
+    method: &str,
+    train: &Train<T>,
+    options: &Options,
+) -> Result<Option<Report>> {
+    match job.as_cross(options, |cross| cross.verify(method, train, options)) {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,154 @@
+//! Sums and products of terms in few axes each, built term by term.
+//!
+//! Each part is an expression of its own on a far smaller grid, where nothing can hide. So thirty narrow peaks
+//! are thirty products of curves, and the exponential of a chain of couplings is a product of small matrices.
+
+mod part;
+mod split;
+
+use split::Piece;
+pub(in crate::evaluate) use split::Split;
+use tt_core::{Engine, Options, Primitive, Result, Scalar, Scaled, Train};
+
+use super::{Attempt, Care, Evidence, Job, Route};
+use crate::evaluate::job::Setting;
+
+/// All inner steps together may spend this part of the tolerance.
+const STEP_SHARE: f64 = 0.05;
+/// No step is asked for less error than this, which is its roundoff.
+const ROUNDOFF: f64 = 1e-14;
+/// The final rounding may spend this part of the tolerance.
+const FINAL_SHARE: f64 = 0.8;
+/// Sums and products are kept exact up to this rank, so that a small term is not lost before its turn comes.
+const EXACT_RANK: usize = 48;
+/// Above this rank, the structure is of no use, and a cross is cheaper.
+const MAX_RANK: usize = 640;
+/// Steps keep half as many channels again as the result, and this many more.
+const SPARE_RANK: usize = 16;
+
+pub(super) struct Terms;
+
+impl<T: Scalar> Route<T> for Terms {
+    fn attempt(&self, job: &Job<'_, T>, care: Care, options: &Options) -> Result<Option<Attempt<T>>> {
+        let Some(split) = Split::of(job.setting.program) else { return Ok(None) };
+        let cap = options.target_rank(job.setting.bound.rank());
+        let step_share = STEP_SHARE / (split.parts as f64).sqrt();
+        let tol =
+            if care == Care::Usual { (step_share * options.target_tol()).max(ROUNDOFF) } else { ROUNDOFF };
+        let mut builder = Builder {
+            setting: job.setting,
+            options,
+            engine: Engine::with_multiplier("zipup")?,
+            rank: (cap.saturating_add(cap / 2 + SPARE_RANK)).min(MAX_RANK),
+            result_rank: cap,
+            tol,
+            step_share,
+            lost: 0.0,
+            forced: 0.0,
+        };
+        let Some(train) = builder.build(&split.root)? else { return Ok(None) };
+        let rounded =
+            train.round(&options.clone().with_max_rank(cap).with_tol(FINAL_SHARE * options.target_tol()))?;
+        let cut = rounded.report.error;
+        let evidence = Evidence::Expected {
+            error: cut.hypot(builder.lost),
+            at_least: if job.setting.bound.grid.is_padded() { 0.0 } else { cut.hypot(builder.forced) },
+        };
+        let can_refine = tol > ROUNDOFF && builder.forced == 0.0;
+        Ok(Some(Attempt {
+            cut: Some(cut),
+            can_refine,
+            ..Attempt::new("terms", rounded.value.cast(), evidence)
+        }))
+    }
+}
+
+struct Builder<'a> {
+    setting: &'a Setting<'a>,
+    options: &'a Options,
+    engine: Engine,
+    /// The rank cap of each step, and of the result.
+    rank: usize,
+    result_rank: usize,
+    /// The tolerance of each step.
+    tol: f64,
+    /// The part of the whole error that one step may have.
+    step_share: f64,
+    /// The steps' errors, added in quadrature.
+    lost: f64,
+    /// The largest error that a step had beyond its tolerance.
+    forced: f64,
+}
+
+impl Builder<'_> {
+    fn accuracy(&self) -> Options {
+        self.options.clone().with_tol(self.tol).with_max_rank(self.rank).with_sampling(false)
+    }
+
+    /// Counts a step's error. There is no train if the ranks have outgrown this route.
+    fn counted(&mut self, train: Train, error: f64) -> Option<Train> {
+        self.lost = self.lost.hypot(error);
+        if train.rank() < self.rank {
+            return Some(train);
+        }
+        // Once the cap has forced a loss, later steps need not resolve what lies far below it.
+        self.forced = self.forced.max(error);
+        self.tol = self.tol.max(self.step_share * error);
+        (self.result_rank < self.rank).then_some(train)
+    }
+
+    fn build(&mut self, piece: &Piece) -> Result<Option<Train>> {
+        self.options.check()?;
+        match piece {
+            Piece::Part(part) => {
+                let accuracy = self.options.clone().with_tol(self.tol).with_max_rank(self.rank);
+                let Some(outcome) = part::compute(part, self.setting, &accuracy)? else { return Ok(None) };
+                if !outcome.report.converged {
+                    self.forced = self.forced.max(outcome.report.error);
+                }
+                Ok(self.counted(outcome.value, outcome.report.error))
+            }
+            Piece::Sum { constant, terms } => self.sum(*constant, terms),
+            Piece::Product { log_scale, factors } => self.product(*log_scale, factors),
+        }
+    }
+
+    fn sum(&mut self, constant: f64, terms: &[(f64, Piece)]) -> Result<Option<Train>> {
+        let mut pending = vec![(constant, Train::constant(&self.setting.bound.grid.dims(), 1.0)?)];
+        for (place, (weight, piece)) in terms.iter().enumerate() {
+            let Some(train) = self.build(piece)? else { return Ok(None) };
+            pending.push((*weight, train));
+            // Rounding costs the cube of the rank, so it waits until the new terms match the sum so far.
+            let waiting: usize = pending[1..].iter().map(|(_, train)| train.rank()).sum();
+            if waiting > EXACT_RANK.max(pending[0].1.rank() / 2) {
+                self.options.progress("terms", place, terms.len())?;
+                let rounded = exact_sum(&pending)?.round(&self.accuracy())?;
+                let Some(train) = self.counted(rounded.value, rounded.report.error) else { return Ok(None) };
+                pending = vec![(1.0, train)];
+            }
+        }
+        exact_sum(&pending).map(Some)
+    }
+
+    fn product(&mut self, log_scale: f64, factors: &[Piece]) -> Result<Option<Train>> {
+        let scale = Scaled::exp2(log_scale * std::f64::consts::LOG2_E);
+        let mut product = Train::constant(&self.setting.bound.grid.dims(), 1.0)?.scaled(scale);
+        for piece in factors {
+            let Some(factor) = self.build(piece)? else { return Ok(None) };
+            let exact_rank =
+                product.ranks().iter().zip(factor.ranks()).map(|(a, b)| a * b).max().unwrap_or(1);
+            if exact_rank <= EXACT_RANK.max(product.rank()).max(factor.rank()) {
+                product = product.product_with(&factor)?;
+                continue;
+            }
+            let outcome = self.engine.hadamard(&product, &factor, &self.accuracy())?;
+            let Some(train) = self.counted(outcome.value, outcome.report.error) else { return Ok(None) };
+            product = train;
+        }
+        Ok(Some(product))
+    }
+}
+
+fn exact_sum(terms: &[(f64, Train)]) -> Result<Train> {
+    Train::sum_of(&terms.iter().map(|(weight, train)| (*weight, train)).collect::<Vec<_>>())
+}

@@ -1,0 +1,91 @@
+//! Computing one part on the axes that it depends on, and putting it back on the whole grid.
+
+use tt_core::{Core, Doubt, ErrorKind, Grid, Options, Outcome, Result, Scaled, Train};
+
+use super::split::{Outer, Part};
+use crate::Interval;
+use crate::evaluate::inputs::Bound;
+use crate::evaluate::job::{Job, Setting};
+use crate::evaluate::{Method, course, plan};
+use crate::expression::{Program, Sum};
+
+/// An exponent that stays within this of zero can neither overflow nor underflow, and is not shifted.
+const SAFE_EXPONENT: f64 = 300.0;
+
+/// The part's train on the whole grid, or none if it cannot be had safely.
+pub(super) fn compute(part: &Part, whole: &Setting<'_>, options: &Options) -> Result<Option<Outcome<Train>>> {
+    let grid = &whole.bound.grid;
+    let axes: Vec<usize> = part.slots.iter().filter_map(|&slot| whole.bound.axis_of(slot)).collect();
+    let place = |axis: usize| axes.iter().position(|&own| own == axis);
+    let sites: Vec<(usize, usize)> =
+        grid.sites().iter().filter_map(|site| Some((place(site.axis)?, site.dim))).collect();
+    if sites.is_empty() {
+        return Ok(None);
+    }
+    let bound = Bound::of_axes(Grid::from_sites(
+        axes.iter().map(|&axis| grid.axes()[axis].clone()).collect(),
+        &sites,
+    )?)?;
+    let (mut program, log_scale) = program_of(part, whole.program, &bound)?;
+    let switches = program.switches()?;
+    let setting = Setting::new(&program, &switches, &bound, Method::Auto, None)?;
+    let job = Job { setting: &setting, sources: bound.real_trains().unwrap_or_default() };
+    let steps = plan::plan_part(&job.facts(options)?, part.is_wide);
+    let outcome = match course::follow(&job, &steps, options) {
+        // Another route meets the same point, and can name it on the whole grid.
+        Err(error) if error.kind() == ErrorKind::Domain => return Ok(None),
+        other => other?,
+    };
+    let is_sound = |outcome: &Outcome<Train>| {
+        let has_vanished = part.outer == Outer::Exp && outcome.value.norm().is_zero();
+        !has_vanished && !outcome.report.doubts.contains(&Doubt::Ties)
+    };
+    let Some(Outcome { value, report, .. }) = outcome.filter(is_sound) else { return Ok(None) };
+    let train = embedded(&value, grid, |axis| place(axis).is_some())?;
+    Ok(Some(Outcome::new(train.scaled(Scaled::exp2(log_scale * std::f64::consts::LOG2_E)), report)))
+}
+
+/// The program of a part on its own axes, and the logarithm of the factor that was taken out of it.
+fn program_of(part: &Part, whole: &Program, bound: &Bound<'_>) -> Result<(Program, f64)> {
+    let mut scratch = whole.clone();
+    let inner = scratch.sum_node(&part.inner)?;
+    let mut program = scratch.extract(inner, |slot| part.slots.partition_point(|&own| own < slot))?;
+    let inner = program.outputs[0];
+    let mut log_scale = 0.0;
+    let output = match part.outer {
+        Outer::Nothing => inner,
+        Outer::Recip => program.call_named("recip", &[inner])?,
+        Outer::Exp => {
+            let span = |axis: &tt_core::Axis| {
+                Interval::new(axis.coordinate(0.0), axis.coordinate((axis.points() - 1) as f64))
+            };
+            let mut limits = vec![Interval::ALL; program.nodes.len()];
+            program.bound(
+                &program.needed(&[inner]),
+                &bound.grid.axes().iter().map(span).collect::<Vec<_>>(),
+                &mut limits,
+            );
+            // The terms of an exponent may be huge and cancel, so each factor is brought down to at most 1.
+            let top = limits[inner].high();
+            log_scale = if top.is_finite() && top.abs() > SAFE_EXPONENT { top } else { 0.0 };
+            let shifted = program.sum_node(&Sum { constant: -log_scale, terms: vec![(inner, 1.0)] })?;
+            program.call_named("exp", &[shifted])?
+        }
+    };
+    program.outputs = vec![output];
+    Ok((program, log_scale))
+}
+
+/// The train on the whole grid that does not vary along the other axes.
+fn embedded(train: &Train, grid: &Grid, is_own: impl Fn(usize) -> bool) -> Result<Train> {
+    let mut own = train.cores().iter();
+    let mut cores: Vec<Core> = Vec::with_capacity(grid.sites().len());
+    for site in grid.sites() {
+        let bond = cores.last().map_or(1, Core::right);
+        cores.push(match is_own(site.axis).then(|| own.next()).flatten() {
+            Some(core) => core.clone(),
+            None => Core::from_fn(bond, site.dim, bond, |left, _, right| f64::from(left == right))?,
+        });
+    }
+    Ok(Train::new(cores)?.scaled(Scaled::new(1.0, train.exponent())))
+}
