@@ -221,6 +221,42 @@ impl Subdivision {
         summaries
     }
 
+    /// The cells that can hold one of the `count` highest points. Among cells whose values differ by a constant,
+    /// those are the `count` highest.
+    pub fn undominated(&self, cells: &Cells, count: usize) -> Vec<usize> {
+        /// Cells whose shapes differ by less than this part of their size differ by roundoff.
+        const SAME_SHAPE: f64 = 1e-11;
+        let constant = &self.bonds[cells.depth].mean;
+        if (simd::inner(constant, constant) - 1.0).abs() > 0.01 * SAME_SHAPE {
+            return (0..cells.count()).collect();
+        }
+        let mut shapes = cells.vectors.clone();
+        let means: Vec<f64> =
+            (0..cells.count()).map(|cell| simd::inner(shapes.row(cell), constant)).collect();
+        (0..cells.count()).for_each(|cell| simd::add_scaled(shapes.row_mut(cell), -means[cell], constant));
+        // Equal shapes are neighbours along any direction, and along a random one nothing else comes between them.
+        let mut rng = fastrand::Rng::with_seed(cells.depth as u64);
+        let direction: Vec<f64> = constant.iter().map(|_| 0.5 + rng.f64()).collect();
+        let mut order: Vec<(f64, usize)> =
+            (0..cells.count()).map(|cell| (simd::inner(shapes.row(cell), &direction), cell)).collect();
+        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut kept = Vec::new();
+        let mut rest = &mut order[..];
+        while let Some(&(_, leader)) = rest.first() {
+            let allowed =
+                SAME_SHAPE.powi(2) * simd::inner(cells.vectors.row(leader), cells.vectors.row(leader));
+            let distance = |cell: usize| {
+                shapes.row(cell).iter().zip(shapes.row(leader)).map(|(x, y)| (x - y).powi(2)).sum::<f64>()
+            };
+            let size = 1 + rest[1..].iter().take_while(|(_, cell)| distance(*cell) <= allowed).count();
+            let (alike, others) = rest.split_at_mut(size);
+            alike.sort_unstable_by(|a, b| means[b.1].total_cmp(&means[a.1]));
+            kept.extend(alike.iter().take(count).map(|&(_, cell)| cell));
+            rest = others;
+        }
+        kept
+    }
+
     /// The values of all points of the cells, a row a cell, padding included. It is much faster than
     /// splitting down to the leaves. `suffixes` comes from [`Subdivision::suffixes`] for the cells' depth.
     pub fn values(&self, cells: &Cells, suffixes: &Matrix) -> Matrix {

@@ -1,12 +1,30 @@
 //! The highest and lowest values of a field.
 //!
 //! A beam gives good candidates. Branch and bound then opens every cell that could still beat them, which
-//! proves the answer. Where that is too much work, the paper's self-multiplication gives more candidates.
+//! proves the answer. So does merging the prefixes that differ by a constant. Where both are too much work,
+//! sweeps and the paper's self-multiplication give more candidates.
+
+mod alternation;
+mod merging;
 
 use tt_core::linalg::Matrix;
 use tt_core::{Cells, Engine, Field, Options, Primitive, Result, Scaled, Subdivision, Train, ensure};
 
 use crate::fixation::squared;
+
+/// Multiply-adds of the first beam.
+const BEAM_WORK: f64 = 2e9;
+/// If opening every cell takes no more multiply-adds than this, branch and bound has no limit.
+const FULL_WORK: f64 = 1e12;
+/// Otherwise it gets this many before merging has a turn, and then this many more.
+const QUICK_WORK: f64 = 1e9;
+const HUNT_WORK: f64 = 2e10;
+/// Merging needs prefixes that leave the very same function, which only a train of low rank has.
+const MERGED_RANK: usize = 32;
+/// On more than two to this power points, the roundoff of an orthogonal form could hide a lone point.
+const CERTIFIED_BITS: f64 = 64.0;
+/// A channel with less than this part of the norm may be such a point.
+const FAINT_CHANNEL: f64 = 1e-11;
 
 /// A point of a field.
 #[derive(Clone, Debug, PartialEq)]
@@ -88,12 +106,11 @@ fn extrema(field: &Field, sign: f64, count: usize, options: &Options) -> Result<
     let block_depth = (dims.len().saturating_sub(16)..dims.len())
         .find(|&depth| dims[depth..].iter().map(|&dim| dim as f64).product::<f64>() <= most)
         .unwrap_or(dims.len());
-    let width = (2e9 / train.stored() as f64).clamp(16.0, 1024.0) as usize;
+    let width = (BEAM_WORK / train.stored() as f64).clamp(16.0, 1024.0) as usize;
     let mut best = tree.beam(1.0, width.max(2 * count));
     best.truncate(count);
-    // If even opening every cell is affordable, there is no limit.
-    let budget =
-        if train.points().value() * (train.rank() + 8) as f64 <= 1e12 { f64::INFINITY } else { 2e10 };
+    let is_small = train.points().value() * (train.rank() + 8) as f64 <= FULL_WORK;
+    let may_merge = !is_small && train.rank() <= MERGED_RANK && !field.grid().is_padded();
     let mut hunt = Hunt {
         suffixes: tree.suffixes(block_depth),
         tree,
@@ -101,12 +118,30 @@ fn extrema(field: &Field, sign: f64, count: usize, options: &Options) -> Result<
         count,
         slack: 1e-14 * best[0].1.abs().max(1.0),
         best,
-        budget,
+        budget: if is_small {
+            f64::INFINITY
+        } else if may_merge {
+            QUICK_WORK
+        } else {
+            HUNT_WORK
+        },
         block_depth,
     };
-    let complete = hunt.run()?;
+    let mut complete = hunt.run()?;
+    let is_resolved = train.points().log2() <= CERTIFIED_BITS || train.rank() == 1;
+    if may_merge && !(complete && is_resolved) {
+        if let Some(points) = merging::contenders(&hunt.tree, train.rank(), count, options)? {
+            let rounded = train.round(&Options::new().with_tol(FAINT_CHANNEL))?.value;
+            let points = points.into_iter().chain(hunt.best.into_iter().map(|best| best.0)).collect();
+            return ranked(field, &unit, points, count, is_resolved || rounded.ranks() == train.ranks());
+        }
+        hunt.budget = HUNT_WORK;
+        complete = complete || hunt.run()?;
+    }
     let mut points: Vec<Vec<usize>> = hunt.best.into_iter().map(|best| best.0).collect();
     if !complete {
+        let swept = alternation::candidates(unit.train(), options)?;
+        points.extend(swept.into_iter().filter(|point| field.grid().contains(point)));
         points.extend(hunt.tree.beam(1.0, 16 * width.max(count)).into_iter().take(count).map(|best| best.0));
         let rank = options.max_rank().unwrap_or(((3e8 / dims.len() as f64).powf(0.25) as usize).min(32));
         points.extend(by_squaring(
@@ -116,8 +151,7 @@ fn extrema(field: &Field, sign: f64, count: usize, options: &Options) -> Result<
             &options.clone().with_sampling(false).with_max_rank(rank),
         )?);
     }
-    // The limits come from an orthogonal form, whose roundoff on a still larger grid could hide a lone point.
-    ranked(field, &unit, points, count, complete && (train.points().log2() <= 64.0 || train.rank() == 1))
+    ranked(field, &unit, points, count, complete && is_resolved)
 }
 
 /// The `count` of the points at which `unit` is highest, with the values of `field`.
