@@ -7,6 +7,24 @@ use tt_core::{Axis, Error, ErrorKind, Field, Grid, Options, Primitives, Result, 
 use crate::fixation::Fixation;
 
 const MAX_ROOTS: usize = 1_000_000;
+/// The largest error at any point is taken to be this many times the mean error.
+const PEAK_FACTOR: f64 = 8.0;
+/// Values within the field's noise count as zero, so that the noise at a root gives no further roots. That noise
+/// is at least roundoff. A larger error than the upper end is smooth, and would only blur the roots.
+const NOISE: std::ops::RangeInclusive<f64> = 1e-13..=1e-7;
+/// The sign iteration cannot resolve values nearer to zero than this, in units of the root mean square.
+const ITERATED_NOISE: f64 = 1e-8;
+/// A part of the axis this large that is all noise is worth a warning.
+const NOTABLE_SHARE: f64 = 1e-3;
+/// The most places that a warning lists.
+const LISTED: usize = 5;
+
+/// A stretch of one sign, which lasts until the next one starts.
+#[derive(Clone, Copy, Debug)]
+struct Run {
+    start: u64,
+    sign: i8,
+}
 
 /// Where a field changes sign. Touching zero is no change of sign.
 #[derive(Clone, Debug)]
@@ -37,19 +55,47 @@ fn as_curve(field: &Field) -> Result<Field> {
     Field::new(train, Grid::from_sites(vec![axis], &dims.iter().map(|&dim| (0, dim)).collect::<Vec<_>>())?)
 }
 
-/// Every sign change, from the exact sign transform. None is missed, however close two of them lie.
+/// Every sign change that stands out of the field's noise. A place where the field comes within its error of zero
+/// and does not change sign may hide two roots, and gets a warning.
 pub fn roots(field: &Field, options: &Options) -> Result<Roots> {
-    // Values below the field's own noise count as zero, so that the noise at a root gives no further roots.
-    let margin = (8.0 * field.error().unwrap_or(0.0)).clamp(1e-13, 1e-7);
     let curve = as_curve(field)?;
-    let runs =
-        SignDiagram::new(&curve, 0.0, margin, options)?.and_then(|diagram| diagram.runs(4 * MAX_ROOTS));
+    let error = PEAK_FACTOR * field.error().unwrap_or(0.0);
+    let noise = error.clamp(*NOISE.start(), *NOISE.end());
     let too_many =
         || Error::new(ErrorKind::Limit, "the field changes sign too often to list; take a part of the axis");
-    between(
-        &curve,
-        &runs.ok_or_else(too_many)?.into_iter().map(|(start, sign)| (start as u64, sign)).collect::<Vec<_>>(),
-    )
+    let runs = sign_runs(&curve, noise, options)?.ok_or_else(too_many)?;
+    let mut roots = between(&curve, &runs)?;
+    let blurred = if error > noise { sign_runs(&curve, error, options)? } else { None };
+    roots.warnings.extend(touch_warning(&curve, blurred.as_ref().unwrap_or(&runs)));
+    Ok(roots)
+}
+
+/// The runs of the sign, with values within `margin` as zero, unless they are too many.
+fn sign_runs(curve: &Field, margin: f64, options: &Options) -> Result<Option<Vec<Run>>> {
+    let runs = SignDiagram::new(curve, 0.0, margin, options)?.and_then(|diagram| diagram.runs(4 * MAX_ROOTS));
+    let on_axis = |run: &Run| run.start < curve.grid().shape()[0];
+    Ok(runs.map(|runs| {
+        runs.into_iter().map(|(start, sign)| Run { start: start as u64, sign }).filter(on_axis).collect()
+    }))
+}
+
+/// The warning for runs of zeros that have the same sign on both sides.
+fn touch_warning(curve: &Field, runs: &[Run]) -> Option<String> {
+    let axis = &curve.grid().axes()[0];
+    let touches = runs.windows(3).filter(|three| three[1].sign == 0 && three[0].sign == three[2].sign);
+    let places: Vec<f64> =
+        touches.map(|three| axis.coordinate((three[1].start + three[2].start - 1) as f64 / 2.0)).collect();
+    let listed: Vec<String> = places.iter().take(LISTED).map(|place| format!("{place:.6e}")).collect();
+    let more = if places.len() > LISTED {
+        format!(" and {} more places", places.len() - LISTED)
+    } else {
+        String::new()
+    };
+    let warning = format!(
+        "the field touches zero within its error near {}{more}; there may be two roots there, or none",
+        listed.join(", ")
+    );
+    (!places.is_empty()).then_some(warning)
 }
 
 /// The same by the paper's route: the sign iteration, a difference that turns each jump into a peak, and
@@ -59,7 +105,10 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
     let (grid, tight) =
         (curve.grid(), options.clone().with_tol(1e-14).with_max_rank(options.max_rank().unwrap_or(512)));
     let algebra = Algebra::new(primitives, grid, tight.clone());
-    let sign = Field::new(algebra.call("sign", &[curve.train()])?, grid.clone())?;
+    // A tail that has decayed to noise has no sign, and the iteration would amplify the noise until it filled the rank.
+    let noise = (PEAK_FACTOR * field.error().unwrap_or(0.0)).clamp(ITERATED_NOISE, *NOISE.end());
+    let sign = algebra.formula("(a > b) - (a < -b)", &[curve.train(), &algebra.constant(noise)?])?;
+    let sign = Field::new(sign, grid.clone())?;
     let jumps = algebra.sum(&[
         (1.0, shift_left(&sign, 0, Boundary::Nearest, &tight)?.value.train()),
         (-1.0, sign.train()),
@@ -78,13 +127,11 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
     }
     starts.retain(|&start| start < grid.shape()[0]);
     starts.sort_unstable();
-    let runs = starts
-        .iter()
-        .map(|&start| Ok((start, sign.value(&[start])?.round() as i8)))
-        .collect::<Result<Vec<_>>>()?;
+    let runs = runs_from(&sign, &starts)?;
     let mut roots = between(&curve, &runs)?;
+    roots.warnings.extend(touch_warning(&curve, &runs));
     roots.warnings.extend(algebra.tally().warnings);
-    if algebra.formula("a*(1 - a*a)", &[sign.train()])?.norm().value() > 0.1 {
+    if !accounts_for(&runs, &sign, algebra.formula("a*(1 - a*a)", &[sign.train()])?.norm().value())? {
         roots.warnings.push(
             "the sign iteration left points undecided, so roots may be missing or spurious; raise the rank"
                 .into(),
@@ -93,14 +140,52 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
     Ok(roots)
 }
 
-/// The roots between runs of opposite sign, each run given by its first index.
-fn between(curve: &Field, runs: &[(u64, i8)]) -> Result<Roots> {
+/// The runs of a sign that jumps at `starts`. Where a tail fades into the noise it leaves its level too gently to
+/// show as a peak, so a stretch whose ends differ is bisected.
+fn runs_from(sign: &Field, starts: &[u64]) -> Result<Vec<Run>> {
+    let at = |start: u64| Ok::<_, Error>(Run { start, sign: sign.value(&[start])?.round() as i8 });
+    let mut runs = Vec::new();
+    for (k, &start) in starts.iter().enumerate() {
+        let last = at(starts.get(k + 1).unwrap_or(&sign.grid().shape()[0]) - 1)?;
+        let mut run = at(start)?;
+        runs.push(run);
+        // There are three signs, so two changes lead from any one to any other.
+        for _ in 0..2 {
+            let mut other = last;
+            while other.sign != run.sign && other.start - run.start > 1 {
+                let middle = at(run.start.midpoint(other.start))?;
+                *(if middle.sign == run.sign { &mut run } else { &mut other }) = middle;
+            }
+            runs.extend((other.sign != run.sign).then_some(other));
+            run = other;
+        }
+    }
+    runs.dedup_by_key(|run| run.sign);
+    Ok(runs)
+}
+
+/// Whether the runs add up to the sign, but for a few points at its edges. `undecided` is the norm of the sign's
+/// distance from -1, 0 and 1.
+fn accounts_for(runs: &[Run], sign: &Field, undecided: f64) -> Result<bool> {
+    /// An undecided point has a squared distance of about this.
+    const TYPICAL: f64 = 0.05;
+    /// A tail that fades leaves up to this part of the axis undecided.
+    const FADING_SHARE: f64 = 1e-5;
+    let points = sign.grid().shape()[0];
+    let length = |k: usize| (runs.get(k + 1).map_or(points, |next| next.start) - runs[k].start) as f64;
+    let total: f64 = (0..runs.len()).map(|k| f64::from(runs[k].sign) * length(k)).sum();
+    let open = undecided.powi(2) / TYPICAL;
+    let slack = 0.5 + 4.0 * open + ITERATED_NOISE * points as f64;
+    Ok(open <= 0.2 + FADING_SHARE * points as f64 && (total - sign.sum()?.value()).abs() <= slack)
+}
+
+/// The roots between runs of opposite sign.
+fn between(curve: &Field, runs: &[Run]) -> Result<Roots> {
     let axis = &curve.grid().axes()[0];
-    let runs = &runs[..runs.partition_point(|run| run.0 < axis.points())];
     // The last point of the latest run that is not zero, with its sign, and the points in runs of zeros.
     let (mut latest, mut brackets, mut zeros) = (None::<(u64, i8)>, Vec::new(), 0);
-    for (k, &(start, sign)) in runs.iter().enumerate() {
-        let end = runs.get(k + 1).map_or(axis.points(), |next| next.0);
+    for (k, &Run { start, sign }) in runs.iter().enumerate() {
+        let end = runs.get(k + 1).map_or(axis.points(), |next| next.start);
         if sign == 0 {
             zeros += end - start - 1;
             continue;
@@ -122,6 +207,6 @@ fn between(curve: &Field, runs: &[(u64, i8)]) -> Result<Roots> {
     );
     Ok(Roots {
         coordinates: brackets.iter().zip(values.chunks(2)).map(root).collect(),
-        warnings: (share > 1e-3).then_some(warning).into_iter().collect(),
+        warnings: (share > NOTABLE_SHARE).then_some(warning).into_iter().collect(),
     })
 }
