@@ -132,7 +132,7 @@ impl fmt::Debug for Array {
     }
 }
 
-/// A shape as `--shape` takes it.
+/// A shape as the setting `shape` takes it.
 pub(crate) fn describe(shape: &[u64]) -> String {
     shape.iter().map(u64::to_string).collect::<Vec<_>>().join(",")
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use tt_core::{
-    AnyField, Error, Layout, Linked, Options, Outcome, Problem, Registry, Result, ensure, with_field,
+    AnyField, Error, Layout, Linked, Options, Outcome, Problem, Registry, Remedy, Result, ensure, with_field,
 };
 
 use crate::{Array, Input};
@@ -180,8 +180,14 @@ fn detect(input: &Input, wanted: Kind) -> Result<Arc<dyn Encoder>> {
         chosen
     };
     let names = listed.iter().map(|entry| entry.name.as_str()).collect::<Vec<_>>().join(", ");
-    let hint = if wanted == Kind::Field { "give --shape and --dtype for raw numbers, or " } else { "" };
-    Err(Error::invalid(format!("cannot tell the format; {hint}name one of {names} with --encoder")))
+    let hint = if wanted == Kind::Field { "give the shape and dtype of raw numbers, or " } else { "" };
+    let error = Error::invalid(format!("cannot tell the format; {hint}name one of the encoders {names}"));
+    let error = if wanted == Kind::Field {
+        error.remedied_by(Remedy::setting("raw", "shape", "A,B,C"))
+    } else {
+        error
+    };
+    Err(error.remedied_by(Remedy::ChooseEncoder))
 }
 
 /// A built-in format, as a table of its parts.

@@ -1,6 +1,6 @@
 //! Sums over the Boltzmann distribution of a problem.
 
-use tt_core::{Options, Primitive, Problem, Result, Train, ensure};
+use tt_core::{Certainty, Options, Primitive, Problem, Result, Train, ensure};
 
 use crate::boltzmann::{Cooled, exact_factors};
 use crate::model::{Model, Term};
@@ -18,6 +18,10 @@ pub struct Thermal {
     pub marginals: Vec<f64>,
     /// An estimate of the error of `log_partition`. It is 0 for the exact transfer.
     pub error: f64,
+    /// How `error` relates to the true error.
+    pub error_kind: Certainty,
+    /// False if the rank was too low for the sums to be trusted.
+    pub converged: bool,
     /// `transfer` or `train`.
     pub method: String,
     /// What the user should know.
@@ -54,6 +58,8 @@ fn finished(
         marginals,
         error: 0.0,
         method: method.into(),
+        error_kind: Certainty::Exact,
+        converged: true,
         warnings: Vec::new(),
     })
 }
@@ -121,10 +127,11 @@ pub fn thermal_by_train(
         cooled.lost.max((log_partition - coarse).abs()).min(f64::MAX)
     };
     if thermal.error > 0.05 {
+        thermal.converged = false;
         thermal.warnings.push(format!(
             "the rank {rank} is too low for this problem: log Z may be off by {:.2} or more",
             thermal.error
         ));
     }
-    Ok(thermal)
+    Ok(Thermal { error_kind: Certainty::Estimate, ..thermal })
 }

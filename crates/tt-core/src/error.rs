@@ -40,6 +40,13 @@ pub enum Remedy {
         /// Its value, or a word in capitals that stands for one.
         value: String,
     },
+    /// Give a setting the value that the size of a raw file fits.
+    Fit {
+        /// The setting.
+        key: String,
+        /// Its value.
+        value: String,
+    },
     /// Name the encoder.
     ChooseEncoder,
     /// Bind this name to a field or to an axis.

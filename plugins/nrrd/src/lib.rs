@@ -96,7 +96,7 @@ impl Encoder for Nrrd {
         };
         ensure!(
             field("datafile").is_err(),
-            "its data is in another file; read that with --shape, --dtype and --order f"
+            "its data is in another file; read that as raw numbers, with its shape, its dtype and the order f"
         );
         ensure!(
             ["lineskip", "byteskip"].iter().all(|key| field(key).unwrap_or("0") == "0"),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::Value;
-use tt_core::{Error, Result, ensure};
+use tt_core::{Error, Remedy, Result, ensure};
 
 use crate::encoder::Format;
 use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
@@ -58,7 +58,7 @@ fn encode(input: &Input) -> Result<Encoded> {
         None => {
             if snapshots.len() > 1 {
                 input.warn(format!(
-                    "read the first of {} snapshots; choose another with --encoder blastnet:snapshot=ID",
+                    "read the first of {} snapshots; choose another with the setting snapshot",
                     snapshots.len()
                 ));
             }
@@ -78,7 +78,10 @@ fn encode(input: &Input) -> Result<Encoded> {
         variables.retain(|variable| variable.0 == wanted);
         ensure!(!variables.is_empty(), "it has no variable '{wanted}'; it has {names}");
     }
-    ensure!(variables.len() == 1, "it has several variables; name one of {names} with --variable");
+    if variables.len() > 1 {
+        let error = Error::invalid(format!("it has several variables; name one of {names}"));
+        return Err(error.remedied_by(Remedy::setting("blastnet", "variable", "NAME")));
+    }
     let path = input.path().parent().unwrap_or(Path::new(".")).join(variables[0].1);
     let data = Input::open_within(&path, input.limit)?;
     Array::from_input(&data, 0, &shape, Dtype::F32)

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 
 use tt_core::limits::{MAX_RANK, MAX_SITES};
-use tt_core::{AnyField, C64, Core, Error, ErrorKind, Field, Result, Scalar, Train, ensure};
+use tt_core::{AnyField, C64, Core, Error, ErrorKind, Field, Remedy, Result, Scalar, Train, ensure};
 use zip::write::SimpleFileOptions;
 
 use super::npy;
@@ -37,7 +37,13 @@ fn encode(input: &Input) -> Result<Encoded> {
     }
     let field = from_cores(input, &arrays);
     field.map(Encoded::Field).map_err(|error| {
-        Error::invalid(format!("{error}; to compress one of {names}, name it with --variable"))
+        let told = Error::invalid(format!("{error}; to compress one of {names}, name it"));
+        error
+            .remedies()
+            .iter()
+            .cloned()
+            .fold(told, Error::remedied_by)
+            .remedied_by(Remedy::setting("npz", "variable", "NAME"))
     })
 }
 
@@ -108,10 +114,11 @@ fn from_cores(input: &Input, arrays: &[(String, Array)]) -> Result<AnyField> {
         Some(other) => return Err(Error::invalid(format!("the setting cores is lpr or lrp, not '{other}'"))),
         None => {
             let ambiguous = standard.is_ok() && quimb.is_ok() && arrays[0].1.shape().len() == 2;
-            ensure!(
-                !ambiguous,
-                "its cores fit both (left, site, right) and (left, right, site); convert them with compress --encoder npz:cores=lpr or npz:cores=lrp"
-            );
+            if ambiguous {
+                let message = "its cores fit both (left, site, right) and (left, right, site); compress them with their order given";
+                let orders = ["lpr", "lrp"].map(|order| Remedy::setting("npz", "cores", order));
+                return Err(orders.into_iter().fold(Error::invalid(message), Error::remedied_by));
+            }
             standard.is_err() && quimb.is_ok()
         }
     };

@@ -1,6 +1,6 @@
 //! Tables of numbers as text: rows and columns become the two axes.
 
-use tt_core::{Error, Result, ensure};
+use tt_core::{Error, Remedy, Result, ensure};
 
 use crate::encoder::Format;
 use crate::text::{head, plain_exponent, quoted};
@@ -104,12 +104,17 @@ fn has_decimal_comma(rows: &[(usize, Vec<&str>)], separator: char) -> Result<boo
     }
     // Semicolons are what spreadsheets write where the comma is the decimal mark.
     match undecided {
-        Some((line, cell)) if separator != ';' => Err(Error::invalid(format!(
-            "line {line}: the comma in {} may be a decimal mark or may group thousands; say which with --encoder table:decimal=comma or table:decimal=point",
+        Some((line, cell)) if separator != ';' => Err(undecided_mark(format!(
+            "line {line}: the comma in {} may be a decimal mark or may group thousands; say which",
             quoted(cell)
         ))),
         _ => Ok(undecided.is_some()),
     }
+}
+
+fn undecided_mark(message: String) -> Error {
+    let marks = ["comma", "point"].map(|mark| Remedy::setting("table", "decimal", mark));
+    marks.into_iter().fold(Error::invalid(message), Error::remedied_by)
 }
 
 fn encode(input: &Input) -> Result<Encoded> {
@@ -181,13 +186,12 @@ fn encode(input: &Input) -> Result<Encoded> {
         && rows.iter().all(|(_, cells)| {
             cells.len() == 2 && cells[1].bytes().all(|b| b.is_ascii_digit()) && !cells[0].contains('.')
         })
+        && header.as_ref().is_none_or(|(_, cells)| cells.len() != 2)
     {
-        let advice = "may be two columns, or one with a decimal comma; say which with --encoder table:decimal=point or table:decimal=comma";
-        ensure!(
-            header.as_ref().is_some_and(|(_, cells)| cells.len() == 2),
-            "line {first_line}: {} {advice}",
-            quoted(&rows[0].1.join(","))
-        );
+        let row = quoted(&rows[0].1.join(","));
+        return Err(undecided_mark(format!(
+            "line {first_line}: {row} may be two columns, or one with a decimal comma; say which"
+        )));
     }
     let decimal_comma = stated_comma.map_or_else(|| has_decimal_comma(&rows, separator), Ok)?;
     let names = header.map(|(_, cells)| cells).filter(|cells| cells.len() == width).unwrap_or_default();
@@ -195,19 +199,22 @@ fn encode(input: &Input) -> Result<Encoded> {
 
     let mut values = Vec::with_capacity(rows.len().min(text.len() / width + 1) * columns.len());
     for (line, cells) in &rows {
-        ensure!(
-            cells.len() == width,
-            "line {line}: {} cells, but line {first_line} has {width}; skip a title with --encoder table:skip=LINES",
-            cells.len()
-        );
+        if cells.len() != width {
+            let message = format!(
+                "line {line}: {} cells, but line {first_line} has {width}; skip any title",
+                cells.len()
+            );
+            return Err(Error::invalid(message).remedied_by(Remedy::setting("table", "skip", "LINES")));
+        }
         for column in columns.clone() {
             let value = number(cells[column], decimal_comma).filter(|value| value.is_finite());
             values.push(value.ok_or_else(|| {
                 Error::invalid(format!(
-                    "line {line}, column {}: {} is not a finite number; mend it, or read one column with --encoder table:column=NAME",
+                    "line {line}, column {}: {} is not a finite number; mend it, or read one column",
                     column + 1,
                     quoted(cells[column])
                 ))
+                .remedied_by(Remedy::setting("table", "column", "NAME"))
             })?);
         }
     }

@@ -27,6 +27,13 @@ fn padding_warning(field: &AnyField, output: &Path) -> Option<String> {
     lost.then(|| format!("bare cores have no grid, so they include the points that pad {} to powers of two; a .tt file keeps the shape", field.grid()))
 }
 
+/// The total error is shown beside a result's own once it is this many times as large.
+const NOTABLE_TOTAL: f64 = 1.05;
+
+fn field_error(field: &AnyField) -> Option<f64> {
+    with_field!(field, field => field.error())
+}
+
 /// Saves a result and reports on it.
 pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> Result<Reply> {
     let Outcome { value: field, mut report, .. } = outcome;
@@ -40,14 +47,20 @@ pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> 
     }
     let json = json!({
         "output": output.display().to_string(), "shape": field.grid().shape(), "ranks": report.ranks, "error": report.error,
+        "error_kind": report.error_kind().to_string(), "total_error": field_error(&field),
         "converged": report.converged, "method": report.method, "iterations": report.iterations,
     });
     let state = if report.converged { "" } else { ", not converged" };
+    let is_larger = |total: &f64| *total > NOTABLE_TOTAL * report.error;
+    let total = field_error(&field)
+        .filter(is_larger)
+        .map_or(String::new(), |total| format!("; {total:.2e} with the inputs' errors"));
     let text = format!(
-        "{}: {}, rank {rank}, error {:.2e} ({}{state})",
+        "{}: {}, rank {rank}, error {:.2e} ({}, {}{state}){total}",
         output.display(),
         field.grid(),
         report.error,
+        report.error_kind(),
         report.method
     );
     let reply = Reply::receipt(json, text).warned(report.warnings).warned(padding_warning(&field, output));

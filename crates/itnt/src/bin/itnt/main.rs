@@ -2,12 +2,12 @@
 
 #![forbid(unsafe_code)]
 
+mod advice;
 mod args;
 mod fields;
 mod operators;
 mod problems;
 mod reply;
-mod runs;
 mod session;
 
 use std::process::ExitCode;
@@ -30,7 +30,7 @@ fn main() -> ExitCode {
     {
         Ok(status) => ExitCode::from(status),
         Err(error) => {
-            complain("error", &error.to_string());
+            complain("error", &advice::with_advice(&error));
             ExitCode::from(if error.kind() == ErrorKind::Cancelled { session::INTERRUPTED } else { 1 })
         }
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
+use itnt::checkpoint::{self, bits};
 use itnt::io::{self, Kind};
 use itnt::opt::Solution;
 use itnt::prelude::*;
@@ -11,7 +12,6 @@ use serde_json::json;
 
 use crate::args::{self, Format, ProblemFile, Solve};
 use crate::reply::{Reply, SHORT, abridged};
-use crate::runs::{self, bits};
 use crate::session::Session;
 
 fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<String>)> {
@@ -48,25 +48,25 @@ pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
         .with_target(args.target);
     if let Some(path) = args.checkpoint.clone() {
         solver = solver
-            .resuming(path.exists().then(|| runs::read(&path)).transpose()?)
-            .with_checkpoint(move |state| runs::write(state, &path));
+            .resuming(path.exists().then(|| checkpoint::load(&path)).transpose()?)
+            .with_checkpoint(move |state| checkpoint::save(state, &path));
     }
     let solution = solver.solve(&problem)?;
-    Ok(if args.format == Format::Mse { evaluation_format(&solution) } else { describe(&solution) }
+    Ok(if args.format == Format::Mse { evaluation_format(&solution) } else { describe(&solution) }?
         .warned(warnings))
 }
 
 pub fn merge(paths: &[PathBuf]) -> Result<Reply> {
-    let mut merged = runs::read(&paths[0])?;
+    let mut merged = checkpoint::load(&paths[0])?;
     for path in &paths[1..] {
-        merged.merge(&runs::read(path)?).map_err(|error| {
+        merged.merge(&checkpoint::load(path)?).map_err(|error| {
             error.within(format!("cannot merge {} and {}", paths[0].display(), path.display()))
         })?;
     }
-    Ok(describe(&merged))
+    describe(&merged)
 }
 
-fn describe(solution: &Solution) -> Reply {
+fn describe(solution: &Solution) -> Result<Reply> {
     let mut lines = Vec::new();
     if let Some(best) = solution.candidates.first() {
         lines.push(format!(
@@ -99,13 +99,12 @@ fn describe(solution: &Solution) -> Reply {
         );
     }
     let status = if solution.candidates.is_empty() && !solution.unsatisfiable { SHORT } else { 0 };
-    Reply {
-        status,
-        ..Reply::answer(runs::to_json(solution), lines.join("\n")).warned(solution.warnings.clone())
-    }
+    let json = serde_json::from_str(&checkpoint::to_json(solution)?)
+        .map_err(|error| Error::invalid(error.to_string()))?;
+    Ok(Reply { status, ..Reply::answer(json, lines.join("\n")).warned(solution.warnings.clone()) })
 }
 
-fn evaluation_format(solution: &Solution) -> Reply {
+fn evaluation_format(solution: &Solution) -> Result<Reply> {
     let (verdict, status) = match (solution.candidates.is_empty(), solution.certified, solution.unsatisfiable)
     {
         (true, _, true) => ("UNSATISFIABLE", 20),
@@ -116,7 +115,7 @@ fn evaluation_format(solution: &Solution) -> Reply {
     let text = solution.candidates.first().map_or(format!("s {verdict}"), |best| {
         format!("o {}\ns {verdict}\nv {}", best.objective, bits(&best.assignment))
     });
-    Reply { text, status, ..describe(solution) }
+    Ok(Reply { text, status, ..describe(solution)? })
 }
 
 pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply> {
@@ -127,10 +126,10 @@ pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply
         itnt::opt::thermal
     };
     let sums = route(&problem, beta, &session.engine, &session.options)?;
-    let converged = sums.warnings.is_empty() && session.options.tol().is_none_or(|tol| sums.error <= tol);
+    let converged = sums.converged && session.options.tol().is_none_or(|tol| sums.error <= tol);
     let json = json!({
         "log_partition": sums.log_partition, "mean_energy": sums.mean_energy, "marginals": sums.marginals,
-        "error": sums.error, "method": sums.method, "converged": converged,
+        "error": sums.error, "error_kind": sums.error_kind.to_string(), "method": sums.method, "converged": converged,
     });
     let marginals = abridged(sums.marginals.iter().map(|marginal| format!("{marginal:.3}")));
     let text = format!(

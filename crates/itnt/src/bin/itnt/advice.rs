@@ -1,0 +1,27 @@
+//! The library's remedies, in the words of the command line.
+
+use itnt::tt::{Error, Remedy};
+
+/// The settings that `compress` has flags of their own for.
+const FLAGS: [&str; 5] = ["shape", "dtype", "order", "offset", "variable"];
+
+fn flag(remedy: &Remedy) -> Option<String> {
+    Some(match remedy {
+        Remedy::Setting { key, value, .. } if FLAGS.contains(&key.as_str()) => format!("--{key} {value}"),
+        Remedy::Setting { encoder, key, value } => format!("--encoder {encoder}:{key}={value}"),
+        Remedy::Fit { key, value } => format!("--{key} {value}"),
+        Remedy::ChooseEncoder => "--encoder NAME".into(),
+        Remedy::Bind(name) => format!("{name}=FILE or --axis {name}=LO:HI:BITS"),
+        _ => return None,
+    })
+}
+
+/// An error's message, followed by the flags that may get past it.
+pub fn with_advice(error: &Error) -> String {
+    let flags: Vec<String> = error.remedies().iter().filter_map(flag).collect();
+    match error.remedies().iter().all(|remedy| matches!(remedy, Remedy::Fit { .. })) {
+        _ if flags.is_empty() => error.to_string(),
+        true => format!("{error} ({} would fit)", flags.join(" or ")),
+        false => format!("{error} (use {})", flags.join(" or ")),
+    }
+}
