@@ -1,6 +1,7 @@
 //! itnt's side of the benchmarks. `benches/run` calls it once for each measurement, and reads one JSON object.
 
 mod anneal;
+mod hard;
 
 use std::io::Write;
 use std::time::Instant;
@@ -207,6 +208,7 @@ fn main() -> Result<()> {
         ["abi", input, library, rank] => abi(input, library, rank),
         ["generate", shape, output] => generate(shape, output),
         ["compress", input, shape, rank, output] => compress(input, shape, rank, output),
+        ["hard", first, each] => hard::run(number(first)?, number(each)?),
         ["anneal", input, goal] => annealing(input, goal),
         ["analyse", input, rank] => analyse(input, rank),
         _ => Err(Error::invalid("this program is run by benches/run")),

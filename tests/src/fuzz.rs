@@ -45,13 +45,24 @@ pub fn train(bytes: &[u8]) {
     read_with(&crate::files::framed(1, bytes), Kind::Field, &[]);
 }
 
-/// An expression in `x`. What it gives must be finite.
+/// An expression in `x`. Its values must be those that it has at each point alone, to within the stated error.
 pub fn expression(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
-    if Expression::parse(&text).is_ok() {
-        let inputs = Inputs::new().axis(Axis::interval("x", -1.0, 3.0, 4).unwrap());
-        if let Ok(outcome) = Evaluator::new(small()).evaluate(&text, &inputs) {
-            assert!(outcome.report.error.is_finite() || !outcome.report.converged);
-        }
-    }
+    let values = |axis: Axis| {
+        let outcome = Evaluator::new(small()).evaluate(&text, &Inputs::new().axis(axis)).ok()?;
+        Some((with_field!(&outcome.value, field => field.to_complex().to_dense()).unwrap(), outcome.report))
+    };
+    let axis = Axis::interval("x", -1.0, 3.0, 4).unwrap();
+    let Some((got, report)) = Expression::parse(&text).ok().and_then(|_| values(axis.clone())) else {
+        return;
+    };
+    assert!(report.error.is_finite() || !report.converged);
+    let alone =
+        |i: u8| Some(values(Axis::new(1).named("x").spaced(axis.coordinate(f64::from(i)), 1.0))?.0[0]);
+    let Some(want) = (0..16).map(alone).collect::<Option<Vec<C64>>>() else { return };
+    let size = want.iter().map(|value| value.norm()).fold(0.0, f64::max);
+    let distance = got.iter().zip(&want).map(|(got, want)| (got - want).norm()).fold(0.0, f64::max);
+    // Terms of a sum that cancel leave roundoff of their own size, which the numbers in the text bound.
+    let roundoff = 1e-9 * size.max(1.0);
+    assert!(!size.is_finite() || distance <= 4.0 * size * report.error + roundoff, "{got:?} {want:?}");
 }

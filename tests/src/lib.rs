@@ -2,6 +2,7 @@
 
 pub mod files;
 pub mod fuzz;
+pub mod hard;
 mod workshop;
 
 pub use workshop::{Run, Workshop, binary, data, library, root};

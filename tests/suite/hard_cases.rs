@@ -1,6 +1,7 @@
 //! No result is wrong in silence: it is right, or its error is reported within a factor of 3, or it did not converge.
 
 use itnt::prelude::*;
+use itnt_tests::hard::FAMILIES;
 
 use crate::{Formula, error_of, eval, on_axis, points};
 
@@ -75,7 +76,14 @@ fn a_rank_far_too_low_shows_in_the_error() {
             let evaluator = Evaluator::new(Options::new().with_max_rank(rank)).with_method(method);
             match evaluator.evaluate(expression, &on_axis(0.0, 1.0, 21)) {
                 Ok(got) => honest(&got.map(|field| field.into_real().unwrap()), &want, expression),
-                Err(error) => assert!(method == Method::Iterative, "{expression}: {error}"),
+                // At such a rank the denominator's train reaches zero, and the iteration says so.
+                Err(error) => assert!(
+                    method == Method::Iterative
+                        && expression.starts_with("1/")
+                        && error.kind() == itnt::tt::ErrorKind::Domain
+                        && error.to_string().contains("cannot invert"),
+                    "{expression}: {error}"
+                ),
             }
         }
     }
@@ -108,4 +116,24 @@ fn a_curved_region_on_a_very_fine_grid_is_as_good_as_on_a_coarse_one() {
         "{error} {:?}",
         fine.report
     );
+}
+
+#[test]
+fn a_slice_of_the_hard_families_is_right_or_says_why_not() {
+    let trials: Vec<_> =
+        FAMILIES.iter().flat_map(|family| (0..2).map(|seed| family.run(seed).unwrap())).collect();
+    trials.iter().for_each(|trial| assert!(!trial.is_wrong_in_silence(), "{trial:?}"));
+    let right: Vec<_> = trials.iter().filter(|trial| trial.is_right()).collect();
+    assert!(10 * right.len() >= 9 * trials.len(), "{trials:#?}");
+    assert!(10 * right.iter().filter(|trial| trial.warns()).count() <= right.len(), "{right:#?}");
+}
+
+#[test]
+fn clean_points_do_not_vouch_for_a_jump() {
+    let inputs = (0..8)
+        .map(|k| Axis::interval(&format!("x{k}"), 0.0, 1.0, 8).unwrap())
+        .fold(Inputs::new(), Inputs::axis);
+    let got = eval("x0+x1+x2+x3+x4+x5+x6+x7 > 4", &inputs, Method::Cross, &Options::new().with_tol(1e-8));
+    assert!(got.report.error > 1e-3 && !got.report.converged, "{:?}", got.report);
+    assert_eq!(got.report.error_kind(), itnt::tt::Certainty::Estimate);
 }

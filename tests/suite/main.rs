@@ -6,6 +6,8 @@ mod flame;
 mod functions;
 mod fuzzing;
 mod hard_cases;
+mod inherited_error;
+mod known_faults;
 mod laws;
 mod limits;
 mod linear;
