@@ -8,7 +8,7 @@ COUNTS = ["cases", "right", "right_and_warned", "silent", "seconds"]
 
 
 def run(report: Report) -> None:
-    rows = itnt("hard", 0, CASES_EACH)["families"]
+    rows = itnt("hard", 0, CASES_EACH, "")["families"]
     report.table(
         "Hard families", "family", "cases", "right", "right, with a warning", "wrong in silence", "s"
     )

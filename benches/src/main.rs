@@ -208,7 +208,7 @@ fn main() -> Result<()> {
         ["abi", input, library, rank] => abi(input, library, rank),
         ["generate", shape, output] => generate(shape, output),
         ["compress", input, shape, rank, output] => compress(input, shape, rank, output),
-        ["hard", first, each] => hard::run(number(first)?, number(each)?),
+        ["hard", first, each, name] => hard::run(number(first)?, number(each)?, name),
         ["anneal", input, goal] => annealing(input, goal),
         ["analyse", input, rank] => analyse(input, rank),
         _ => Err(Error::invalid("this program is run by benches/run")),

@@ -35,6 +35,13 @@ fn narrow_features_are_found() {
 }
 
 #[test]
+fn samples_whose_squares_underflow_do_not_stall_the_cross() {
+    let family = FAMILIES.iter().find(|family| family.name == "peaks that do not separate").unwrap();
+    let trial = family.run(39).unwrap();
+    assert!(trial.is_right() && !trial.is_wrong_in_silence(), "{trial:?}");
+}
+
+#[test]
 fn a_tiny_region_of_a_stored_field_is_found() {
     let grid = Grid::new(&[1500, 1400], Layout::Interleaved).unwrap();
     let value = |i: i32| {

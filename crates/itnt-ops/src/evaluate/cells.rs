@@ -190,6 +190,12 @@ impl<'a> Splitter<'a> {
                 }
                 let spread =
                     self.program.outputs.iter().map(|&output| limits[output].width()).fold(0.0, f64::hypot);
+                let size = |end: fn(Interval) -> f64| {
+                    self.program.outputs.iter().map(|&output| end(limits[output].abs())).fold(0.0, f64::hypot)
+                };
+                if self.fields.is_empty() {
+                    self.strata.limit(id, size(Interval::low), size(Interval::high));
+                }
                 let is_rough = !is_point && spread > 0.0 && self.is_crossed(&limits);
                 if is_rough {
                     self.strata.mark_rough(id, spread);

@@ -64,7 +64,7 @@ pub(super) fn follow<T: Scalar>(
 /// Whether an error says only that this route cannot do the job. The iteration also trips over values that a
 /// branch not taken, or its own steps, put outside a domain.
 fn is_failure_of_route(route: RouteKind, kind: ErrorKind) -> bool {
-    kind == ErrorKind::Limit
+    matches!(kind, ErrorKind::Limit | ErrorKind::Diverged)
         || route == RouteKind::Iteration && !matches!(kind, ErrorKind::Cancelled | ErrorKind::Plugin)
 }
 
@@ -95,7 +95,7 @@ fn attempt<T: Scalar>(
         rank: outcome.value.rank(),
         rank_cap,
         doubt: trouble(&outcome.report.doubts),
-        is_polynomial: job.setting.program.is_polynomial(),
+        functions: job.setting.program.function_count(),
         can_refine,
     };
     Ok(Some(Checked { outcome, measurement, route }))

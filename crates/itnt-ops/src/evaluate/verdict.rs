@@ -8,6 +8,8 @@ const NEGLIGIBLE: f64 = 1e-9;
 const NEAR_FLOOR: f64 = 1.5;
 /// Above this rank, the iteration takes too long to be a fallback.
 const ITERATED_RANK: usize = 64;
+/// Each function takes the iteration some hundreds of products, so with more than this many it takes too long too.
+const ITERATED_FUNCTIONS: usize = 6;
 /// A polynomial needs only a few products, so it may be iterated up to this rank.
 const POLYNOMIAL_RANK: usize = 128;
 /// A sampled polynomial with an error above this may be fitting noise.
@@ -25,7 +27,8 @@ pub(super) struct Measurement {
     pub rank: usize,
     pub rank_cap: usize,
     pub doubt: Trouble,
-    pub is_polynomial: bool,
+    /// The calls of the expression that need more than sums and products.
+    pub functions: usize,
     /// Whether the route could do better with more careful steps.
     pub can_refine: bool,
 }
@@ -72,9 +75,10 @@ impl Measurement {
             RouteKind::Visit => !self.converged || self.doubt != Trouble::None || self.rank < self.rank_cap,
             RouteKind::Iteration => {
                 let is_short = !self.converged && self.rank < self.rank_cap && self.doubt != Trouble::Support;
+                let is_quick = self.rank <= ITERATED_RANK && self.functions <= ITERATED_FUNCTIONS;
                 let is_noisy_polynomial =
-                    self.is_polynomial && self.is_noisy() && self.rank <= POLYNOMIAL_RANK;
-                self.error > NEGLIGIBLE && (is_short && self.rank <= ITERATED_RANK || is_noisy_polynomial)
+                    self.functions == 0 && self.is_noisy() && self.rank <= POLYNOMIAL_RANK;
+                self.error > NEGLIGIBLE && (is_short && is_quick || is_noisy_polynomial)
             }
             _ => self.error > NEGLIGIBLE,
         }
@@ -120,7 +124,7 @@ mod tests {
         rank: 20,
         rank_cap: 100,
         doubt: Trouble::None,
-        is_polynomial: false,
+        functions: 1,
         can_refine: false,
     };
     const SHORT: Measurement = Measurement { error: 1e-2, converged: false, ..GOOD };
@@ -130,7 +134,7 @@ mod tests {
     fn each_kind_of_result_has_its_verdict() {
         let noisy = Measurement { doubt: Trouble::Sampling, ..CAPPED };
         let unsupported = Measurement { doubt: Trouble::Support, ..SHORT };
-        let cases: [(&str, Measurement, &[RouteKind], Verdict); 14] = [
+        let cases: [(&str, Measurement, &[RouteKind], Verdict); 15] = [
             ("within the tolerance", GOOD, &[Cross], Verdict::Accept),
             ("sampled up to the cap", CAPPED, &[Visit, Iteration], Verdict::Accept),
             ("cut at the cap", Measurement { cut: Some(9e-3), ..CAPPED }, &[Cross], Verdict::Accept),
@@ -139,14 +143,15 @@ mod tests {
             ("short on a small grid", SHORT, &[Visit, Iteration], Verdict::Try(0)),
             ("short at a low rank", SHORT, &[Iteration], Verdict::Try(0)),
             ("short at a high rank", Measurement { rank: 80, ..SHORT }, &[Iteration], Verdict::GiveUp),
+            (
+                "short with many functions",
+                Measurement { functions: 30, ..SHORT },
+                &[Iteration],
+                Verdict::GiveUp,
+            ),
             ("short with no route left", SHORT, &[], Verdict::GiveUp),
             ("a noisy function", noisy, &[Iteration], Verdict::GiveUp),
-            (
-                "a noisy polynomial",
-                Measurement { is_polynomial: true, ..noisy },
-                &[Iteration],
-                Verdict::Try(0),
-            ),
+            ("a noisy polynomial", Measurement { functions: 0, ..noisy }, &[Iteration], Verdict::Try(0)),
             ("too few points", unsupported, &[Iteration], Verdict::GiveUp),
             ("too few points on a small grid", unsupported, &[Iteration, Visit], Verdict::Try(1)),
             ("ties", Measurement { doubt: Trouble::Ambiguity, ..SHORT }, &[Cross], Verdict::GiveUp),

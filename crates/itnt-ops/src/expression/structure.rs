@@ -51,6 +51,14 @@ impl Program {
         self.only(&self.outputs, |shape| matches!(shape, Shape::Linear(_) | Shape::Polynomial))
     }
 
+    /// How many calls of the outputs need more than sums and products.
+    pub fn function_count(&self) -> usize {
+        let is_function = |node: &NodeId| {
+            !matches!(self.nodes[*node].shape(), None | Some(Shape::Linear(_) | Shape::Polynomial))
+        };
+        self.needed(&self.outputs).into_iter().filter(is_function).count()
+    }
+
     /// Whether these nodes have a jump or a kink.
     pub fn is_rough(&self, roots: &[NodeId]) -> bool {
         let is_rough = |node: NodeId| {

@@ -1,9 +1,10 @@
 //! Measuring a result's error: on every point where that is affordable, and on fresh points elsewhere.
 
 use super::Cross;
+use super::enumerate::ratio;
 use super::sample::{Batch, Tally};
 use super::tuning::*;
-use crate::{Doubt, Options, Report, Result, Scalar, Train};
+use crate::{Doubt, Options, Report, Result, Scalar, Scaled, Train};
 
 /// What a check found. All errors are relative.
 pub(super) struct Check {
@@ -57,6 +58,8 @@ struct Estimate {
     top_share: f64,
     unseen: f64,
     tolerance: f64,
+    /// Whether its error may lie on few points, as that of a formula with narrow features does.
+    is_peaked: bool,
 }
 
 impl Estimate {
@@ -69,7 +72,10 @@ impl Estimate {
         let rests_on_one = self.top_share >= SETTLED_SHARE && self.error >= SETTLED_SHARE * self.tolerance;
         let batches_to_support = self.batches as f64 * (self.unseen / self.error.max(self.tolerance)).powi(2);
         let can_be_supported = self.is_unsupported() && batches_to_support < SUPPORTING_BATCHES as f64;
-        rests_on_one && self.batches < SETTLING_BATCHES || can_be_supported
+        let rests_on_few = self.is_peaked && self.top_share >= PEAKED_SHARE && self.error > NEGLIGIBLE;
+        rests_on_one && self.batches < SETTLING_BATCHES
+            || rests_on_few && self.batches < PEAKED_BATCHES
+            || can_be_supported
     }
 }
 
@@ -126,14 +132,30 @@ impl<T: Scalar> Cross<'_, T> {
                 top_share: tally.top_share(),
                 unseen: if may_lack_patterns { batch.unseen(batches, &tally) } else { 0.0 },
                 tolerance: options.target_tol(),
+                is_peaked: may_lack_patterns && self.strata.is_some_and(|strata| strata.leaf_count() > 1),
             };
             if estimate.is_unsupported() && visit_is_affordable {
                 return self.visit_both(train, rival, options);
             }
             if !estimate.needs_more_points() {
-                return Ok(tally.into_check(estimate.unseen));
+                let squared_norm = tally.squared_norm(batches);
+                return Ok(self.with_cell_norms(tally.into_check(estimate.unseen), train, squared_norm));
             }
         }
+    }
+
+    /// Raises a sampled error to what the train's norms on the cells prove, and adds the worst cells' points.
+    fn with_cell_norms(&self, mut check: Check, train: &Train<T>, squared_norm: Scaled) -> Check {
+        let mismatch =
+            self.strata.and_then(|strata| strata.mismatch(train, &self.grid, CELL_NORM_WORK, PINS / 2));
+        if let Some(mismatch) = mismatch.filter(|_| !squared_norm.is_zero()) {
+            let proven = ratio(mismatch.squared_error, squared_norm);
+            if proven > PROVEN_SHARE * check.error {
+                check.error = check.error.max(proven);
+                check.worst.splice(..0, mismatch.points);
+            }
+        }
+        check
     }
 
     fn visit_both(&self, train: &Train<T>, rival: Option<&Train<T>>, options: &Options) -> Result<Check> {
@@ -178,12 +200,17 @@ mod tests {
     use super::*;
 
     const SETTLED: Estimate =
-        Estimate { batches: 1, error: 1e-3, top_share: 0.01, unseen: 0.0, tolerance: 1e-3 };
+        Estimate { batches: 1, error: 1e-3, top_share: 0.01, unseen: 0.0, tolerance: 1e-3, is_peaked: false };
 
     #[test]
     fn more_points_are_drawn_only_where_they_can_help() {
         let cases = [
             ("settled", SETTLED, false),
+            (
+                "rests on a few points near peaks",
+                Estimate { top_share: 0.1, is_peaked: true, ..SETTLED },
+                true,
+            ),
             ("rests on one point", Estimate { top_share: 0.9, ..SETTLED }, true),
             (
                 "one point, far below the tolerance",

@@ -51,6 +51,11 @@ impl Tally {
         ratio(self.total(|sample| sample.error), self.total(|sample| sample.norm))
     }
 
+    /// The squared norm of the function, from the points of so many batches.
+    pub fn squared_norm(&self, batches: usize) -> Scaled {
+        self.total(|sample| sample.norm) / Scaled::from(batches as f64)
+    }
+
     pub fn top_share(&self) -> f64 {
         self.share_of_largest(|sample| sample.error)
     }
@@ -145,7 +150,7 @@ impl<'a, T: Scalar> Batch<'a, T> {
     pub fn unseen(&self, batches: usize, tally: &Tally) -> f64 {
         let Some(shares) = self.shares.as_ref().filter(|shares| shares.rough_share > 0.0) else { return 0.0 };
         let rough_draws = shares.rough_share * (batches * self.strata_draws) as f64;
-        let norm = tally.total(|sample| sample.norm) / Scaled::from(batches as f64);
+        let norm = tally.squared_norm(batches);
         let by_cells = ratio(shares.at_stake * (UNSEEN_POINTS / rough_draws).into(), norm);
         // Limits on a cell can be far too wide. A wrong point is seldom off by more than a typical value.
         by_cells.min((UNSEEN_POINTS / tally.0.len() as f64).sqrt())
@@ -197,6 +202,7 @@ impl<'a, T: Scalar> Batch<'a, T> {
         if let Some(shares) = &self.shares {
             indices.extend(shares.draw(self.strata_draws, rng));
         }
+        indices.retain(|index| grid.is_valid(index));
         points.extend(indices.iter().map(|index| grid.digits(index)));
 
         let values =

@@ -9,7 +9,7 @@ use crate::linalg::{Cut, Matrix, product, range, rows, simd};
 use crate::scaled::{normalise, shift};
 use crate::train::Frames;
 use crate::train::round::relative;
-use crate::{Core, Options, Result, Scalar};
+use crate::{Core, Error, ErrorKind, Options, Result, Scalar};
 
 /// How wide and how fine the sweeps work.
 pub(super) struct Settings {
@@ -146,12 +146,19 @@ impl<T: Scalar> Side<'_, T> {
             product(inverse.view(), Matrix::new(inverse.cols, children.dim * width, values).view())
                 .with_cols(width)
         };
-        let coefficients = fit(values);
+        let mut coefficients = fit(values);
+        // Far from a steep peak the basis can miss the largest sample, and squares of the rest would underflow.
+        let fitted_exponent = normalise(&mut coefficients.data);
         let noise = noise.map_or(0.0, |mut noise| {
             shift(&mut noise, -exponent);
-            fit(noise).squared_norm()
+            let mut fitted = fit(noise);
+            shift(&mut fitted.data, -fitted_exponent);
+            fitted.squared_norm()
         });
         let total = coefficients.squared_norm();
+        if !total.is_finite() {
+            return Err(Error::new(ErrorKind::Diverged, "cross interpolation broke down; try another seed"));
+        }
         let (kept, missed) = range(
             coefficients.view(),
             Cut::new(settings.working_rank, noise.max(settings.bond_tol.powi(2) * total)),

@@ -69,3 +69,11 @@ pub(super) const SETTLED_SHARE: f64 = 0.3;
 pub(super) const UNRELIABLE_SHARE: f64 = 0.6;
 /// If `n` random points are all right, then with 95% confidence fewer than this many in `n` are wrong.
 pub(super) const UNSEEN_POINTS: f64 = 3.0;
+/// Around narrow features the errors have a heavy tail, so an estimate needs about one over this many points that
+/// matter, and gets up to so many batches to find them.
+pub(super) const PEAKED_SHARE: f64 = 0.03;
+pub(super) const PEAKED_BATCHES: usize = 12;
+/// Multiply-adds that a check spends on the result's norms on the cells.
+pub(super) const CELL_NORM_WORK: f64 = 4e9;
+/// Cells whose norms prove this part of the sampled error are worth their pins.
+pub(super) const PROVEN_SHARE: f64 = 0.5;

@@ -237,7 +237,7 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix
             }
         }
         found.append(&new.view().t().to_matrix());
-        if found.rows == limit || cut.allowed >= floor {
+        if found.rows == limit || cut.allowed >= floor || pivoted.pivots.is_empty() {
             return (found.view().t().to_matrix(), pivoted.rest);
         }
         let residual = residual.get_or_insert_with(|| a.to_matrix());
