@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use tt_core::{Axis, C64, Field, Grid, Options, Outcome, Result, Scalar, ensure};
 
-use crate::linear::{along, combined};
+use crate::linear::{along, check_plain, combined};
 
 /// Enough to interpolate one period to roundoff.
 const NODES: usize = 24;
@@ -31,6 +31,7 @@ fn transform(mut field: Field<C64>, sign: f64, options: &Options) -> Result<Outc
     let grid = field.grid().clone();
     let binary = !grid.is_padded() && grid.dims().iter().all(|&dim| dim <= 2);
     ensure!(binary, "the Fourier transform needs a power of two points on each axis, and the grid is {grid}");
+    (0..grid.axes().len()).try_for_each(|axis| check_plain(&grid, axis))?;
     let nodes: Vec<f64> =
         (0..NODES).map(|k| (1.0 - (PI * k as f64 / (NODES - 1) as f64).cos()) / 2.0).collect();
     let lagrange = |k: usize, x: f64| {

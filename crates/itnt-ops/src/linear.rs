@@ -87,6 +87,16 @@ pub(crate) fn along<T: Scalar>(
     rescaled(train.cores().iter().zip(grid.sites()).enumerate().map(core).collect::<Result<_>>()?, train)
 }
 
+/// These operators take one step for a whole axis, and a value at every point.
+pub(crate) fn check_plain(grid: &Grid, axis: usize) -> Result<()> {
+    ensure!(
+        grid.axes()[axis].listed().is_none(),
+        "axis {axis} is not evenly spaced, which this operator needs"
+    );
+    ensure!(grid.missing().is_none(), "the field has missing values, which this operator cannot skip");
+    Ok(())
+}
+
 /// The train of `cores` with the exponent of `original`.
 fn rescaled<T: Scalar>(cores: Vec<Core<T>>, original: &Train<T>) -> Result<Train<T>> {
     Ok(Train::new(cores)?.scaled(tt_core::Scaled::new(T::ONE, original.exponent())))
@@ -111,6 +121,7 @@ fn edge<T: Scalar>(field: &Field<T>, axis: usize, upper: bool, boundary: Boundar
 fn neighbour<T: Scalar>(field: &Field<T>, axis: usize, upper: bool, boundary: Boundary) -> Result<Train<T>> {
     let grid = field.grid();
     grid.check_axis(axis)?;
+    check_plain(grid, axis)?;
     let len = grid.axes()[axis].points();
     // The state is the carry of adding 1 to the lower of the two indices.
     let carry = |dim: usize, before: usize, out: usize, digit: usize, after: usize| {
@@ -193,6 +204,7 @@ pub fn cumulative_integral<T: Scalar>(
 ) -> Result<Outcome<Field<T>>> {
     let grid = field.grid();
     grid.check_axis(axis)?;
+    check_plain(grid, axis)?;
     // State 0: the two indices agree so far. State 1: the summed one is below. The point itself counts half.
     let compare = |_, before: usize, out: usize, digit: usize, after: usize| {
         T::from(f64::from(if before == 1 {
@@ -254,6 +266,7 @@ pub fn prolong<T: Scalar>(
 pub fn restrict<T: Scalar>(field: &Field<T>, axis: usize) -> Result<Field<T>> {
     let (grid, mut sites) = (field.grid(), site_list(field.grid()));
     grid.check_axis(axis)?;
+    check_plain(grid, axis)?;
     let finest = sites.iter().rposition(|site| site.0 == axis).unwrap_or(0);
     ensure!(
         sites[finest] == (axis, 2),

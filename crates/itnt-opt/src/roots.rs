@@ -39,6 +39,10 @@ pub struct Roots {
 /// The field on its one axis, with values near 1 in size. Bare cores are read along their flat index.
 fn as_curve(field: &Field) -> Result<Field> {
     let (grid, dims) = (field.grid(), field.grid().dims());
+    tt_core::ensure!(
+        grid.missing().is_none(),
+        "roots needs a value at every point; take a part with none missing"
+    );
     let mut long = grid.axes().iter().filter(|axis| axis.points() > 1);
     let axis = match (long.next(), long.next()) {
         (only, None) => only.unwrap_or(&grid.axes()[0]).clone(),
@@ -200,13 +204,12 @@ fn between(curve: &Field, runs: &[Run]) -> Result<Roots> {
         let share = values[0].abs() / (values[0].abs() + values[1].abs()).max(f64::MIN_POSITIVE);
         axis.coordinate(before as f64 + share * (after - before) as f64)
     };
+    let mut coordinates: Vec<f64> = brackets.iter().zip(values.chunks(2)).map(root).collect();
+    coordinates.sort_by(f64::total_cmp);
     let share = zeros as f64 / axis.points() as f64;
     let warning = format!(
         "on {:.1}% of the axis the field is zero to within its noise, so no sign change can be told there",
         100.0 * share
     );
-    Ok(Roots {
-        coordinates: brackets.iter().zip(values.chunks(2)).map(root).collect(),
-        warnings: (share > NOTABLE_SHARE).then_some(warning).into_iter().collect(),
-    })
+    Ok(Roots { coordinates, warnings: (share > NOTABLE_SHARE).then_some(warning).into_iter().collect() })
 }

@@ -49,6 +49,26 @@ pub enum Doubt {
         /// The relative distance of the result from the function of the original data.
         total: f64,
     },
+    /// The file is larger than the array that it stands for.
+    LargerThanInput {
+        /// How many times.
+        factor: f64,
+    },
+    /// Another layout gives a much smaller file.
+    SmallerLayout {
+        /// About how many times.
+        factor: f64,
+    },
+    /// A value lies far from all others and is a customary marker for missing data, but it was taken as data.
+    PossibleMarker {
+        /// The value.
+        value: f64,
+    },
+    /// No value is the marker that was given for missing data.
+    UnusedMarker {
+        /// The marker.
+        value: f64,
+    },
 }
 
 impl Doubt {
@@ -99,6 +119,14 @@ impl fmt::Display for Doubt {
                 "the argument of {function} reaches {value:.3e}, which is within its compression error of {edge}; \
                  such values were taken as {edge}"
             ),
+            Self::LargerThanInput { factor } => {
+                write!(f, "the file is {factor:.1} times as large as its input; a looser tolerance makes it smaller")
+            }
+            Self::SmallerLayout { factor } => write!(f, "another layout makes the file about {factor:.1} times smaller"),
+            Self::PossibleMarker { value } => {
+                write!(f, "the value {value} lies far from all others and may mark missing data, but it was taken as data")
+            }
+            Self::UnusedMarker { value } => write!(f, "no value is {value:e}, so none was taken as missing"),
             Self::InputErrorSwamps { total } => write!(
                 f,
                 "the inputs' own error swamps the result: it is about {total:.1e} from the expression of the original \

@@ -47,6 +47,8 @@ pub enum Remedy {
         /// Its value.
         value: String,
     },
+    /// Say that this value marks missing data, or with `none` that no value does.
+    Fill(String),
     /// Name the encoder.
     ChooseEncoder,
     /// Bind this name to a field or to an axis.

@@ -45,12 +45,12 @@ mod strata;
 mod subdivision;
 mod train;
 
-pub use compress::Source;
+pub use compress::{Deviation, Source};
 pub use cross::{Cross, Kernel, Scout, Witness};
 pub use doubt::Doubt;
 pub use error::{Error, ErrorKind, Remedy, Result};
 pub use field::{AnyField, Field};
-pub use grid::{Axis, Grid, Layout, Site};
+pub use grid::{Axis, Boxes, Grid, Labels, Layout, Missing, Site, Span};
 #[doc(hidden)]
 pub use inventory;
 #[doc(hidden)]

@@ -24,12 +24,21 @@ pub struct Registered<O: ?Sized> {
     pub operator: Arc<O>,
     /// A second source that was linked in with the same name.
     rival: Option<String>,
+    yields: bool,
+}
+
+impl<O: ?Sized> Registered<O> {
+    /// Whether it is a built-in that gives way to a plugin of the same name, as its name was free in an earlier
+    /// release.
+    pub fn yields(&self) -> bool {
+        self.yields
+    }
 }
 
 impl<O: ?Sized> Clone for Registered<O> {
     fn clone(&self) -> Self {
         let (name, source, rival) = (self.name.clone(), self.source.clone(), self.rival.clone());
-        Self { name, source, operator: self.operator.clone(), rival }
+        Self { name, source, operator: self.operator.clone(), rival, yields: self.yields }
     }
 }
 
@@ -38,6 +47,7 @@ impl<O: ?Sized> Clone for Registered<O> {
 pub struct Linked<O: ?Sized> {
     pub source: &'static str,
     pub make: fn() -> Arc<O>,
+    pub yields: bool,
 }
 
 impl<O: ?Sized> Registry<O> {
@@ -53,7 +63,16 @@ impl<O: ?Sized> Registry<O> {
         O: 'a,
     {
         let registry = Self { kind, entries: DashMap::new() };
-        for entry in linked {
+        let (yielding, firm): (Vec<_>, Vec<_>) = linked.partition(|entry| entry.yields);
+        for entry in yielding {
+            let operator = (entry.make)();
+            let name = name(&operator).to_owned();
+            registry.entries.insert(
+                name.clone(),
+                Registered { name, source: entry.source.into(), operator, rival: None, yields: true },
+            );
+        }
+        for entry in firm {
             let operator = (entry.make)();
             if registry.insert(name(&operator), entry.source, operator.clone()).is_err()
                 && let Some(mut first) = registry.entries.get_mut(name(&operator))
@@ -69,13 +88,22 @@ impl<O: ?Sized> Registry<O> {
         Error::new(ErrorKind::Plugin, message)
     }
 
-    /// Adds an operator. A name that is taken is an error that names both sources.
+    /// Adds an operator. A name that is taken is an error that names both sources, unless its holder
+    /// [yields](Registered::yields).
     pub fn insert(&self, name: &str, source: &str, operator: Arc<O>) -> Result<()> {
         ensure!(!name.is_empty(), "{source} defines a {} with no name", self.kind);
         match self.entries.entry(name.into()) {
-            Entry::Occupied(taken) => Err(self.clash(name, &taken.get().source, source)),
-            Entry::Vacant(free) => {
-                free.insert(Registered { name: name.into(), source: source.into(), operator, rival: None });
+            Entry::Occupied(taken) if !taken.get().yields => {
+                Err(self.clash(name, &taken.get().source, source))
+            }
+            entry => {
+                entry.insert(Registered {
+                    name: name.into(),
+                    source: source.into(),
+                    operator,
+                    rival: None,
+                    yields: false,
+                });
                 Ok(())
             }
         }
@@ -83,7 +111,10 @@ impl<O: ?Sized> Registry<O> {
 
     /// Fails as [`Registry::insert`] would, and adds nothing.
     pub fn check_free(&self, name: &str, source: &str) -> Result<()> {
-        self.entries.get(name).map_or(Ok(()), |taken| Err(self.clash(name, &taken.source, source)))
+        self.entries
+            .get(name)
+            .filter(|taken| !taken.yields)
+            .map_or(Ok(()), |taken| Err(self.clash(name, &taken.source, source)))
     }
 
     /// The operator of this name. The error for an unknown name lists the known ones.
@@ -112,9 +143,14 @@ impl<O: ?Sized> Registry<O> {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! link_operators {
-    ($entry:path; $($operator:expr),+) => {
+    ($entry:path; $($operator:expr),+) => { $crate::link_operators!($entry, yields: false; $($operator),+); };
+    ($entry:path, yields: $yields:expr; $($operator:expr),+) => {
         $($crate::inventory::submit! {
-            $entry($crate::Linked { source: env!("CARGO_PKG_NAME"), make: || ::std::sync::Arc::new($operator) })
+            $entry($crate::Linked {
+                source: env!("CARGO_PKG_NAME"),
+                make: || ::std::sync::Arc::new($operator),
+                yields: $yields,
+            })
         })+
     };
 }

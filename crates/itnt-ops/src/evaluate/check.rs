@@ -28,7 +28,7 @@ pub(super) fn check<T: Scalar>(
         Evidence::Known { error, kind } => stated(error, kind),
         Evidence::Proven { error, kind } => match on_fresh_points(job, method, &train, options)? {
             // The route's own figure includes the padding.
-            Some(seen) if job.setting.bound.grid.is_padded() && error > ROUNDOFF => seen,
+            Some(seen) if job.setting.bound.grid.has_gaps() && error > ROUNDOFF => seen,
             Some(seen) if seen.error > CONFIRMING_FACTOR * error + ROUNDOFF => seen,
             _ => stated(error, kind),
         },

@@ -118,12 +118,9 @@ fn parts<T: Scalar>(_: &Field<T>) -> f64 {
 fn mean_square<T: Scalar>(field: &Field<T>) -> Result<Scaled> {
     // Without padding, an inner product gives the norm at a fraction of the cost.
     let train = field.train();
-    let squared_norm = if field.grid().is_padded() {
-        field.norm().map(|norm| norm * norm)?
-    } else {
-        train.dot(train)?.abs()
-    };
-    Ok(squared_norm / field.grid().points())
+    let squared_norm =
+        if field.grid().has_gaps() { field.norm().map(|norm| norm * norm)? } else { train.dot(train)?.abs() };
+    Ok(if squared_norm.is_zero() { squared_norm } else { squared_norm / field.grid().valid_points() })
 }
 
 /// A sum passes each input's noise on with its weight.
@@ -146,10 +143,10 @@ fn draw<T: Scalar>(setting: &Setting<'_>, result: &Field<T>, seed: u64) -> Resul
     let grid = result.grid();
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut points = result.train().sample(DRAWS, seed).unwrap_or_default();
-    points.retain(|point| grid.contains(point));
     points.extend(
         (0..DRAWS).map(|_| grid.digits(&grid.shape().iter().map(|&len| rng.u64(..len)).collect::<Vec<_>>())),
     );
+    points.retain(|point| grid.contains(point));
     let squared_norm = result.train().dot(result.train())?.abs();
     let share = |value: Scaled<T>| {
         let by_weight = value.abs() * value.abs() * grid.points() / squared_norm;

@@ -54,15 +54,16 @@ impl Inputs {
         Self { layout, ..self }
     }
 
-    fn grid(&self) -> Result<Grid> {
+    /// The missing points of a field that the expression does not use are of no account.
+    fn grid(&self, used: impl Fn(&str) -> bool) -> Result<Grid> {
         let mut shared: Option<Grid> = None;
         for (name, field) in &self.fields {
             let differ = |error: Error| {
                 error.within(format!("{} and {name} are on different grids", self.fields[0].0))
             };
-            shared = Some(
-                shared.map_or(Ok(field.grid().clone()), |grid| grid.joined(field.grid()).map_err(differ))?,
-            );
+            let own =
+                if used(name) { field.grid().clone() } else { field.grid().clone().with_missing(None)? };
+            shared = Some(shared.map_or(Ok(own.clone()), |grid| grid.joined(&own).map_err(differ))?);
         }
         if self.axes.is_empty() {
             let message = "the expression has no grid; bind a name to a field or an axis";
@@ -96,7 +97,7 @@ impl Inputs {
             names.push(name);
         }
         let mut bound =
-            Bound { grid: self.grid()?, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
+            Bound { grid: self.grid(&used)?, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
         self.fields
             .iter()
             .filter(|field| used(&field.0))
@@ -130,9 +131,10 @@ impl<'a> Bound<'a> {
         if let Source::Axis(axis, _) = self.sources[self.slots[slot].0] { Some(axis) } else { None }
     }
 
-    /// Whether every input is a coordinate.
+    /// Whether every input is an evenly spaced coordinate, and no point is missing.
     pub fn is_formula(&self) -> bool {
-        self.sources.iter().all(|source| matches!(source, Source::Axis(..)))
+        let is_even = |source: &Source<'_>| matches!(source, Source::Axis(axis, _) if self.grid.axes()[*axis].listed().is_none());
+        self.grid.missing().is_none() && self.sources.iter().all(is_even)
     }
 
     fn push(&mut self, name: &str, source: Source<'a>) {

@@ -48,7 +48,7 @@ impl<'a> Steps<'a> {
         let engine = Engine::default();
         let mut algebra = Algebra::new(self.setting.primitives.unwrap_or(&engine), grid, self.working());
         algebra.lenient = self.setting.method == Method::Auto;
-        let share = if grid.is_padded() { PADDED_SHARE } else { FINAL_SHARE };
+        let share = if grid.has_gaps() { PADDED_SHARE } else { FINAL_SHARE };
         let last = match T::COMPLEX {
             true => algebra.clone(),
             false => algebra.with_options(options.clone().with_tol(options.tol().map(|tol| share * tol))),

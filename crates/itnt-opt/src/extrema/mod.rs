@@ -6,6 +6,7 @@
 
 mod alternation;
 mod merging;
+mod visit;
 
 use tt_core::linalg::Matrix;
 use tt_core::{Cells, Engine, Field, Options, Primitive, Result, Scaled, Subdivision, Train, ensure};
@@ -101,6 +102,9 @@ fn unit(field: &Field, sign: f64, count: usize, options: &Options) -> Result<Fie
 
 fn extrema(field: &Field, sign: f64, count: usize, options: &Options) -> Result<Extrema> {
     let (unit, train, dims) = (unit(field, sign, count, options)?, field.train(), field.grid().dims());
+    if field.grid().missing().is_some() {
+        return ranked(field, &unit, visit::highest(&unit, count, options)?, count, true);
+    }
     let tree = Subdivision::new(&unit);
     let most = 256.min(4 * train.rank()) as f64;
     let block_depth = (dims.len().saturating_sub(16)..dims.len())
@@ -164,6 +168,8 @@ fn ranked(
 ) -> Result<Extrema> {
     points.sort();
     points.dedup();
+    points.retain(|point| field.grid().contains(point));
+    ensure!(!points.is_empty(), "no point with a value was found");
     let mut order: Vec<(usize, f64)> = unit.train().values(&points)?.into_iter().enumerate().collect();
     order.sort_by(|a, b| b.1.total_cmp(&a.1));
     let points: Vec<&Vec<usize>> = order.iter().take(count).map(|&(place, _)| &points[place]).collect();

@@ -33,7 +33,7 @@ impl<'a> Bricks<'a> {
     }
 
     /// The index of a brick's first point.
-    fn corner(&self, mut brick: usize) -> Vec<u64> {
+    pub fn corner(&self, mut brick: usize) -> Vec<u64> {
         let mut index = vec![0; self.grid.axes().len()];
         for site in self.grid.sites()[..self.leading].iter().rev() {
             index[site.axis] += (brick % site.dim) as u64 * site.stride;
@@ -56,8 +56,9 @@ impl<'a> Bricks<'a> {
         self.grid.holds(corner) && self.steps.iter().all(inside)
     }
 
-    /// Reads consecutive bricks from `first` on. Padding repeats the last point of each axis.
-    pub fn read<T>(&self, source: &dyn Source<T>, first: usize, out: &mut [T]) {
+    /// Reads consecutive bricks from `first` on. Padding repeats the last point of each axis. The source
+    /// starts at the index `origin`.
+    pub fn read<T>(&self, source: &dyn Source<T>, origin: &[u64], first: usize, out: &mut [T]) {
         let (strides, shape) = (source.strides(), self.grid.shape());
         let offsets_from = |corner: &[u64]| {
             let mut offsets = vec![0; self.size];
@@ -73,8 +74,9 @@ impl<'a> Bricks<'a> {
         let whole = offsets_from(&vec![0; shape.len()]);
         for (brick, out) in (first..).zip(out.chunks_exact_mut(self.size)) {
             let corner = self.corner(brick);
-            let base =
-                (0..shape.len()).map(|axis| corner[axis].min(shape[axis] - 1) as usize * strides[axis]).sum();
+            let base = (0..shape.len())
+                .map(|axis| (corner[axis].min(shape[axis] - 1) - origin[axis]) as usize * strides[axis])
+                .sum();
             if self.is_whole(&corner) {
                 source.gather(base, &whole, out);
             } else {
@@ -83,10 +85,22 @@ impl<'a> Bricks<'a> {
         }
     }
 
-    /// Calls `change` on each value that is padding, in consecutive bricks from `first` on.
+    /// Calls `change` on each value that is padding or missing, in consecutive bricks from `first` on.
     pub fn for_padding<T>(&self, first: usize, values: &mut [T], change: impl Fn(&mut T)) {
+        let flat = |index: &[u64]| {
+            index.iter().zip(self.grid.axes()).fold(0, |flat, (i, axis)| flat * axis.points() + i)
+        };
+        let masked = if self.grid.missing().is_some() { self.size } else { 0 };
+        let offsets: Vec<u64> = (0..masked).map(|point| flat(&self.index(0, point))).collect();
         for (brick, values) in (first..).zip(values.chunks_exact_mut(self.size)) {
             let corner = self.corner(brick);
+            if let Some(missing) = self.grid.missing() {
+                // The flat index of padding is that of some other point, and padding is changed anyway.
+                let start = flat(&corner);
+                missing.for_each_among(offsets.iter().map(|offset| start + offset), |point| {
+                    change(&mut values[point])
+                });
+            }
             if !self.grid.holds(&corner) {
                 values.iter_mut().for_each(&change);
             } else if !self.is_whole(&corner) {

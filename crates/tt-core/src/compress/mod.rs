@@ -10,15 +10,38 @@ use crate::linalg::{Matrix, View, dominant, product, simd};
 use crate::scaled::normalise;
 use crate::train::Gauge;
 use crate::train::round::{Budget, relative};
-use crate::{Core, Field, Grid, Options, Outcome, Result, Scalar, Train, ensure, memory};
+use crate::{Core, Field, Grid, Options, Outcome, Result, Scalar, Span, Train, ensure, memory};
 
-/// An array that can be read in any order without being held as `f64`, such as a mapped file.
+/// An array that can be read in any order without being held as `f64`, such as a file.
 pub trait Source<T>: Sync {
     /// For each axis, how many elements apart its neighbouring points are.
     fn strides(&self) -> Vec<usize>;
 
     /// Writes the element at `base + offsets[i]` to `out[i]`.
     fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]);
+
+    /// A source of one box alone, if this one is slow to gather from, as a file is. Compression asks for a box of a
+    /// few million points before it reads them, and then reads only what it got.
+    fn load(&self, _spans: &[Span]) -> Result<Option<Box<dyn Source<T> + '_>>> {
+        Ok(None)
+    }
+}
+
+/// How far a field is from an array.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Deviation {
+    /// The relative l2 error.
+    pub error: f64,
+    /// The largest difference at any one point. For complex values it is that of their larger part.
+    pub max_error: f64,
+}
+
+impl Deviation {
+    /// The deviation of which only the relative l2 error is known.
+    pub fn of_norm(error: f64) -> Self {
+        Self { error, max_error: f64::NAN }
+    }
 }
 
 struct InMemory<'a, T> {
@@ -60,12 +83,18 @@ impl<T: Scalar> Field<T> {
     /// Compresses an array in a few passes over it, in memory that does not grow with its size.
     ///
     /// Padding repeats the last point of each axis, so it stays within the range of the data. The reported
-    /// error is exact and leaves the padding out. Each cut gives up to half a percent of its error to keep the
+    /// error is exact and leaves out the padding and the grid's missing points, at which the source must
+    /// still be finite. Each cut gives up to half a percent of its error to keep the
     /// value of largest magnitude, or for complex data the one with the largest real or imaginary part.
     pub fn compress(source: &dyn Source<T>, grid: Grid, options: &Options) -> Result<Outcome<Self>> {
         let (train, error) = stream::compress(source, &grid, true, options)?;
         let Outcome { value, report } = Outcome::measured("tt-svd", train, error, options);
         Ok(Outcome::new(Self::new(value, grid)?.with_error(error), report))
+    }
+
+    /// Compares every point that is not missing with an array of the same shape, in one pass.
+    pub fn deviation(&self, source: &dyn Source<T>, options: &Options) -> Result<Deviation> {
+        stream::deviation(source, self.grid(), self.train(), options)
     }
 }
 

@@ -9,14 +9,17 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::blocks::Bricks;
-use super::{Peak, Source, admit, finish, merged, split_sites};
+use super::{Deviation, Peak, Source, admit, finish, merged, split_sites};
 use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, pivoted_cholesky, product, simd, triangular_factor};
 use crate::scaled::{binary_exponent, shift};
+use crate::train::Tail;
 use crate::train::round::{Budget, relative};
-use crate::{Core, Error, Grid, Options, Result, Scalar, Train, ensure};
+use crate::{Core, Error, Grid, Options, Result, Scalar, Span, Train, ensure};
 
 /// Values that one thread reads at a time.
 const SLAB: usize = 1 << 20;
+/// Values that all threads together load from a slow source at a time. A larger box has longer runs in the file.
+const LOADED: usize = 1 << 25;
 /// The most projected values that are held in memory.
 const HELD: usize = 1 << 25;
 /// An array up to this size is not worth a pass.
@@ -33,6 +36,20 @@ struct Reader<'a, T> {
     exponent: i64,
     /// The point whose value is to be kept, counted in the order of the sites.
     peak: Option<usize>,
+}
+
+/// The box of a slow source that one thread holds.
+struct Loaded<'a, T> {
+    spans: Vec<Span>,
+    source: Option<Box<dyn Source<T> + 'a>>,
+}
+
+/// Squared sums and the largest difference, over the points that count.
+#[derive(Default)]
+struct Differences {
+    squared_error: f64,
+    squared_norm: f64,
+    largest: f64,
 }
 
 /// What the array, or a part of it, holds.
@@ -74,16 +91,9 @@ pub(super) fn compress<T: Scalar>(
     keep_peak: bool,
     options: &Options,
 ) -> Result<(Train<T>, f64)> {
-    let dims = grid.dims();
-    let points: f64 = dims.iter().map(|&dim| dim as f64).product();
-    ensure!(points <= 2f64.powi(48), "the grid {grid} has too many points to be read from an array");
-    ensure!(
-        source.strides().len() == grid.axes().len(),
-        "the array does not have the axes of the grid {grid}"
-    );
+    let mut reader = Reader::new(source, grid, options)?;
     let held = HELD.min(options.max_memory() as usize / (4 * size_of::<T>())).max(SMALL);
-    let max_rank = admit::<T>(&dims, 2.0 * points.min(held as f64), 1, options)?;
-    let mut reader = Reader { source, grid, options, dims, points: points as usize, exponent: 0, peak: None };
+    let max_rank = admit::<T>(&reader.dims, 2.0 * reader.points.min(held) as f64, 1, options)?;
     let Survey { peak, total, on_grid, .. } = reader.survey()?;
     reader.peak = keep_peak.then_some(peak);
 
@@ -105,11 +115,48 @@ pub(super) fn compress<T: Scalar>(
             (reader.sweep(&mut precise, true, held)?, precise.spent)
         }
     };
-    let spent = if grid.is_padded() { reader.squared_error(&train)? } else { spent };
+    let spent = if grid.has_gaps() { reader.differences(&train)?.squared_error } else { spent };
     Ok((train, relative(spent, on_grid)))
 }
 
-impl<T: Scalar> Reader<'_, T> {
+pub(super) fn deviation<T: Scalar>(
+    source: &dyn Source<T>,
+    grid: &Grid,
+    train: &Train<T>,
+    options: &Options,
+) -> Result<Deviation> {
+    let mut reader = Reader::new(source, grid, options)?;
+    reader.exponent = (train.dot(train)?.abs() / train.points()).exponent() / 2;
+    let found = reader.differences(train)?;
+    Ok(Deviation {
+        error: relative(found.squared_error, found.squared_norm),
+        max_error: found.largest.times_pow2(reader.exponent),
+    })
+}
+
+impl<'a, T: Scalar> Reader<'a, T> {
+    fn new(source: &'a dyn Source<T>, grid: &'a Grid, options: &'a Options) -> Result<Self> {
+        let dims = grid.dims();
+        let points: f64 = dims.iter().map(|&dim| dim as f64).product();
+        ensure!(points <= 2f64.powi(48), "the grid {grid} has too many points to be read from an array");
+        ensure!(
+            source.strides().len() == grid.axes().len(),
+            "the array does not have the axes of the grid {grid}"
+        );
+        Ok(Self { source, grid, options, dims, points: points as usize, exponent: 0, peak: None })
+    }
+
+    /// The box of the sites from `from` on that holds an index, cut off at the ends of the axes.
+    fn box_around(&self, index: &[u64], from: usize) -> Vec<Span> {
+        let mut extents = vec![1; index.len()];
+        self.grid.sites()[from..].iter().for_each(|site| extents[site.axis] *= site.dim as u64);
+        let span = |((i, extent), len): ((&u64, u64), u64)| {
+            let start = i / extent * extent;
+            Span::new(start.min(len - 1)..len.min(start + extent), 1)
+        };
+        index.iter().zip(extents).zip(self.grid.shape()).map(span).collect()
+    }
+
     /// The first site after which there are at most `size` points.
     fn site_before(&self, size: usize) -> usize {
         let (mut site, mut points) = (self.dims.len() - 1, self.dims[self.dims.len() - 1]);
@@ -126,11 +173,26 @@ impl<T: Scalar> Reader<'_, T> {
     }
 
     /// Reads one of the slabs that have the size of `values`, and returns its first brick.
-    fn read(&self, bricks: &Bricks<'_>, slab: usize, values: &mut [T]) -> usize {
+    fn read(
+        &self,
+        bricks: &Bricks<'_>,
+        slab: usize,
+        values: &mut [T],
+        loaded: &mut Option<Loaded<'a, T>>,
+    ) -> Result<usize> {
         let first = slab * (values.len() / bricks.size);
-        bricks.read(self.source, first, values);
+        let from = self.site_before((LOADED / rayon::current_num_threads()).max(values.len()));
+        let spans = self.box_around(&bricks.corner(first), from);
+        let held = match loaded.take().filter(|held| held.spans == spans) {
+            Some(held) => held,
+            None => Loaded { source: self.source.load(&spans)?, spans },
+        };
+        let origin: Vec<u64> =
+            held.spans.iter().map(|span| if held.source.is_some() { span.start } else { 0 }).collect();
+        bricks.read(held.source.as_deref().unwrap_or(self.source), &origin, first, values);
         shift(values, -self.exponent);
-        first
+        *loaded = Some(held);
+        Ok(first)
     }
 
     /// Reads the array in slabs of the sites from `from` on. Each thread folds a run of slabs into a state.
@@ -147,9 +209,10 @@ impl<T: Scalar> Reader<'_, T> {
         let run = |part: usize| {
             let range = part * share..slabs.min((part + 1) * share);
             let (mut state, mut values) = (start(range.len()), vec![T::ZERO; size]);
+            let mut loaded = None;
             for slab in range {
                 self.options.progress("compress", done.fetch_add(1, Ordering::Relaxed), slabs)?;
-                let first = self.read(&bricks, slab, &mut values);
+                let first = self.read(&bricks, slab, &mut values, &mut loaded)?;
                 fold(&mut state, &bricks, first, &mut values)?;
             }
             Ok(state)
@@ -172,7 +235,8 @@ impl<T: Scalar> Reader<'_, T> {
                     return Err(Error::invalid(format!(
                         "the value at {place} is {}; every value must be finite",
                         values[j]
-                    )));
+                    ))
+                    .at(self.grid.digits(&index)));
                 }
                 let (largest, total) = (simd::largest(values), simd::squared_norm(values));
                 if largest > sums.largest {
@@ -216,7 +280,8 @@ impl<T: Scalar> Reader<'_, T> {
             }
             let factor = self.factor(&found, start, width, precise)?;
             let before = found.cores.len();
-            let peak = self.peak_row(end).map(|row| Peak { row, cell: self.peak_cell(&found, start) });
+            let cell = self.peak_row(start).map(|row| self.cell(&found, start, row)).transpose()?;
+            let peak = self.peak_row(end).map(|row| Peak { row, cell });
             split_sites(
                 factor.with_cols(found.bond()),
                 &self.dims[start..end],
@@ -236,11 +301,11 @@ impl<T: Scalar> Reader<'_, T> {
         Some(self.peak? / self.dims[end..].iter().product::<usize>())
     }
 
-    /// The projected values that share the peak's prefix before the site `from`.
-    fn peak_cell(&self, found: &Found<T>, from: usize) -> Option<Matrix<T>> {
-        let (bricks, mut values) = (self.bricks(from), vec![T::ZERO; self.dims[from..].iter().product()]);
-        self.read(&bricks, self.peak_row(from)?, &mut values);
-        Some(found.project(&values))
+    /// The projected values below one prefix of the sites before `from`.
+    fn cell(&self, found: &Found<T>, from: usize, row: usize) -> Result<Matrix<T>> {
+        let mut values = vec![T::ZERO; self.dims[from..].iter().product()];
+        self.read(&self.bricks(from), row, &mut values, &mut None)?;
+        Ok(found.project(&values))
     }
 
     /// A small matrix with the Gram matrix of the projected unfolding, whose columns start at site `start`.
@@ -300,23 +365,29 @@ impl<T: Scalar> Reader<'_, T> {
         Ok(Matrix::new(data.len(), 1, data).with_cols(found.bond()))
     }
 
-    /// The squared error of the train on the grid's own points.
-    fn squared_error(&self, train: &Train<T>) -> Result<f64> {
+    /// How the train differs from the array on the grid's own points.
+    fn differences(&self, train: &Train<T>) -> Result<Differences> {
         let from = self.site_before(SLAB);
-        let parts = self.pass(
-            from,
-            |_| 0.0,
-            |sum, bricks, first, values| {
-                let corner = self.grid.digits(&bricks.index(first, 0));
-                let mut slice =
-                    train.slice(&corner[..from].iter().copied().enumerate().collect::<Vec<_>>())?;
-                slice.exponent -= self.exponent;
-                simd::add_scaled(values, -T::ONE, &slice.to_dense()?);
-                bricks.for_padding(first, values, |x| *x = T::ZERO);
-                *sum += simd::squared_norm(values);
-                Ok(())
-            },
-        )?;
-        Ok(parts.iter().sum())
+        let tail = Tail::new(train, from);
+        let compare = |sums: &mut Differences, bricks: &Bricks<'_>, first: usize, values: &mut [T]| {
+            let corner = self.grid.digits(&bricks.index(first, 0));
+            let mut errors = tail.below(&corner[..from], -self.exponent);
+            simd::add_scaled(&mut errors, -T::ONE, values);
+            bricks.for_padding(first, values, |x| *x = T::ZERO);
+            bricks.for_padding(first, &mut errors, |x| *x = T::ZERO);
+            sums.squared_error += simd::squared_norm(&errors);
+            sums.squared_norm += simd::squared_norm(values);
+            sums.largest = sums.largest.max(simd::largest(&errors));
+            Ok(())
+        };
+        let add = |sum: Differences, part: Differences| Differences {
+            squared_error: sum.squared_error + part.squared_error,
+            squared_norm: sum.squared_norm + part.squared_norm,
+            largest: sum.largest.max(part.largest),
+        };
+        Ok(self
+            .pass(from, |_| Differences::default(), compare)?
+            .into_iter()
+            .fold(Differences::default(), add))
     }
 }

@@ -64,7 +64,7 @@ impl<T: Scalar> Cross<'_, T> {
 
     /// The cross in which every prefix and suffix is a sample: a TT-SVD of the function's values.
     pub(crate) fn enumerate(&self, max_rank: usize, options: &Options) -> Result<Outcome<Train<T>>> {
-        let padded = self.grid.is_padded();
+        let padded = self.grid.has_gaps();
         let parts = self.for_all(options, |rows, bricks, values| {
             let mut copy = if padded { values.clone() } else { Vec::new() };
             let total = squared_norm(&mut copy.clone());

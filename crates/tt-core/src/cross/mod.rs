@@ -75,7 +75,7 @@ impl<'a, T: Scalar> Cross<'a, T> {
         })
     }
 
-    /// Leaves the grid's padding out of the error, and lets the function be undefined there.
+    /// Leaves the grid's padding and missing points out of the error, and lets the function be undefined there.
     pub fn on_grid(self, grid: &Grid) -> Result<Self> {
         ensure!(grid.dims() == self.grid.dims(), "the trains do not fit the sites of the grid {grid}");
         Ok(Self { grid: grid.clone(), ..self })

@@ -86,7 +86,7 @@ impl<T: Scalar> Cross<'_, T> {
             idle = if round.gained() { 0 } else { idle + 1 };
             // On a long train, a product has a cheaper and better remedy than widening: the zip-up.
             let is_long_product = self.scaled_kernel.is_some() && is_long(&train, max_rank);
-            if !check.exact && !self.grid.is_padded() {
+            if !check.exact && !self.grid.has_gaps() {
                 check.at_least = round.known_error();
             }
             let worst = std::mem::take(&mut check.worst);

@@ -112,7 +112,8 @@ pub(crate) fn triangular_factor<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
 }
 
 /// An orthonormal basis of the columns, by Cholesky QR where they are far enough from dependent.
-pub(crate) fn orthonormal<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
+/// Each of its columns combines the given ones up to the same place.
+pub fn orthonormal<T: Scalar>(a: View<'_, T>) -> Matrix<T> {
     cholesky_qr(a, 0.9)
 }
 

@@ -26,6 +26,17 @@ impl<T: Scalar> Frames<T> {
         cores.fold(Self::start(), |frames, core| frames.extend(core))
     }
 
+    /// The frames of all suffixes through the last cores of a train, in dense order.
+    fn of_suffixes(cores: &[Core<T>]) -> Self {
+        let mut columns = Matrix::identity(1);
+        let mut exponent = 0;
+        for core in cores.iter().rev() {
+            columns = product(core.tall(), columns.view()).with_rows(core.left);
+            exponent += normalise(&mut columns.data);
+        }
+        Self { rows: columns.view().t().to_matrix(), exponent }
+    }
+
     /// Each prefix followed by each value of the next site.
     pub fn extend(&self, core: &Core<T>) -> Self {
         let mut rows = core.extend(self.rows.view());
@@ -41,6 +52,38 @@ impl<T: Scalar> Frames<T> {
         let mut values = product(self.rows.view().rows(range), suffixes.rows.view().t());
         shift(&mut values.data, exponent.saturating_add(self.exponent + suffixes.exponent));
         values
+    }
+}
+
+/// The values of a train below any prefix of one length. The part that all prefixes share is contracted once.
+pub(crate) struct Tail<'a, T: Scalar> {
+    train: &'a Train<T>,
+    /// The site from which the suffixes are shared.
+    middle: usize,
+    suffixes: Frames<T>,
+}
+
+impl<'a, T: Scalar> Tail<'a, T> {
+    pub fn new(train: &'a Train<T>, from: usize) -> Self {
+        let rest = Train { cores: train.cores[from..].to_vec(), exponent: 0, gauge: super::Gauge::Unknown };
+        Self {
+            train,
+            middle: from + rest.middle(),
+            suffixes: Frames::of_suffixes(&rest.cores[rest.middle()..]),
+        }
+    }
+
+    /// All values below a prefix in dense order, times two to the power `exponent`.
+    pub fn below(&self, prefix: &[usize], exponent: i64) -> Vec<T> {
+        let mut frames = Frames::start();
+        for (core, &digit) in self.train.cores.iter().zip(prefix) {
+            frames.rows = product(frames.rows.view(), core.slice(digit));
+            frames.exponent += normalise(&mut frames.rows.data);
+        }
+        let frames = self.train.cores[prefix.len()..self.middle]
+            .iter()
+            .fold(frames, |frames, core| frames.extend(core));
+        frames.meet(0..frames.rows.rows, &self.suffixes, self.train.exponent.saturating_add(exponent)).data
     }
 }
 
@@ -166,11 +209,6 @@ impl<T: Scalar> Train<T> {
     /// The frames of all prefixes and of all suffixes at the middle bond, both in dense order.
     pub(crate) fn halves(&self) -> (Frames<T>, Frames<T>) {
         let (front, back) = self.cores.split_at(self.middle());
-        let (mut columns, mut exponent) = (Matrix::identity(1), 0);
-        for core in back.iter().rev() {
-            columns = product(core.tall(), columns.view()).with_rows(core.left);
-            exponent += normalise(&mut columns.data);
-        }
-        (Frames::all(front.iter()), Frames { rows: columns.view().t().to_matrix(), exponent })
+        (Frames::all(front.iter()), Frames::of_suffixes(back))
     }
 }

@@ -10,7 +10,7 @@ pub(crate) mod round;
 mod sample;
 
 pub use self::core::Core;
-pub(crate) use evaluate::Frames;
+pub(crate) use evaluate::{Frames, Tail};
 pub use round::Sweep;
 
 use crate::limits::MAX_SITES;

@@ -15,7 +15,7 @@ impl<T: Scalar> Route<T> for ExactAlgebra {
         let steps = Steps::new(job.setting, options);
         let (train, tally) = steps.run::<T>(job.setting.program, &job.setting.bound.slot_trains())?;
         let evidence = match tally.error_bound {
-            _ if job.setting.bound.grid.is_padded() && tally.error > ROUNDOFF => {
+            _ if job.setting.bound.grid.has_gaps() && tally.error > ROUNDOFF => {
                 Evidence::Expected { error: tally.error, at_least: 0.0 }
             }
             Some(bound) if bound <= tally.error + ROUNDOFF => {

@@ -30,7 +30,7 @@ impl<T: Scalar> Route<T> for Subdivision {
         };
         let roundoff = if setting.bound.grid.points().log2() > FINE_GRID { CHANCE_ERROR } else { 0.0 };
         // The cut includes the padding, so on a padded grid it is no measure of what the cap costs.
-        let is_plain = !setting.bound.grid.is_padded() || diagram.blur(values) > 0.0;
+        let is_plain = !setting.bound.grid.has_gaps() || diagram.blur(values) > 0.0;
         let attempt = Attempt::new("subdivision", outcome.value.cast(), evidence);
         Ok(Some(Attempt { cut: is_plain.then_some(cut), roundoff, ..attempt }))
     }

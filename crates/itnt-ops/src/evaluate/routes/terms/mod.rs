@@ -52,7 +52,7 @@ impl<T: Scalar> Route<T> for Terms {
         let cut = rounded.report.error;
         let evidence = Evidence::Expected {
             error: cut.hypot(builder.lost),
-            at_least: if job.setting.bound.grid.is_padded() { 0.0 } else { cut.hypot(builder.forced) },
+            at_least: if job.setting.bound.grid.has_gaps() { 0.0 } else { cut.hypot(builder.forced) },
         };
         let can_refine = tol > ROUNDOFF && builder.forced == 0.0;
         Ok(Some(Attempt {

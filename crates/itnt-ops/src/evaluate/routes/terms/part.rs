@@ -1,6 +1,6 @@
 //! Computing one part on the axes that it depends on, and putting it back on the whole grid.
 
-use tt_core::{Core, Doubt, ErrorKind, Grid, Options, Outcome, Result, Scaled, Train};
+use tt_core::{Doubt, ErrorKind, Options, Outcome, Result, Scaled, Train};
 
 use super::split::{Outer, Part};
 use crate::Interval;
@@ -16,16 +16,7 @@ const SAFE_EXPONENT: f64 = 300.0;
 pub(super) fn compute(part: &Part, whole: &Setting<'_>, options: &Options) -> Result<Option<Outcome<Train>>> {
     let grid = &whole.bound.grid;
     let axes: Vec<usize> = part.slots.iter().filter_map(|&slot| whole.bound.axis_of(slot)).collect();
-    let place = |axis: usize| axes.iter().position(|&own| own == axis);
-    let sites: Vec<(usize, usize)> =
-        grid.sites().iter().filter_map(|site| Some((place(site.axis)?, site.dim))).collect();
-    if sites.is_empty() {
-        return Ok(None);
-    }
-    let bound = Bound::of_axes(Grid::from_sites(
-        axes.iter().map(|&axis| grid.axes()[axis].clone()).collect(),
-        &sites,
-    )?)?;
+    let bound = Bound::of_axes(grid.of_axes(&axes)?)?;
     let (mut program, log_scale) = program_of(part, whole.program, &bound)?;
     let switches = program.switches()?;
     let setting = Setting::new(&program, &switches, &bound, Method::Auto, None)?;
@@ -41,7 +32,7 @@ pub(super) fn compute(part: &Part, whole: &Setting<'_>, options: &Options) -> Re
         !has_vanished && !outcome.report.doubts.contains(&Doubt::Ties)
     };
     let Some(Outcome { value, report, .. }) = outcome.filter(is_sound) else { return Ok(None) };
-    let train = embedded(&value, grid, |axis| place(axis).is_some())?;
+    let train = grid.spread(&value, &axes)?;
     Ok(Some(Outcome::new(train.scaled(Scaled::exp2(log_scale * std::f64::consts::LOG2_E)), report)))
 }
 
@@ -74,18 +65,4 @@ fn program_of(part: &Part, whole: &Program, bound: &Bound<'_>) -> Result<(Progra
     };
     program.outputs = vec![output];
     Ok((program, log_scale))
-}
-
-/// The train on the whole grid that does not vary along the other axes.
-fn embedded(train: &Train, grid: &Grid, is_own: impl Fn(usize) -> bool) -> Result<Train> {
-    let mut own = train.cores().iter();
-    let mut cores: Vec<Core> = Vec::with_capacity(grid.sites().len());
-    for site in grid.sites() {
-        let bond = cores.last().map_or(1, Core::right);
-        cores.push(match is_own(site.axis).then(|| own.next()).flatten() {
-            Some(core) => core.clone(),
-            None => Core::from_fn(bond, site.dim, bond, |left, _, right| f64::from(left == right))?,
-        });
-    }
-    Ok(Train::new(cores)?.scaled(Scaled::new(1.0, train.exponent())))
 }

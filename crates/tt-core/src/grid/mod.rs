@@ -1,9 +1,18 @@
 //! How the points of an array with several axes lie on the sites of a train.
 
+mod axis;
+mod boxes;
+mod missing;
+
 use std::fmt;
 
+pub use axis::{Axis, Labels, Span};
+pub use boxes::Boxes;
+pub(crate) use boxes::{advance, outer_sums};
+pub use missing::Missing;
+
 use crate::limits::{MAX_AXIS_BITS, MAX_SITE_DIM, MAX_SITES};
-use crate::{Core, Result, Scaled, Train, ensure};
+use crate::{Core, Error, Options, Result, Scalar, Scaled, Train, ensure};
 
 /// The order in which the axes' digits follow each other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -14,74 +23,8 @@ pub enum Layout {
     Interleaved,
     /// All digits of the first axis, then those of the second, and so on.
     Sequential,
-}
-
-/// One axis: a number of points, and perhaps a name and evenly spaced coordinates.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Axis {
-    len: u64,
-    name: Option<String>,
-    spacing: Option<(f64, f64)>,
-}
-
-impl Axis {
-    /// An axis of `len` points whose coordinate is the index.
-    pub fn new(len: u64) -> Self {
-        Self { len, name: None, spacing: None }
-    }
-
-    /// The axis `name` with `2^bits` points on `[low, high)`.
-    pub fn interval(name: &str, low: f64, high: f64, bits: u32) -> Result<Self> {
-        ensure!(bits <= MAX_AXIS_BITS, "the axis '{name}' has {bits} bits; the limit is {MAX_AXIS_BITS}");
-        ensure!(
-            low < high && (high - low).is_finite(),
-            "the axis '{name}' needs finite ends in rising order, not {low} and {high}"
-        );
-        Ok(Self::new(1 << bits).named(name).spaced(low, (high - low) / (1u64 << bits) as f64))
-    }
-
-    /// Gives the axis a name.
-    #[must_use]
-    pub fn named(self, name: &str) -> Self {
-        Self { name: Some(name.into()), ..self }
-    }
-
-    /// Gives point `i` the coordinate `origin + i * step`.
-    #[must_use]
-    pub fn spaced(self, origin: f64, step: f64) -> Self {
-        Self { spacing: Some((origin, step)), ..self }
-    }
-
-    /// The same axis with another number of points.
-    #[must_use]
-    pub fn resized(self, len: u64) -> Self {
-        Self { len, ..self }
-    }
-
-    /// The number of points.
-    pub fn points(&self) -> u64 {
-        self.len
-    }
-
-    /// The name, if it has one.
-    pub fn name(&self) -> Option<&str> {
-        self.name.as_deref()
-    }
-
-    /// The origin and the step, if it has coordinates.
-    pub fn spacing(&self) -> Option<(f64, f64)> {
-        self.spacing
-    }
-
-    /// The distance between neighbouring points.
-    pub fn step(&self) -> f64 {
-        self.spacing.map_or(1.0, |(_, step)| step)
-    }
-
-    /// The coordinate at an index, which may lie between points.
-    pub fn coordinate(&self, index: f64) -> f64 {
-        self.spacing.map_or(index, |(origin, step)| origin + index * step)
-    }
+    /// Each axis is one site, with no padding. Best for storing an array. An axis of over 2^20 points is split into bits.
+    Whole,
 }
 
 /// One site's part in a grid: the index along `axis` grows by `stride` for each of its `dim` values.
@@ -100,12 +43,14 @@ pub struct Site {
 ///
 /// An axis is split into bits and padded to a power of two. A short axis of another length, up to 15, is one
 /// site instead. Points past an axis's end are *padding*: a train has values there, and a
-/// [`Field`](crate::Field) never shows them.
+/// [`Field`](crate::Field) never shows them. Nor does it show the train's values at points that are
+/// [`Missing`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     axes: Vec<Axis>,
     sites: Vec<Site>,
     extents: Vec<u64>,
+    missing: Option<Missing>,
 }
 
 impl Grid {
@@ -118,12 +63,13 @@ impl Grid {
     pub fn from_axes(axes: Vec<Axis>, layout: Layout) -> Result<Self> {
         // Each digit as (how far it is from its axis's finest, axis, values).
         let mut digits = Vec::new();
-        for (axis, len) in axes.iter().map(|axis| axis.len).enumerate() {
+        for (axis, len) in axes.iter().map(|axis| axis.points()).enumerate() {
             ensure!(
                 (1..=1 << MAX_AXIS_BITS).contains(&len),
                 "axis {axis} has {len} points; it needs from 1 to 2^{MAX_AXIS_BITS}"
             );
-            if len < 16 && !len.is_power_of_two() {
+            let is_whole = layout == Layout::Whole && (2..=MAX_SITE_DIM as u64).contains(&len);
+            if is_whole || len < 16 && !len.is_power_of_two() {
                 digits.push((0, axis, len as usize));
             } else {
                 digits.extend((0..len.next_power_of_two().ilog2()).rev().map(|level| (level, axis, 2)));
@@ -169,19 +115,61 @@ impl Grid {
         placed.reverse();
         for (index, (axis, &extent)) in axes.iter().zip(&extents).enumerate() {
             ensure!(
-                (1..=extent).contains(&axis.len),
+                (1..=extent).contains(&axis.points()),
                 "axis {index} has {} points, but its sites hold {extent}",
-                axis.len
+                axis.points()
             );
             let end = axis.coordinate(extent as f64);
             ensure!(
-                end.is_finite() && axis.step() > 0.0,
-                "the coordinates of axis {index} must be finite and rising"
+                end.is_finite() && axis.step() != 0.0,
+                "the coordinates of axis {index} must be finite and distinct"
             );
         }
-        let grid = Self { axes, sites: placed, extents };
+        let grid = Self { axes, sites: placed, extents, missing: None };
         ensure!(grid.padded_axes().len() <= 10, "at most 10 axes of a grid may need padding");
         Ok(grid)
+    }
+
+    /// The grid of some of the axes, in the order given. Their sites keep their order, and no point is missing.
+    pub fn of_axes(&self, kept: &[usize]) -> Result<Self> {
+        let mut places = vec![None; self.axes.len()];
+        for (place, &axis) in kept.iter().enumerate() {
+            self.check_axis(axis)?;
+            places[axis] = Some(place);
+        }
+        let mut sites: Vec<_> =
+            self.sites.iter().filter_map(|site| Some((places[site.axis]?, site.dim))).collect();
+        let mut axes: Vec<Axis> = kept.iter().map(|&axis| self.axes[axis].clone()).collect();
+        axes.extend(axes.is_empty().then_some(Axis::new(1)));
+        sites.extend(sites.is_empty().then_some((0, 1)));
+        Self::from_sites(axes, &sites)
+    }
+
+    /// Says which points have no value.
+    pub fn with_missing(self, missing: Option<Missing>) -> Result<Self> {
+        let fits = missing.as_ref().is_none_or(|missing| missing.shape() == self.shape());
+        ensure!(fits, "the missing points are not those of the grid {self}");
+        Ok(Self { missing: missing.filter(|missing| !missing.edges().is_empty()), ..self })
+    }
+
+    /// The points that have no value, if there are any.
+    pub fn missing(&self) -> Option<&Missing> {
+        self.missing.as_ref()
+    }
+
+    /// Whether the train has values that do not count, in the padding or at missing points.
+    pub fn has_gaps(&self) -> bool {
+        self.missing.is_some() || self.is_padded()
+    }
+
+    /// The number of points that have a value.
+    pub fn valid_points(&self) -> Scaled {
+        self.points() + (-(self.missing.as_ref().map_or(0, Missing::count) as f64)).into()
+    }
+
+    /// The span of all points of each axis.
+    pub fn spans(&self) -> Vec<Span> {
+        self.axes.iter().map(|axis| Span::new(0..axis.points(), 1)).collect()
     }
 
     /// The axes.
@@ -196,7 +184,7 @@ impl Grid {
 
     /// The number of points of each axis.
     pub fn shape(&self) -> Vec<u64> {
-        self.axes.iter().map(|axis| axis.len).collect()
+        self.axes.iter().map(|axis| axis.points()).collect()
     }
 
     /// The number of values of each site.
@@ -204,14 +192,14 @@ impl Grid {
         self.sites.iter().map(|site| site.dim).collect()
     }
 
-    /// The number of points, without padding.
+    /// The number of points, without padding and with the missing ones.
     pub fn points(&self) -> Scaled {
-        self.axes.iter().fold(1.0.into(), |count, axis| count * Scaled::from(axis.len as f64))
+        self.axes.iter().fold(1.0.into(), |count, axis| count * Scaled::from(axis.points() as f64))
     }
 
     /// The axes that end before their sites do.
     pub fn padded_axes(&self) -> Vec<usize> {
-        (0..self.axes.len()).filter(|&axis| self.axes[axis].len < self.extents[axis]).collect()
+        (0..self.axes.len()).filter(|&axis| self.axes[axis].points() < self.extents[axis]).collect()
     }
 
     /// Whether any point of the train is padding.
@@ -248,35 +236,48 @@ impl Grid {
     }
 
     pub(crate) fn holds(&self, index: &[u64]) -> bool {
-        index.iter().zip(&self.axes).all(|(&i, axis)| i < axis.len)
+        index.iter().zip(&self.axes).all(|(&i, axis)| i < axis.points())
     }
 
-    /// Whether a point is not padding. For a prefix: whether any of its points is not.
+    /// Whether an index is neither padding nor missing.
+    pub(crate) fn is_valid(&self, index: &[u64]) -> bool {
+        self.holds(index) && self.missing.as_ref().is_none_or(|missing| !missing.contains(index))
+    }
+
+    /// Whether a point is neither padding nor missing. For a prefix: whether any of its points is not padding.
     pub fn contains(&self, point: &[usize]) -> bool {
-        self.holds(&self.index(point))
+        let index = self.index(point);
+        if point.len() < self.sites.len() { self.holds(&index) } else { self.is_valid(&index) }
     }
 
     /// A point as people read it, such as `index (3, 7)` or `index (5), x = 0.625`.
     pub fn describe(&self, point: &[usize]) -> String {
         let index = self.index(point);
         let mut text = format!("index ({})", index.iter().map(u64::to_string).collect::<Vec<_>>().join(", "));
-        for (axis, &i) in self.axes.iter().zip(&index).filter(|(axis, _)| axis.spacing.is_some()) {
+        for (axis, &i) in self.axes.iter().zip(&index).filter(|(axis, _)| axis.has_coordinates()) {
             text += &format!(", {} = {}", axis.name().unwrap_or("coordinate"), axis.coordinate(i as f64));
         }
         text
     }
 
-    /// The grid that trains on `self` and `other` share. It has the coordinates of whichever has some.
+    /// The grid that trains on `self` and `other` share. It has the coordinates of whichever has some, and
+    /// the missing points of both.
     pub fn joined(&self, other: &Self) -> Result<Self> {
         ensure!(self.shape() == other.shape(), "their shapes are {self} and {other}");
         ensure!(self.sites == other.sites, "both have the shape {self}, but their layouts differ");
         let mut joined = self.clone();
         for (index, (ours, theirs)) in joined.axes.iter_mut().zip(&other.axes).enumerate() {
-            let agree = ours.spacing.zip(theirs.spacing).is_none_or(|(a, b)| a == b);
-            ensure!(agree, "both have the shape {self}, but the coordinates of axis {index} differ");
-            ours.spacing = ours.spacing.or(theirs.spacing);
-            ours.name = ours.name.take().or(theirs.name.clone());
+            let differ = || {
+                Error::invalid(format!(
+                    "both have the shape {self}, but the coordinates of axis {index} differ"
+                ))
+            };
+            *ours = ours.joined(theirs).ok_or_else(differ)?;
         }
+        joined.missing = match (&self.missing, &other.missing) {
+            (Some(ours), Some(theirs)) => Some(ours.union(theirs)),
+            (ours, theirs) => ours.clone().or(theirs.clone()),
+        };
         Ok(joined)
     }
 
@@ -291,10 +292,10 @@ impl Grid {
         })
     }
 
-    /// The train that is 1 on the grid and 0 on padding.
+    /// The train that is 1 on the grid, missing points included, and 0 on padding.
     pub fn mask(&self) -> Result<Train> {
         let narrow = |mask: Train, axis: usize| {
-            Ok(mask.product_with(&self.below(axis, self.axes[axis].len)?)?.reduced())
+            Ok(mask.product_with(&self.below(axis, self.axes[axis].points())?)?.reduced())
         };
         self.padded_axes().into_iter().try_fold(Train::constant(&self.dims(), 1.0)?, narrow)
     }
@@ -302,10 +303,45 @@ impl Grid {
     /// The train of the coordinate along an axis.
     pub fn coordinate(&self, axis: usize) -> Result<Train> {
         self.check_axis(axis)?;
+        if let Some(listed) = self.axes[axis].listed() {
+            return self.curve(axis, listed);
+        }
         let step = self.axes[axis].step();
         self.two_channel_train([1.0, self.axes[axis].coordinate(0.0)], |site, digit| {
             [1.0, if site.axis == axis { (digit as u64 * site.stride) as f64 * step } else { 0.0 }]
         })
+    }
+
+    /// The train that has one value for each point of an axis, and does not vary along the others.
+    pub fn curve<T: Scalar>(&self, axis: usize, values: &[T]) -> Result<Train<T>> {
+        /// The train is as near to the values as roundoff allows.
+        const ROUNDOFF: f64 = 1e-15;
+        let own =
+            crate::Field::from_dense(values, self.of_axes(&[axis])?, &Options::new().with_tol(ROUNDOFF))?;
+        self.spread(own.value.train(), &[axis])
+    }
+
+    /// Puts a train on the sites of [`Grid::of_axes`] onto the whole grid. It does not vary along the other axes.
+    pub fn spread<T: Scalar>(&self, train: &Train<T>, axes: &[usize]) -> Result<Train<T>> {
+        ensure!(
+            train.dims() == self.of_axes(axes)?.dims(),
+            "the train does not fit these axes of the grid {self}"
+        );
+        if !self.sites.iter().any(|site| axes.contains(&site.axis)) {
+            return Ok(Train::constant(&self.dims(), T::ONE)?.scaled(train.sum()));
+        }
+        let mut own = train.cores().iter();
+        let mut cores: Vec<Core<T>> = Vec::with_capacity(self.sites.len());
+        for site in &self.sites {
+            let bond = cores.last().map_or(1, Core::right);
+            cores.push(match axes.contains(&site.axis).then(|| own.next()).flatten() {
+                Some(core) => core.clone(),
+                None => {
+                    Core::from_fn(bond, site.dim, bond, |left, _, right| T::from(f64::from(left == right)))?
+                }
+            });
+        }
+        Ok(Train::assemble(cores, train.exponent()))
     }
 
     /// Fails unless the grid has this axis.

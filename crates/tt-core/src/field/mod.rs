@@ -1,14 +1,19 @@
 //! A train on a grid.
 
-use crate::limits::MAX_DENSE;
-use crate::{Axis, C64, Grid, Result, Scalar, Scaled, Train, ensure};
+mod part;
+mod select;
 
-/// An array with axes, held as a train. Nothing that it returns includes padding.
+use crate::limits::MAX_DENSE;
+use crate::{C64, Grid, Labels, Result, Scalar, Scaled, Train, ensure};
+
+/// An array with axes, held as a train. Nothing that it returns includes padding. Sums, means and norms
+/// skip missing points, and a missing value is NaN.
 #[derive(Clone, Debug)]
 pub struct Field<T: Scalar = f64> {
     train: Train<T>,
     grid: Grid,
     error: Option<f64>,
+    labels: Labels,
 }
 
 impl<T: Scalar> Field<T> {
@@ -19,7 +24,7 @@ impl<T: Scalar> Field<T> {
             "a train of {} sites does not fit the sites of the grid {grid}",
             train.sites()
         );
-        Ok(Self { train, grid, error: None })
+        Ok(Self { train, grid, error: None, labels: Labels::new() })
     }
 
     /// A train with no grid: each site is an axis.
@@ -39,6 +44,17 @@ impl<T: Scalar> Field<T> {
         self.error
     }
 
+    /// Gives the field labels, such as its name and its units.
+    #[must_use]
+    pub fn with_labels(self, labels: Labels) -> Self {
+        Self { labels, ..self }
+    }
+
+    /// The labels.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
     /// The train, padding included.
     pub fn train(&self) -> &Train<T> {
         &self.train
@@ -51,11 +67,34 @@ impl<T: Scalar> Field<T> {
 
     /// The value at an index.
     pub fn value(&self, index: &[u64]) -> Result<T> {
-        self.train.value(&self.grid.point(index)?)
+        let point = self.grid.point(index)?;
+        if self.grid.is_valid(index) {
+            self.train.value(&point)
+        } else {
+            Ok(T::from_parts(f64::NAN, f64::NAN))
+        }
+    }
+
+    /// The sum of a function of the values that are not missing, by visiting them. The values are in units of
+    /// the second result, so that their squares cannot overflow.
+    fn visited_sum<U: Scalar>(&self, term: impl Fn(T) -> U) -> Result<(U, Scaled)> {
+        let unit =
+            Scaled::new(1.0, (self.train.dot(&self.train)?.abs() / self.train.points()).exponent() / 2);
+        let scaled =
+            Self::new(self.train.clone().scaled((Scaled::from(1.0) / unit).cast()), self.grid.clone())?;
+        let mut sum = U::ZERO;
+        scaled.stream(&mut |values| {
+            sum += values.iter().filter(|value| value.finite()).map(|&value| term(value)).sum();
+            Ok(())
+        })?;
+        Ok((sum, unit))
     }
 
     /// The sum of the values. For an indicator it is the number of points in the region.
     pub fn sum(&self) -> Result<Scaled<T>> {
+        if self.grid.missing().is_some() {
+            return self.visited_sum(|value| value).map(|(sum, unit)| Scaled::from(sum) * unit.cast());
+        }
         if !self.grid.is_padded() {
             return Ok(self.train.sum());
         }
@@ -64,54 +103,43 @@ impl<T: Scalar> Field<T> {
 
     /// The mean of the values.
     pub fn mean(&self) -> Result<Scaled<T>> {
-        Ok(self.sum()? / self.grid.points().cast())
+        ensure!(!self.grid.valid_points().is_zero(), "every value is missing, so there is no mean");
+        Ok(self.sum()? / self.grid.valid_points().cast())
     }
 
     /// The mean of the values inside a region, given as a field of 0 and 1 or of other weights.
     pub fn masked_mean(&self, region: &Field) -> Result<Scaled<T>> {
-        self.grid
+        let grid = self
+            .grid
             .joined(&region.grid)
             .map_err(|error| error.within("the field and the region are on different grids"))?;
-        let volume = region.sum()?;
+        let volume = Field::new(region.train.clone(), grid.clone())?.sum()?;
         ensure!(!volume.is_zero(), "the region is empty, so it has no mean");
+        if grid.missing().is_some() {
+            let mut sum = T::ZERO;
+            let region = Field::new(region.train.clone(), grid.clone())?;
+            for block in crate::Boxes::in_order(&grid.shape(), select::BLOCK).iter() {
+                let indices: Vec<Vec<u64>> = block.into_iter().map(crate::Span::indices).collect();
+                let pairs = self.select(&indices)?.into_iter().zip(region.select(&indices)?);
+                sum +=
+                    pairs.filter(|(_, weight)| !weight.is_nan()).map(|(value, weight)| value * weight).sum();
+            }
+            return Ok(Scaled::from(sum) / volume.cast());
+        }
         let weight = region.train.product_with(&self.grid.mask()?)?;
         Ok(Train::constant(&self.grid.dims(), T::ONE)?.weighted_dot(&weight, &self.train)? / volume.cast())
     }
 
     /// The l2 norm of the values.
     pub fn norm(&self) -> Result<Scaled> {
+        if self.grid.missing().is_some() {
+            return self.visited_sum(Scalar::abs2).map(|(sum, unit)| Scaled::from(sum.sqrt()) * unit);
+        }
         if !self.grid.is_padded() {
             return Ok(self.train.norm());
         }
         let train = self.train.right_orthogonal();
         Ok(train.weighted_dot(&self.grid.mask()?, &train)?.abs().sqrt())
-    }
-
-    /// The field over the other axes when each listed `(axis, index)` is fixed.
-    pub fn slice(&self, fixed: &[(usize, u64)]) -> Result<Self> {
-        let mut index = vec![None; self.grid.axes().len()];
-        for &(axis, i) in fixed {
-            self.grid.check_axis(axis)?;
-            let len = self.grid.axes()[axis].points();
-            ensure!(i < len, "axis {axis} has {len} points, so the index {i} is out of range");
-            ensure!(index[axis].replace(i).is_none(), "axis {axis} is fixed twice");
-        }
-        let kept: Vec<usize> = (0..index.len()).filter(|&axis| index[axis].is_none()).collect();
-        let (mut digits, mut sites) = (Vec::new(), Vec::new());
-        for (k, site) in self.grid.sites().iter().enumerate() {
-            match index[site.axis] {
-                Some(i) => digits.push((k, (i / site.stride % site.dim as u64) as usize)),
-                None => sites.push((kept.partition_point(|&axis| axis < site.axis), site.dim)),
-            }
-        }
-        let mut axes: Vec<Axis> = kept.iter().map(|&axis| self.grid.axes()[axis].clone()).collect();
-        if axes.is_empty() {
-            axes.push(Axis::new(1));
-        }
-        if sites.is_empty() {
-            sites.push((0, 1));
-        }
-        Ok(Self::new(self.train.slice(&digits)?, Grid::from_sites(axes, &sites)?)?.with_error(self.error))
     }
 
     /// Every value in C order. For export and tests.
@@ -129,53 +157,14 @@ impl<T: Scalar> Field<T> {
         Ok(values)
     }
 
-    /// Hands every value to `sink` in C order, a few million at a time.
-    pub fn stream(&self, sink: &mut dyn FnMut(&[T]) -> Result<()>) -> Result<()> {
-        const CHUNK: f64 = (1 << 21) as f64;
-        let (sites, shape) = (self.grid.sites(), self.grid.shape());
-        // Fixing the leading digits of C order leaves a contiguous run of the output.
-        let mut order: Vec<usize> = (0..sites.len()).collect();
-        order.sort_by_key(|&k| sites[k].axis);
-        let (mut free, mut size) = (order.len(), 1.0);
-        while free > 0 && size * sites[order[free - 1]].dim as f64 <= CHUNK {
-            free -= 1;
-            size *= sites[order[free]].dim as f64;
-        }
-        let mut fixed: Vec<(usize, usize)> = order[..free].iter().map(|&k| (k, 0)).collect();
-        // For each axis, where each of its indices within a run lies in the dense slice.
-        let (mut offsets, mut stride) = (vec![vec![0usize]; shape.len()], 1);
-        for (_, site) in sites.iter().enumerate().rev().filter(|(k, _)| order[free..].contains(k)) {
-            let finer = std::mem::take(&mut offsets[site.axis]);
-            offsets[site.axis] =
-                (0..site.dim).flat_map(|digit| finer.iter().map(move |o| o + digit * stride)).collect();
-            stride *= site.dim;
-        }
-        loop {
-            let mut first = vec![0; shape.len()];
-            fixed.iter().for_each(|&(k, digit)| first[sites[k].axis] += digit as u64 * sites[k].stride);
-            if self.grid.holds(&first) {
-                let dense = self.train.slice(&fixed)?.to_dense()?;
-                let mut places = vec![0];
-                for (axis, offsets) in offsets.iter().enumerate() {
-                    let within = &offsets[..(shape[axis] - first[axis]).min(offsets.len() as u64) as usize];
-                    places = places
-                        .iter()
-                        .flat_map(|place| within.iter().map(move |offset| place + offset))
-                        .collect();
-                }
-                sink(&places.into_iter().map(|place| dense[place]).collect::<Vec<T>>())?;
-            }
-            let Some(next) = fixed.iter().rposition(|&(k, digit)| digit + 1 < sites[k].dim) else {
-                return Ok(());
-            };
-            fixed[next].1 += 1;
-            fixed[next + 1..].iter_mut().for_each(|(_, digit)| *digit = 0);
-        }
-    }
-
     /// The same field with complex values.
     pub fn to_complex(&self) -> Field<C64> {
-        Field { train: self.train.to_complex(), grid: self.grid.clone(), error: self.error }
+        Field {
+            train: self.train.to_complex(),
+            grid: self.grid.clone(),
+            error: self.error,
+            labels: self.labels.clone(),
+        }
     }
 }
 
