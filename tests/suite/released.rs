@@ -24,6 +24,30 @@ fn trains_of_format_1_open_whole() {
 }
 
 #[test]
+fn trains_of_format_2_open_whole() {
+    let load = |name: &str| itnt::io::load(root().join("tests/fixtures/frozen").join(name)).unwrap();
+    let value = |i: i32| {
+        let [level, y, x] = [i / 1200, i / 40 % 30, i % 40].map(f64::from);
+        (2.0 + level) * (x * y / 150.0).sin() + f64::from(x + y > 35.0)
+    };
+    for name in ["format2-whole.tt", "format2-bits.tt", "format2-plain.tt"] {
+        let field = load(name).into_real().unwrap();
+        let got = field.to_dense().unwrap();
+        assert_eq!(field.grid().missing().unwrap().edges(), [5, 9], "{name}");
+        assert_eq!(field.grid().axes()[0].listed(), Some(&[850.0, 500.0, 200.0][..]));
+        assert_eq!(field.grid().axes()[1].name(), Some("y"));
+        assert_eq!(field.labels()["units"], "K");
+        let (got, want): (Vec<f64>, Vec<f64>) =
+            got.into_iter().zip((0..3600).map(value)).filter(|(got, _)| !got.is_nan()).unzip();
+        let error = relative_error(&got, &want);
+        assert!(error <= 1e-3 && (error - field.error().unwrap()).abs() < 1e-10, "{name}: {error}");
+    }
+    let AnyField::Complex(complex) = load("format2-complex.tt") else { panic!("a real field") };
+    let want: Vec<C64> = (0..600).map(|i| C64::cis(f64::from(i / 30 * (i % 30)) / 100.0)).collect();
+    assert!(relative_error(&complex.to_dense().unwrap(), &want) <= 1e-4);
+}
+
+#[test]
 fn a_checkpoint_of_the_first_release_resumes() {
     let shop = Workshop::default();
     shop.ok("cp $ROOT/tests/fixtures/frozen/checkpoint1.* .");

@@ -1,0 +1,40 @@
+//! The layouts that are worth trying for an array.
+
+use tt_core::{Axis, Grid, Layout, Result};
+
+/// With more points than this, the middle core of whole axes may be too large to hold, and only one order is tried.
+pub(super) const ROOMY_POINTS: f64 = (1 << 25) as f64;
+/// Bits store better than whole axes only where their rank is low, so their trial stops at this rank.
+const TRIAL_RANK: usize = 48;
+
+/// A grid to compress on.
+#[derive(Clone, Debug)]
+pub(super) struct Trial {
+    pub grid: Grid,
+    /// The rank at which it is given up.
+    pub rank: Option<usize>,
+}
+
+/// The grids among which the smallest file is sought.
+pub(super) fn trials(axes: &[Axis]) -> Result<Vec<Trial>> {
+    let whole = Grid::from_axes(axes.to_vec(), Layout::Whole)?;
+    let mut trials = vec![Trial { grid: whole.clone(), rank: None }];
+    let mut add = |grid: Grid, rank: Option<usize>| {
+        if trials.iter().all(|trial| trial.grid != grid) {
+            trials.push(Trial { grid, rank });
+        }
+    };
+    if whole.points().value() <= ROOMY_POINTS && whole.sites().len() <= axes.len() {
+        let reversed: Vec<(usize, usize)> =
+            whole.sites().iter().rev().map(|site| (site.axis, site.dim)).collect();
+        add(Grid::from_sites(axes.to_vec(), &reversed)?, None);
+    }
+    // Bits may need more padded axes than a grid can have.
+    for grid in [Layout::Interleaved, Layout::Sequential]
+        .into_iter()
+        .flat_map(|layout| Grid::from_axes(axes.to_vec(), layout))
+    {
+        add(grid, Some(TRIAL_RANK));
+    }
+    Ok(trials)
+}

@@ -1,0 +1,209 @@
+//! The payload of version 2. It is frozen: a change needs a new version, and this one stays readable.
+
+use std::io::Write;
+
+use serde::{Deserialize, Serialize};
+use tt_core::limits::MAX_RANK;
+use tt_core::{
+    AnyField, Axis, C64, Core, Field, Grid, Labels, Missing, Options, Result, Scalar, Scaled, Train, ensure,
+};
+
+use super::coded::Coded;
+use super::{check_figures, encoding_error, from_parts, to_parts};
+use crate::input::read_limited;
+
+/// The description may expand to this many times its packed size, or to so many bytes. Runs that repeat at every
+/// time step pack by a few thousand.
+const MAX_EXPANSION: u64 = 20_000;
+/// The packing of the description is fast at this level of xz, and looks back over eight megabytes.
+const XZ_LEVEL: u32 = 6;
+/// The memory that unpacking it may take, in kilobytes.
+const XZ_MEMORY: u32 = 1 << 17;
+
+#[derive(Serialize, Deserialize)]
+struct Payload<'a> {
+    complex: bool,
+    exponent: i64,
+    error: Option<f64>,
+    /// Whether `description` is in the xz format.
+    is_packed: bool,
+    /// A [`Description`].
+    description: &'a [u8],
+    cores: Cores,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Cores {
+    Plain(Vec<PlainCore>),
+    Coded(Coded),
+}
+
+#[derive(Serialize, Deserialize)]
+struct PlainCore {
+    right: u32,
+    /// Row-major; a complex value is its real part, then its imaginary part.
+    values: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Description<'a> {
+    #[serde(borrow)]
+    labels: Vec<(&'a str, &'a str)>,
+    #[serde(borrow)]
+    axes: Vec<StoredAxis<'a>>,
+    /// The axis and the number of values of each site.
+    sites: Vec<(u32, u32)>,
+    /// The lengths of the runs of present and of missing points in turns, in C order.
+    runs: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredAxis<'a> {
+    points: u64,
+    #[serde(borrow)]
+    name: Option<&'a str>,
+    #[serde(borrow)]
+    labels: Vec<(&'a str, &'a str)>,
+    coordinates: Coordinates,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Coordinates {
+    Index,
+    Even { origin: f64, step: f64 },
+    Listed(Vec<f64>),
+}
+
+fn config() -> impl bincode::config::Config {
+    bincode::config::standard().with_little_endian().with_variable_int_encoding()
+}
+
+fn decode<'a, V: Deserialize<'a>>(bytes: &'a [u8]) -> Result<V> {
+    let (value, used) = bincode::serde::borrow_decode_from_slice(bytes, config()).map_err(encoding_error)?;
+    ensure!(used == bytes.len(), "bytes are left over");
+    Ok(value)
+}
+
+fn pairs(labels: &Labels) -> Vec<(&str, &str)> {
+    labels.iter().map(|(key, text)| (key.as_str(), text.as_str())).collect()
+}
+
+fn labels(pairs: &[(&str, &str)]) -> Labels {
+    pairs.iter().map(|&(key, text)| (key.into(), text.into())).collect()
+}
+
+impl<'a> StoredAxis<'a> {
+    fn of(axis: &'a Axis) -> Self {
+        let coordinates = match (axis.spacing(), axis.listed()) {
+            (Some((origin, step)), _) => Coordinates::Even { origin, step },
+            (_, Some(listed)) => Coordinates::Listed(listed.to_vec()),
+            _ => Coordinates::Index,
+        };
+        Self { points: axis.points(), name: axis.name(), labels: pairs(axis.labels()), coordinates }
+    }
+
+    fn axis(&self) -> Result<Axis> {
+        let axis = match &self.coordinates {
+            Coordinates::Index => Axis::new(self.points),
+            Coordinates::Even { origin, step } => Axis::new(self.points).spaced(*origin, *step),
+            Coordinates::Listed(listed) => Axis::at(listed)?,
+        };
+        ensure!(
+            axis.points() == self.points,
+            "an axis of {} points has {} coordinates",
+            self.points,
+            axis.points()
+        );
+        Ok(self.name.iter().fold(axis, |axis, name| axis.named(name)).with_labels(labels(&self.labels)))
+    }
+}
+
+impl<'a> Description<'a> {
+    fn of<T: Scalar>(field: &'a Field<T>) -> Self {
+        let grid = field.grid();
+        let edges = grid.missing().map_or(&[][..], Missing::edges);
+        Self {
+            labels: pairs(field.labels()),
+            axes: grid.axes().iter().map(StoredAxis::of).collect(),
+            sites: grid.sites().iter().map(|site| (site.axis as u32, site.dim as u32)).collect(),
+            runs: edges.iter().zip([0].iter().chain(edges)).map(|(edge, before)| edge - before).collect(),
+        }
+    }
+
+    fn grid(&self) -> Result<Grid> {
+        let sites: Vec<_> = self.sites.iter().map(|&(axis, dim)| (axis as usize, dim as usize)).collect();
+        let grid = Grid::from_sites(self.axes.iter().map(StoredAxis::axis).collect::<Result<_>>()?, &sites)?;
+        let add = |edge: &mut u64, &run: &u64| {
+            *edge = edge.saturating_add(run);
+            Some(*edge)
+        };
+        let missing = (!self.runs.is_empty())
+            .then(|| Missing::new(&grid.shape(), self.runs.iter().scan(0, add).collect()));
+        grid.with_missing(missing.transpose()?)
+    }
+}
+
+pub(super) fn write<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Result<Vec<u8>> {
+    let plain = bincode::serde::encode_to_vec(Description::of(field), config()).map_err(encoding_error)?;
+    let packed = packed(&plain)?;
+    let is_packed = packed.len() < plain.len() && plain.len() as u64 <= MAX_EXPANSION * packed.len() as u64;
+    let core = |core: &Core<T>| PlainCore { right: core.right() as u32, values: to_parts(core.data()) };
+    let payload = Payload {
+        complex: T::COMPLEX,
+        exponent: coded.as_ref().map_or(field.train().exponent(), Coded::exponent),
+        error: field.error(),
+        is_packed,
+        description: if is_packed { &packed } else { &plain },
+        cores: coded
+            .map_or_else(|| Cores::Plain(field.train().cores().iter().map(core).collect()), Cores::Coded),
+    };
+    bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
+}
+
+fn packed(plain: &[u8]) -> Result<Vec<u8>> {
+    let mut settings = lzma_rust2::XzOptions::with_preset(XZ_LEVEL);
+    // A dictionary far larger than the data would only take time to set up.
+    settings.lzma_options.dict_size = settings.lzma_options.dict_size.min((plain.len() as u32).max(4096));
+    let mut writer = lzma_rust2::XzWriter::new(Vec::new(), settings)?;
+    writer.write_all(plain)?;
+    Ok(writer.finish()?)
+}
+
+pub(super) fn read(bytes: &[u8]) -> Result<AnyField> {
+    let payload: Payload<'_> = decode(bytes)?;
+    if payload.complex {
+        field::<C64>(payload).map(AnyField::from)
+    } else {
+        field::<f64>(payload).map(AnyField::from)
+    }
+}
+
+fn field<T: Scalar>(payload: Payload<'_>) -> Result<Field<T>> {
+    check_figures(payload.exponent, payload.error)?;
+    let mut unpacked = Vec::new();
+    if payload.is_packed {
+        let limit = (MAX_EXPANSION * payload.description.len() as u64).min(Options::new().max_memory() / 32);
+        unpacked =
+            read_limited(lzma_rust2::XzReader::new_mem_limit(payload.description, false, XZ_MEMORY), limit)?;
+    }
+    let description: Description<'_> =
+        decode(if payload.is_packed { &unpacked } else { payload.description })?;
+    let grid = description.grid()?;
+    let train = match payload.cores {
+        Cores::Coded(coded) => coded.decode(&grid.dims())?,
+        Cores::Plain(cores) => plain_train(&cores, &grid.dims())?,
+    };
+    let field = Field::new(train.scaled(Scaled::new(T::ONE, payload.exponent)), grid)?;
+    Ok(field.with_error(payload.error).with_labels(labels(&description.labels)))
+}
+
+fn plain_train<T: Scalar>(cores: &[PlainCore], dims: &[usize]) -> Result<Train<T>> {
+    ensure!(cores.len() == dims.len(), "it has {} cores for {} sites", cores.len(), dims.len());
+    let mut left = 1;
+    let core = |(core, &dim): (&PlainCore, &usize)| {
+        let right = core.right as usize;
+        ensure!(right <= MAX_RANK, "rank {right} passes the limit of {MAX_RANK}");
+        Core::new(std::mem::replace(&mut left, right), dim, right, from_parts(&core.values)?)
+    };
+    Train::new(cores.iter().zip(dims).map(core).collect::<Result<_>>()?)
+}
