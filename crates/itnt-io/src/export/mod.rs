@@ -1,22 +1,31 @@
 //! Storing and loading trains, and writing their values out in full.
 
+mod netcdf;
 mod vti;
 
 use std::io::Write;
 use std::path::Path;
 
-use tt_core::{AnyField, Error, Field, Options, Result, Scalar, ensure, with_field};
+use tt_core::{AnyField, Axis, Error, Field, Options, Result, Scalar, Span, ensure, with_field};
 
-use crate::fields::{npy, npz, tt};
+use crate::fields::{npy, npz};
 use crate::input::extension;
 use crate::limits::MAX_EXPORT;
-use crate::{Input, write_atomically};
+use crate::{Input, store, write_atomically};
 
 /// Reads a `.tt` file or `.npz` cores, whichever the content is.
 pub fn load(path: impl AsRef<Path>) -> Result<AnyField> {
-    let input = Input::open(path, &Options::new())?;
-    let cores = input.bytes().starts_with(npz::MAGIC) || input.extension() == "npz";
-    let field = if cores { npz::read_cores(&input) } else { tt::read(input.bytes()) };
+    load_from(&Input::open(path, &Options::new())?)
+}
+
+/// [`load`] for a file that is open.
+pub fn load_from(input: &Input) -> Result<AnyField> {
+    let cores = input.head().starts_with(npz::MAGIC) || input.extension() == "npz";
+    let field = if cores {
+        npz::read_cores(input)
+    } else {
+        store::read(if input.head().starts_with(store::MAGIC) { input.bytes.whole()? } else { input.head() })
+    };
     input.warnings().iter().for_each(|warning| tracing::info!("{warning}"));
     field.map_err(|error| error.within(input.path().display()))
 }
@@ -37,71 +46,108 @@ pub fn check_train_path(path: impl AsRef<Path>) -> Result<()> {
 }
 
 /// Writes bare cores if the path ends in `.npz`, and a `.tt` file otherwise. Bare cores lose the grid, so
-/// they include its padding.
+/// they include its padding and arbitrary values at its missing points.
 pub fn save(field: &AnyField, path: impl AsRef<Path>) -> Result<()> {
     check_train_path(&path)?;
     let cores = extension(path.as_ref()) == "npz";
     write_atomically(
         path,
-        |out| with_field!(field, field => if cores { npz::write(out, field.train()) } else { tt::write(out, field) }),
+        |out| with_field!(field, field => if cores { npz::write(out, field.train()) } else { Ok(out.write_all(&store::exact(field)?)?) }),
     )
 }
 
-/// Writes a field by the path's extension: `.npy`, `.vti` or `.csv` in full, `.npz` or `.tt` as a train.
-/// Values are streamed, so memory does not grow with their number.
+/// Writes a field by the path's extension: `.npy`, `.nc`, `.vti` or `.csv` in full, `.npz` or `.tt` as a train.
+/// Values are streamed, so memory does not grow with their number. A missing one is NaN.
 pub fn export(field: &AnyField, path: impl AsRef<Path>, options: &Options) -> Result<()> {
-    let (path, format) = (path.as_ref(), extension(path.as_ref()));
-    if format == "npz" || format == "tt" {
-        return save(field, path);
-    }
-    write_atomically(path, |out| with_field!(field, field => write_dense(out, field, path, options)))
+    export_part(field, &field.grid().spans(), path, options)
 }
 
-fn write_dense<T: Scalar>(
-    out: &mut impl Write,
-    field: &Field<T>,
-    path: &Path,
+/// [`export`] for one span of each axis. The rest of the field is not computed.
+pub fn export_part(
+    field: &AnyField,
+    spans: &[Span],
+    path: impl AsRef<Path>,
     options: &Options,
 ) -> Result<()> {
+    let path = path.as_ref();
+    if ["npz", "tt"].contains(&extension(path).as_str()) {
+        return save(&with_field!(field, field => AnyField::from(field.part(spans)?)), path);
+    }
+    write_atomically(
+        path,
+        |out| with_field!(field, field => write_dense(out, &Part::new(field, spans, options)?, path)),
+    )
+}
+
+/// The part of a field that is written.
+struct Part<'a, T: Scalar> {
+    field: &'a Field<T>,
+    spans: Vec<Span>,
+    /// The axes of the part.
+    axes: Vec<Axis>,
+    options: &'a Options,
+}
+
+impl<'a, T: Scalar> Part<'a, T> {
+    fn new(field: &'a Field<T>, spans: &[Span], options: &'a Options) -> Result<Self> {
+        let grid = field.grid();
+        ensure!(spans.len() == grid.axes().len(), "the grid {grid} needs {} spans", grid.axes().len());
+        let axes =
+            grid.axes().iter().zip(spans).map(|(axis, &span)| axis.part(span)).collect::<Result<_>>()?;
+        let part = Self { field, spans: spans.to_vec(), axes, options };
+        let points = part
+            .spans
+            .iter()
+            .fold(tt_core::Scaled::from(1.0), |points, span| points * (span.count as f64).into());
+        ensure!(
+            points.value() <= MAX_EXPORT as f64,
+            "its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
+        );
+        Ok(part)
+    }
+
+    fn shape(&self) -> Vec<u64> {
+        self.spans.iter().map(|span| span.count).collect()
+    }
+
+    /// Hands every value to `sink` in C order.
+    fn stream(&self, mut sink: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
+        let points = self.shape().iter().product::<u64>() as usize;
+        let mut done = 0;
+        self.field.stream_part(&self.spans, &mut |values| {
+            self.options.progress("export", done, points)?;
+            let overflows = |value: &T| value.re().is_infinite() || value.im().is_infinite();
+            ensure!(!values.iter().any(overflows), "its values are too large for 64-bit floats");
+            done += values.len();
+            sink(values)
+        })
+    }
+}
+
+fn write_dense<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, path: &Path) -> Result<()> {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     match extension(path).as_str() {
         "npy" => {
-            npy::write_header::<T>(out, &field.grid().shape())?;
-            stream(field, options, |values| Ok(out.write_all(&npy::to_bytes(values))?))
+            npy::write_header::<T>(out, &part.shape())?;
+            part.stream(|values| Ok(out.write_all(&npy::to_bytes(values))?))
         }
-        "csv" => write_csv(out, field, options),
-        "vti" => vti::write(out, field, &path.file_stem().unwrap_or_default().to_string_lossy(), options),
-        _ => Err(Error::invalid("the extension must be .npy, .npz, .vti, .csv or .tt")),
+        "csv" => write_csv(out, part),
+        "nc" => netcdf::write(out, part, part.field.labels().get("name").map_or(&stem, |name| name)),
+        "vti" => vti::write(out, part, &stem),
+        _ => Err(Error::invalid("the extension must be .npy, .npz, .nc, .vti, .csv or .tt")),
     }
-}
-
-/// [`Field::stream`] with the checks that every dense format needs.
-fn stream<T: Scalar>(
-    field: &Field<T>,
-    options: &Options,
-    mut sink: impl FnMut(&[T]) -> Result<()>,
-) -> Result<()> {
-    let (points, mut done) = (field.grid().points(), 0);
-    ensure!(
-        points.value() <= MAX_EXPORT as f64,
-        "its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
-    );
-    field.stream(&mut |values| {
-        options.progress("export", done, points.value() as usize)?;
-        ensure!(values.iter().all(|value| value.finite()), "its values are too large for 64-bit floats");
-        done += values.len();
-        sink(values)
-    })
 }
 
 /// The last axis runs along a line, unless it is the only one.
-fn write_csv<T: Scalar>(out: &mut impl Write, field: &Field<T>, options: &Options) -> Result<()> {
-    let shape = field.grid().shape();
-    let (width, mut written) = (if shape.len() == 1 { 1 } else { shape[shape.len() - 1] }, 0u64);
-    stream(field, options, |values| {
+fn write_csv<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>) -> Result<()> {
+    let shape = part.shape();
+    let width = if shape.len() == 1 { 1 } else { shape[shape.len() - 1] };
+    let mut written = 0u64;
+    part.stream(|values| {
         for value in values {
             written += 1;
             write!(out, "{:?}", value.re())?;
-            if T::COMPLEX {
+            if T::COMPLEX && !value.re().is_nan() {
                 write!(out, "{:+?}j", value.im())?;
             }
             out.write_all(if written.is_multiple_of(width) { b"\n" } else { b"," })?;

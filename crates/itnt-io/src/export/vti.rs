@@ -2,18 +2,13 @@
 
 use std::io::Write;
 
-use tt_core::{Axis, Field, Grid, Options, Result, Scalar, ensure};
+use tt_core::{Axis, Result, Scalar, ensure};
 
+use super::Part;
 use crate::fields::npy::to_bytes;
 
-pub(super) fn write<T: Scalar>(
-    out: &mut impl Write,
-    field: &Field<T>,
-    name: &str,
-    options: &Options,
-) -> Result<()> {
-    let grid = field.grid();
-    let mut axes = grid.axes().to_vec();
+pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &str) -> Result<()> {
+    let mut axes = part.axes.clone();
     if axes.len() > 3 {
         axes.retain(|axis| axis.points() > 1);
     }
@@ -23,6 +18,13 @@ pub(super) fn write<T: Scalar>(
         axes.len()
     );
     ensure!(axes.iter().all(|axis| axis.points() <= i32::MAX as u64), "an axis is too long for a .vti file");
+    // Coordinates that were stored as floats are even only to about this share of their step.
+    const EVEN: f64 = 1e-3;
+    let is_even = |axis: &Axis| {
+        let mut listed = axis.listed().unwrap_or_default().iter().zip(0..);
+        listed.all(|(x, i)| ((x - axis.coordinate(0.0)) / axis.step() - f64::from(i)).abs() < EVEN)
+    };
+    ensure!(axes.iter().all(is_even), "a .vti file needs evenly spaced coordinates; write .nc");
     axes.resize(3, Axis::new(1));
     let listed = |word: &dyn Fn(&Axis) -> String| axes.iter().map(word).collect::<Vec<_>>().join(" ");
     let extent = listed(&|axis| format!("0 {}", axis.points() - 1));
@@ -40,14 +42,11 @@ pub(super) fn write<T: Scalar>(
 "#
     )?;
     // VTK lets x run fastest, which is C order with the axes reversed.
-    let sites: Vec<_> =
-        grid.sites().iter().map(|site| (grid.axes().len() - 1 - site.axis, site.dim)).collect();
-    let reversed = Field::new(
-        field.train().clone(),
-        Grid::from_sites(grid.axes().iter().rev().cloned().collect(), &sites)?,
-    )?;
-    let mut pending = ((grid.points().value() * size_of::<T>() as f64) as u64).to_le_bytes().to_vec();
-    super::stream(&reversed, options, |values| {
+    let transposed = part.field.transposed(&(0..part.axes.len()).rev().collect::<Vec<_>>())?;
+    let reversed =
+        Part::new(&transposed, &part.spans.iter().rev().copied().collect::<Vec<_>>(), part.options)?;
+    let mut pending = (part.shape().iter().product::<u64>() * size_of::<T>() as u64).to_le_bytes().to_vec();
+    reversed.stream(|values| {
         pending.extend(to_bytes(values));
         let rest = pending.split_off(pending.len() / 3 * 3);
         Ok(out.write_all(&base64(&std::mem::replace(&mut pending, rest)))?)

@@ -2,12 +2,17 @@
 
 use std::path::Path;
 
+use plotters::prelude::*;
 use tt_core::Result;
 
-use super::canvas::{Canvas, Colour, LETTER, Scale};
+use super::canvas::{BOTTOM, FONT, LABEL, LEFT, MARGIN, Scale, TITLE, failure, printable, render};
 
-const COLOURS: [Colour; 6] =
-    [[0, 102, 178], [213, 94, 0], [0, 150, 110], [120, 120, 120], [190, 90, 160], [225, 165, 0]];
+/// The picture without its legend, in pixels.
+const SIZE: (u32, u32) = (950, 585);
+/// A line of up to this many points shows each as a dot.
+const DOTTED: usize = 64;
+/// The most letters of a name in the legend.
+const NAME_LETTERS: usize = 40;
 
 /// A line chart with labelled axes.
 #[derive(Clone, Debug, Default)]
@@ -29,7 +34,7 @@ impl Chart {
         Self { log: (x, y), ..self }
     }
 
-    /// Adds a line. One with an empty name is left out of the legend.
+    /// Adds a line. One with an empty name is left out of the legend. It has a gap where a value is NaN.
     #[must_use]
     pub fn line(mut self, name: &str, points: Vec<(f64, f64)>) -> Self {
         self.lines.push((name.into(), points));
@@ -38,28 +43,55 @@ impl Chart {
 
     /// Writes the chart as a PNG file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let legend = self.lines.iter().map(|line| line.0.chars().count().min(40) as i32).max().unwrap_or(0);
-        let (right, bottom) = (900, 520);
-        let mut canvas =
-            Canvas::new(right + 50 + if legend > 0 { 20 + LETTER * legend } else { 0 }, bottom + 65);
         let points = || self.lines.iter().flat_map(|line| &line.1);
-        let x = Scale::over(points().map(|point| point.0), self.log.0, 0.02, (120, right));
-        let y = Scale::over(points().map(|point| point.1), self.log.1, 0.04, (bottom, 45));
-        let mut legend_row = 60;
-        for ((name, points), colour) in self.lines.iter().zip(COLOURS.into_iter().cycle()) {
-            let pixels: Vec<(i32, i32)> =
-                points.iter().map(|point| (x.pixel(point.0), y.pixel(point.1))).collect();
-            pixels.windows(2).for_each(|pair| canvas.line(pair[0], pair[1], colour, 2));
-            if pixels.len() <= 64 {
-                pixels.iter().for_each(|&(x, y)| canvas.line((x - 3, y), (x + 3, y), colour, 7));
+        let x = Scale::over(points().map(|point| point.0), self.log.0, 0.02);
+        let y = Scale::over(points().map(|point| point.1), self.log.1, 0.04);
+        let letters =
+            self.lines.iter().map(|line| line.0.chars().count().min(NAME_LETTERS) as u32).max().unwrap_or(0);
+        let legend_width = if letters > 0 { 50 + letters * LABEL * 3 / 5 } else { 0 };
+        render((SIZE.0 + legend_width, SIZE.1), path.as_ref(), |whole| {
+            let (area, legend) = whole.split_horizontally(SIZE.0);
+            let mut builder = ChartBuilder::on(&area);
+            builder
+                .caption(printable(&self.labels[0]), (FONT, TITLE))
+                .margin(MARGIN)
+                .x_label_area_size(BOTTOM)
+                .y_label_area_size(LEFT);
+            let mut chart = builder.build_cartesian_2d(x.range(), y.range()).map_err(failure)?;
+            chart
+                .configure_mesh()
+                .max_light_lines(0)
+                .label_style((FONT, LABEL))
+                .x_label_formatter(&|place| x.tick(*place))
+                .y_label_formatter(&|place| y.tick(*place))
+                .x_desc(x.titled(&self.labels[1]))
+                .y_desc(y.titled(&self.labels[2]))
+                .draw()
+                .map_err(failure)?;
+            let mut legend_row = 60;
+            for ((name, points), colour) in self.lines.iter().zip(colorous::CATEGORY10.iter().cycle()) {
+                let colour = RGBColor(colour.r, colour.g, colour.b);
+                let places: Vec<(f64, f64)> =
+                    points.iter().map(|point| (x.place(point.0), y.place(point.1))).collect();
+                for stretch in places.split(|place| !(place.0 + place.1).is_finite()) {
+                    chart
+                        .draw_series(LineSeries::new(stretch.iter().copied(), colour.stroke_width(2)))
+                        .map_err(failure)?;
+                    let dotted = stretch.iter().filter(|_| places.len() <= DOTTED || stretch.len() == 1);
+                    chart
+                        .draw_series(dotted.map(|&place| Circle::new(place, 4, colour.filled())))
+                        .map_err(failure)?;
+                }
+                if !name.is_empty() {
+                    let name = printable(&name.chars().take(NAME_LETTERS).collect::<String>());
+                    legend
+                        .draw(&PathElement::new([(0, legend_row), (24, legend_row)], colour.stroke_width(3)))
+                        .map_err(failure)?;
+                    legend.draw(&Text::new(name, (32, legend_row - 8), (FONT, LABEL))).map_err(failure)?;
+                    legend_row += 24;
+                }
             }
-            if !name.is_empty() {
-                canvas.line((right + 18, legend_row), (right + 42, legend_row), colour, 3);
-                canvas.text(name, (right + 50, legend_row), 0.0);
-                legend_row += 24;
-            }
-        }
-        canvas.frame(&x, &y, self.labels.each_ref().map(String::as_str));
-        canvas.save(path.as_ref())
+            Ok(())
+        })
     }
 }
