@@ -13,11 +13,6 @@ MANUAL = Path(__file__).resolve().parents[2] / "docs" / "formats.md"
 VALUES = np.arange(1.0, 61).reshape(3, 20)
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def itnt(*args):
     return subprocess.run(["itnt", *args], check=True, capture_output=True, text=True)
 

@@ -1,0 +1,143 @@
+//! NetCDF files: the classic formats, and the names of the axes of NetCDF-4.
+
+use netcdf_reader::{
+    NcAttrValue, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
+    NcVariable,
+};
+use tt_core::{Result, Span};
+
+use super::conventions::{Attribute, Attributes};
+use super::hdf5::{self, failure};
+use super::store::{self, Member, Store, guarded};
+use crate::encoder::Format;
+use crate::{Detection, Dtype, Input, Kind};
+
+crate::encoder::register_yielding!(Format {
+    name: "netcdf",
+    summary: "a NetCDF-3 or NetCDF-4 variable, with its coordinates and missing values",
+    kind: Kind::Field,
+    extensions: &["nc", "nc3", "nc4", "cdf"],
+    settings: &["variable", "shape", "dtype"],
+    example: None,
+    detect: |input| {
+        let is_named_so = input.extension().starts_with("nc") && hdf5::has_signature(input);
+        Detection::Certain.when(is_classic(input) || is_named_so)
+    },
+    encode: |input| store::encode("netcdf", &*open(input)?, input),
+    variables: Some(|input| Ok(store::variables(&*open(input)?))),
+});
+
+fn is_classic(input: &Input) -> bool {
+    matches!(input.head(), [b'C', b'D', b'F', 1 | 2 | 5, ..])
+}
+
+fn open(input: &Input) -> Result<Box<dyn Store>> {
+    if hdf5::has_signature(input) {
+        return hdf5::open(input);
+    }
+    tt_core::ensure!(is_classic(input), "it does not begin as a NetCDF file does");
+    let file = guarded(|| NetCdf::open(input))?;
+    for member in &file.members {
+        let size = member
+            .shape
+            .iter()
+            .fold(member.dtype.map_or(1, Dtype::size) as u64, |size, &len| size.saturating_mul(len));
+        let present = input.bytes.len();
+        tt_core::ensure!(
+            size <= present,
+            "it is damaged or cut short: '{}' needs {size} bytes, and the file has {present}",
+            member.name.escape_debug()
+        );
+    }
+    Ok(Box::new(file))
+}
+
+pub(super) struct NetCdf {
+    file: NcFile,
+    members: Vec<Member>,
+}
+
+fn dtype(stored: &NcType) -> Option<Dtype> {
+    let name = match stored {
+        NcType::Byte => "i8",
+        NcType::UByte => "u8",
+        NcType::Short => "i16",
+        NcType::UShort => "u16",
+        NcType::Int => "i32",
+        NcType::UInt => "u32",
+        NcType::Int64 => "i64",
+        NcType::UInt64 => "u64",
+        NcType::Float => "f32",
+        NcType::Double => "f64",
+        _ => return None,
+    };
+    name.parse().ok()
+}
+
+fn attribute(value: &NcAttrValue) -> Option<Attribute> {
+    match value {
+        NcAttrValue::Chars(_) | NcAttrValue::Strings(_) => value.as_string().map(Attribute::Text),
+        NcAttrValue::Floats(_) | NcAttrValue::Doubles(_) => value.as_f64_vec().map(Attribute::Floats),
+        _ => value.as_f64_vec().map(Attribute::Integers),
+    }
+}
+
+fn member(path: &str, variable: &NcVariable) -> Member {
+    Member {
+        name: format!("{path}{}", variable.name),
+        shape: variable.shape(),
+        dimensions: variable
+            .dimensions
+            .iter()
+            .map(|dimension| dimension.name.rsplit('/').next().map(String::from))
+            .collect(),
+        dtype: dtype(&variable.dtype),
+        attributes: Attributes(
+            variable
+                .attributes
+                .iter()
+                .filter_map(|each| Some((each.name.clone(), attribute(&each.value)?)))
+                .collect(),
+        ),
+        chunk: None,
+    }
+}
+
+impl NetCdf {
+    pub fn open(input: &Input) -> Result<Self> {
+        let options = NcOpenOptions {
+            metadata_mode: NcMetadataMode::Lossy,
+            chunk_cache_bytes: hdf5::CACHE_BYTES,
+            ..NcOpenOptions::default()
+        };
+        let file = NcFile::from_storage_with_options(hdf5::storage(input), options).map_err(failure)?;
+        let mut members = Vec::new();
+        let mut groups: Vec<(String, &NcGroup)> = vec![(String::new(), file.root_group().map_err(failure)?)];
+        while let Some((path, group)) = groups.pop() {
+            members.extend(group.variables.iter().map(|variable| member(&path, variable)));
+            groups.extend(group.groups.iter().map(|inner| {
+                (format!("{path}{}/", inner.name.rsplit('/').next().unwrap_or_default()), inner)
+            }));
+        }
+        Ok(Self { file, members })
+    }
+}
+
+impl Store for NetCdf {
+    fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>> {
+        let slice =
+            |span: &Span| NcSliceInfoElem::Slice { start: span.start, end: span.start + span.count, step: 1 };
+        let read = match spans {
+            [] => self.file.read_variable_as_f64(&member.name),
+            _ => self.file.read_variable_slice_as_f64(
+                &member.name,
+                &NcSliceInfo { selections: spans.iter().map(slice).collect() },
+            ),
+        };
+        Ok(read.map_err(failure)?.iter().copied().collect())
+    }
+}
