@@ -34,15 +34,17 @@ pub fn problem(bytes: &[u8]) {
     read_with(bytes, Kind::Problem, &["cnf", "wcnf", "qubo", "ising", "maxcut"]);
 }
 
-/// Tables, `.npy` and `.npz` files, and BLASTNet descriptions.
+/// Tables, `.npy` and `.npz` files, BLASTNet descriptions, and VTK, NIfTI, NetCDF and HDF5 files.
 pub fn field(bytes: &[u8]) {
-    read_with(bytes, Kind::Field, &["table", "npy", "npz", "blastnet"]);
+    read_with(bytes, Kind::Field, &["table", "npy", "npz", "blastnet", "vtk", "nifti", "netcdf"]);
 }
 
-/// A `.tt` file, and the bytes as its payload, which gets past the checksum.
+/// A `.tt` file, and the bytes as its payload of each version, which gets past the checksum.
 pub fn train(bytes: &[u8]) {
     read_with(bytes, Kind::Field, &["tt"]);
-    read_with(&crate::files::framed(1, bytes), Kind::Field, &[]);
+    for version in [1, 2] {
+        read_with(&crate::files::framed(version, bytes), Kind::Field, &[]);
+    }
 }
 
 /// An expression in `x`. Its values must be those that it has at each point alone, to within the stated error.

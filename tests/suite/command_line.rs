@@ -62,8 +62,8 @@ fn exports_and_slices_read_back() {
 #[test]
 fn each_fault_gives_one_message_and_leaves_the_output() {
     let (shop, mut values) = with_ramp();
-    values[65] = f64::NAN;
-    shop.write("nan.raw", bytes_of(&values, f64::to_le_bytes));
+    values[65] = f64::INFINITY;
+    shop.write("inf.raw", bytes_of(&values, f64::to_le_bytes));
     shop.json("compress a.raw --shape 30,20 --dtype f64 -o other.tt");
     shop.write("cut.tt", &shop.read("a.tt")[..200]);
     shop.write("out.tt", "precious");
@@ -71,7 +71,7 @@ fn each_fault_gives_one_message_and_leaves_the_output() {
     let faults: [(&str, &[&str]); 12] = [
         ("compress a.raw --shape 20,31 --dtype f64", &["4960 bytes", "--shape 20,30 would fit"]),
         ("compress a.raw --shape 20,30 --dtype f32", &["--dtype f64"]),
-        ("compress nan.raw --shape 20,30 --dtype f64", &["index (2, 5)", "NaN"]),
+        ("compress inf.raw --shape 20,30 --dtype f64", &["index (2, 5)", "inf"]),
         ("compress missing.npy", &["missing.npy"]),
         ("eval 'a + b' a=a.tt b=other.tt", &["different grids", "20 x 30", "30 x 20"]),
         ("eval 'a + c' a=a.tt", &["unknown name 'c'", "column 5"]),

@@ -12,7 +12,7 @@ const VALUES: [f64; 6] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];
 const TRANSPOSED: [f64; 6] = [1.0, 4.0, 2.0, 5.0, 3.0, 6.0];
 
 #[track_caller]
-fn reads_as(name: &str, content: impl AsRef<[u8]>, flags: &str, shape: &[u64], want: &[f64]) {
+pub fn reads_as(name: &str, content: impl AsRef<[u8]>, flags: &str, shape: &[u64], want: &[f64]) {
     let shop = Workshop::default();
     shop.write(name, &content);
     let (reply, shown) =
@@ -119,11 +119,9 @@ fn tables_from_spreadsheets_and_scripts() {
 fn an_ambiguous_or_broken_table_names_its_line() {
     let faults = [
         ("1,2,3\n4,5\n", "line 2"),
-        ("1,2,3\n4,,6\n", "line 2, column 2"),
         ("a,b,c\n1,2,3\n4,n/a,6\n", "line 3, column 2"),
         ("a,b,c\nn/a,2,3\n4,5,6\n", "line 2, column 1"),
-        ("a,b,c\n,2,3\n4,5,6\n", "line 2, column 1"),
-        ("1.0 nan\n2.0 3.0\n", "line 1, column 2"),
+        ("1.0 inf\n2.0 3.0\n", "line 1, column 2"),
         ("1,5\n2,25\n", "decimal"),
         ("1,234\t5\n6\t7\n", "line 1"),
     ];
@@ -131,6 +129,16 @@ fn an_ambiguous_or_broken_table_names_its_line() {
         let shop = Workshop::default();
         shop.write("a.csv", table);
         shop.fails("compress a.csv -o a.tt", &["a.csv", words]);
+    }
+}
+
+#[test]
+fn an_empty_cell_or_nan_is_a_missing_point() {
+    for (table, place) in [("1,2,3\n4,,6\n", 4), ("a,b,c\n,2,3\n4,5,6\n", 0), ("1.0 nan\n2.0 3.0\n", 1)] {
+        let shop = Workshop::default();
+        shop.write("a.csv", table);
+        assert_eq!(shop.json("compress a.csv -o a.tt")["missing"], 1);
+        assert!(shop.dense("a.tt")[place].is_nan());
     }
 }
 
@@ -145,6 +153,6 @@ fn a_blastnet_folder_is_read_by_its_description() {
         assert_eq!(shop.json(&format!("compress {source} -o a.tt"))["shape"], json!([3, 1, 2]));
         assert!(relative_error(&shop.dense("a.tt"), &VALUES) < 1e-12);
     }
-    shop.fails("compress case -o a.tt", &["P_Pa, T_K", "--variable"]);
+    shop.fails("compress case -o a.tt", &["P_Pa", "T_K", "--variable"]);
     shop.fails("compress case --variable P_Pa -o a.tt", &["P_Pa_id000.dat"]);
 }

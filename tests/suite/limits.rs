@@ -39,7 +39,7 @@ fn headers_that_claim_too_much() {
     // Real, exponent 0, no error, and then the number of axes.
     shop.write("a.tt", framed(1, &[&[0; 10][..], &1_000_000_000_000u64.to_le_bytes()].concat()));
     refused(&shop, "info a.tt", "not a valid train");
-    shop.write("a.tt", framed(2, &[]));
+    shop.write("a.tt", framed(3, &[]));
     refused(&shop, "info a.tt", "newer itnt");
 }
 

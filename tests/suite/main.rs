@@ -12,11 +12,13 @@ mod laws;
 mod limits;
 mod linear;
 mod manual;
+mod misread_files;
 mod plugins;
 mod problem_files;
 mod released;
 mod search;
 mod search_data;
+mod storage;
 mod wave;
 mod writes;
 

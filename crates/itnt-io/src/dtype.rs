@@ -33,6 +33,48 @@ impl Dtype {
         self.kind == b'c'
     }
 
+    pub(crate) fn is_integer(self) -> bool {
+        !b"fc".contains(&self.kind)
+    }
+
+    /// The same type in the byte order of this machine.
+    pub(crate) fn native(self) -> Self {
+        Self { big_endian: cfg!(target_endian = "big") && self.size > 1, ..self }
+    }
+
+    /// The narrowest of `f32`, `f64` and `c128` that holds its values, and NaN.
+    pub(crate) fn widened(self) -> Self {
+        match (self.kind, self.size) {
+            (b'c', _) => Self { kind: b'c', size: 16, big_endian: false },
+            (b'f', 4) | (_, 1 | 2) => Self::F32,
+            _ => Self::F64,
+        }
+    }
+
+    /// The values that fill some bytes.
+    pub(crate) fn decode<T: Scalar>(self, bytes: &[u8]) -> Vec<T> {
+        const BATCH: usize = 1024;
+        let mut values = vec![T::ZERO; bytes.len() / self.size];
+        let offsets: Vec<usize> = (0..BATCH.min(values.len())).collect();
+        values
+            .chunks_mut(BATCH)
+            .enumerate()
+            .for_each(|(batch, out)| self.gather(bytes, batch * BATCH, &offsets, out));
+        values
+    }
+
+    /// Appends the bytes of a real value.
+    pub(crate) fn encode(self, value: f64, out: &mut Vec<u8>) {
+        let bits = match (self.kind, self.size) {
+            (b'f', 2) => half::f16::from_f64(value).to_bits().into(),
+            (b'f', 4) => (value as f32).to_bits().into(),
+            (b'f', _) => value.to_bits(),
+            _ => value as i128 as u64,
+        };
+        let bytes = bits.to_le_bytes().into_iter().take(self.size);
+        if self.big_endian { out.extend(bytes.rev()) } else { out.extend(bytes) }
+    }
+
     /// Writes element `base + offsets[i]` of `bytes` to `out[i]`.
     pub(crate) fn gather<T: Scalar>(self, bytes: &[u8], base: usize, offsets: &[usize], out: &mut [T]) {
         macro_rules! read {
@@ -93,6 +135,15 @@ impl FromStr for Dtype {
         };
         // After a byte-order mark the number counts bytes, as in NumPy. Otherwise it counts bits if it can.
         let number: usize = digits.parse().unwrap_or(if word == "bool" { 8 } else { 0 });
+        let is_long = matches!(
+            (marked.is_some(), kind, number),
+            (true, Some(b'f'), 12 | 16) | (true, Some(b'c'), 24 | 32)
+        ) || matches!((kind, number), (Some(b'f'), 80 | 96 | 128) | (Some(b'c'), 192 | 256));
+        tt_core::ensure!(
+            !is_long,
+            "{} is a long double, whose layout differs between machines; save it as float64 or complex128",
+            crate::text::quoted(text)
+        );
         let bits = (number.is_multiple_of(8) && (marked.is_none() || number > 16)).then_some(number / 8);
         let found = kind.and_then(|kind| {
             bits.into_iter().chain([number]).find(|&size| valid(kind, size)).map(|size| (kind, size))

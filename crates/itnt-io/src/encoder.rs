@@ -3,10 +3,11 @@
 use std::sync::{Arc, LazyLock};
 
 use tt_core::{
-    AnyField, Error, Layout, Linked, Options, Outcome, Problem, Registry, Remedy, Result, ensure, with_field,
+    AnyField, Error, Layout, Linked, Options, Outcome, Problem, Registered, Registry, Remedy, Result, ensure,
+    with_field,
 };
 
-use crate::{Array, Input};
+use crate::{Array, Input, Variable};
 
 /// What a format holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,14 +49,19 @@ impl Encoded {
     pub fn into_field(self, layout: Layout, options: &Options) -> Result<Outcome<AnyField>> {
         match self {
             Self::Array(array) => array.compress(layout, options),
-            Self::Field(any) => with_field!(any, field => {
+            other => with_field!(other.into_train()?, field => {
                 let Outcome { value, report, .. } = field.train().round(options)?;
-                let rounded = tt_core::Field::new(value, field.grid().clone())?;
+                let rounded = tt_core::Field::new(value, field.grid().clone())?.with_labels(field.labels().clone());
                 Ok(Outcome::new(rounded.with_error(field.error().map(|old| old.hypot(report.error))).into(), report))
             }),
-            Self::Problem(_) => {
-                Err(Error::invalid("the file holds a problem, not a field; use encode or solve"))
-            }
+        }
+    }
+
+    /// The field that is a train already.
+    pub(crate) fn into_train(self) -> Result<AnyField> {
+        match self {
+            Self::Field(field) => Ok(field),
+            _ => Err(Error::invalid("the file holds a problem, not a field; use encode or solve")),
         }
     }
 
@@ -120,6 +126,20 @@ pub trait Encoder: Send + Sync {
 
     /// Reads the file. An error should name the line or the place; the caller adds the file's name.
     fn encode(&self, input: &Input) -> Result<Encoded>;
+
+    /// The arrays that the file holds. The default reads the file, and describes the one array that it gives.
+    fn variables(&self, input: &Input) -> Result<Vec<Variable>> {
+        sole_variable(self.encode(input)?)
+    }
+}
+
+fn sole_variable(encoded: Encoded) -> Result<Vec<Variable>> {
+    match encoded {
+        Encoded::Array(array) => {
+            Ok(vec![Variable::of(array.labels().get("name").map_or("", String::as_str), &array)])
+        }
+        other => other.into_train().map(|_| Vec::new()),
+    }
 }
 
 #[doc(hidden)]
@@ -131,6 +151,12 @@ tt_core::inventory::collect!(LinkedEncoder);
 macro_rules! register_encoder {
     ($($encoder:expr),+ $(,)?) => { $crate::__core::link_operators!($crate::LinkedEncoder; $($encoder),+); };
 }
+
+/// Registers a built-in encoder that the first release lacked, so that a plugin of its name still loads, and wins.
+macro_rules! register_yielding {
+    ($encoder:expr) => { tt_core::link_operators!($crate::LinkedEncoder, yields: true; $encoder); };
+}
+pub(crate) use register_yielding;
 
 /// Every encoder: the built-in ones, those linked in, and those of loaded plugins.
 pub fn encoders() -> &'static Registry<dyn Encoder> {
@@ -147,33 +173,76 @@ pub fn encoders() -> &'static Registry<dyn Encoder> {
 /// Reads the input with the named encoder, or with the one that its extension and content point to.
 /// `wanted` settles formats that look alike, such as a table and a list of edges.
 pub fn read(input: &Input, wanted: Kind, encoder: Option<&str>) -> Result<Encoded> {
-    let encoder = encoder.map(|name| encoders().get(name)).transpose()?;
-    let encoded = encoder.map_or_else(|| detect(input, wanted), Ok).and_then(|encoder| {
+    with_encoder(input, wanted, encoder, |encoder| encoder.encode(input))
+}
+
+/// The arrays that a data file holds, by the named encoder or the detected one. A train has none.
+pub fn variables(input: &Input, encoder: Option<&str>) -> Result<Vec<Variable>> {
+    with_encoder(input, Kind::Field, encoder, |encoder| encoder.variables(input))
+}
+
+fn with_encoder<R>(
+    input: &Input,
+    wanted: Kind,
+    name: Option<&str>,
+    ask: impl FnOnce(&dyn Encoder) -> Result<R>,
+) -> Result<R> {
+    let named = name.map(|name| encoders().get(name)).transpose()?;
+    let answer = named.map_or_else(|| detect(input, wanted), Ok).and_then(|encoder| {
         tracing::debug!(encoder = encoder.name(), "reading");
-        encoder.encode(input)
+        ask(&*encoder)
     });
-    encoded.map_err(|error| error.within(input.path().display()))
+    input.bytes.check_unchanged().and(answer).map_err(|error| error.within(input.path().display()))
+}
+
+/// How strongly an encoder claims a file.
+#[derive(Clone, Copy, Debug)]
+struct Claim {
+    is_of_wanted_kind: bool,
+    /// Whether it is a plugin's, by the extension or the signature. That outranks a built-in that yields.
+    outranks: bool,
+    score: u8,
+}
+
+const BY_LIKENESS: u8 = 1;
+const BY_EXTENSION: u8 = 2;
+const BY_SIGNATURE: u8 = 4;
+
+fn claim(entry: &Registered<dyn Encoder>, input: &Input, wanted: Kind) -> Claim {
+    let encoder = &entry.operator;
+    // An offset says that the file is to be read as raw numbers, whatever header it has.
+    let is_raw = input.params().iter().any(|(key, _)| key == "offset");
+    let content = match encoder.detect(input) {
+        Detection::Possible if encoder.kind() == wanted => BY_LIKENESS,
+        Detection::Certain => BY_SIGNATURE,
+        _ => 0,
+    };
+    let score =
+        content + if encoder.extensions().contains(&input.extension().as_str()) { BY_EXTENSION } else { 0 };
+    let gives_way = entry.yields() && (is_raw || content == 0 && crate::fields::raw::is_described(input));
+    let score = if gives_way { 0 } else { score };
+    let is_built_in = entry.source == env!("CARGO_PKG_NAME");
+    Claim {
+        is_of_wanted_kind: score > 0 && encoder.kind() == wanted,
+        outranks: !is_built_in && score >= BY_EXTENSION,
+        score,
+    }
 }
 
 fn detect(input: &Input, wanted: Kind) -> Result<Arc<dyn Encoder>> {
-    let (extension, all) = (input.extension(), encoders().list());
-    let score = |encoder: &dyn Encoder| {
-        let content = match encoder.detect(input) {
-            Detection::No => 0,
-            Detection::Possible => u8::from(encoder.kind() == wanted),
-            Detection::Certain => 4,
-        };
-        let score = content + if encoder.extensions().contains(&extension.as_str()) { 2 } else { 0 };
-        (score > 0 && encoder.kind() == wanted, score)
-    };
-    let scores: Vec<_> = all.iter().map(|entry| score(&*entry.operator)).collect();
-    let best = scores.iter().copied().max().filter(|best| best.1 > 0);
+    let all = encoders().list();
+    let mut claims: Vec<(Claim, &Registered<dyn Encoder>)> =
+        all.iter().map(|entry| (claim(entry, input, wanted), entry)).collect();
+    let is_outranked = claims.iter().any(|(claim, _)| claim.outranks && claim.is_of_wanted_kind);
+    claims.retain(|(claim, entry)| claim.score > 0 && !(is_outranked && entry.yields()));
+    let strength = |claim: &Claim| (claim.is_of_wanted_kind, claim.score);
+    let best = claims.iter().map(|(claim, _)| strength(claim)).max();
     let chosen: Vec<_> =
-        all.iter().zip(&scores).filter(|(_, score)| Some(**score) == best).map(|(entry, _)| entry).collect();
+        claims.iter().filter(|(claim, _)| Some(strength(claim)) == best).map(|(_, entry)| *entry).collect();
     if let [only] = chosen[..] {
         return encoders().get(&only.name);
     }
-    ensure!(!input.bytes().is_empty(), "the file is empty");
+    ensure!(!input.head().is_empty(), "the file is empty");
     let listed = if chosen.is_empty() {
         all.iter().filter(|entry| entry.operator.kind() == wanted).collect()
     } else {
@@ -200,7 +269,11 @@ pub(crate) struct Format {
     pub example: Option<&'static [u8]>,
     pub detect: fn(&Input) -> Detection,
     pub encode: fn(&Input) -> Result<Encoded>,
+    /// For a format that may hold several arrays.
+    pub variables: Option<Listing>,
 }
+
+type Listing = fn(&Input) -> Result<Vec<Variable>>;
 
 impl Encoder for Format {
     fn name(&self) -> &str {
@@ -224,6 +297,9 @@ impl Encoder for Format {
     fn encode(&self, input: &Input) -> Result<Encoded> {
         input.params().allow(self.name, self.settings)?;
         (self.encode)(input)
+    }
+    fn variables(&self, input: &Input) -> Result<Vec<Variable>> {
+        self.variables.map_or_else(|| sole_variable(self.encode(input)?), |variables| variables(input))
     }
 }
 

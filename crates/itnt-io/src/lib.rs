@@ -1,8 +1,11 @@
 //! Files in and out of tensor trains.
 //!
 //! - [`read`] runs the right [`Encoder`] on an [`Input`], and gives an [`Array`], a field or a problem.
+//! - [`Compression`] turns that into the smallest `.tt` file within an error.
 //! - [`load`] and [`save`] handle stored trains: `.tt` files and `.npz` cores.
-//! - [`export`] writes dense `.npy`, `.vti` and `.csv` files, and [`plot`] draws a picture.
+//! - [`export`] writes dense `.npy`, `.nc`, `.vti` and `.csv` files, and [`plot`] draws a picture.
+//!
+//! The features `hdf5` (with NetCDF), `zarr`, `vtk` and `nifti` add those readers.
 //!
 //! Every write is atomic: the file is whole and new, or untouched.
 //!
@@ -21,9 +24,13 @@
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
+// Some helpers serve only the optional readers.
+#![cfg_attr(not(all(feature = "hdf5", feature = "nifti", feature = "vtk", feature = "zarr")), allow(unused))]
 
 mod array;
 mod atomic;
+mod compression;
+mod containers;
 mod dtype;
 mod encoder;
 mod export;
@@ -32,14 +39,18 @@ mod input;
 pub mod limits;
 mod plot;
 mod problems;
+mod store;
 mod text;
+mod variable;
 
-pub use array::Array;
+pub use array::{Array, Fill};
 pub use atomic::write_atomically;
+pub use compression::{Compression, Packed};
 pub use dtype::Dtype;
-pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, encoders, read};
-pub use export::{check_train_path, export, load, save};
+pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, encoders, read, variables};
+pub use export::{check_train_path, export, export_part, load, load_from, save};
 pub use input::Input;
 pub use plot::{Chart, plot};
 #[doc(hidden)]
 pub use tt_core as __core;
+pub use variable::Variable;

@@ -9,3 +9,6 @@ pub const MAX_TERMS: u64 = 100_000_000;
 pub const MAX_CLAUSE: usize = 1_000_000;
 /// The most values of a dense export.
 pub const MAX_EXPORT: u64 = 1 << 34;
+/// The most bytes that the values of a chunked or packed array may take once they are decoded. Past 256 MiB they go
+/// to a temporary file.
+pub const MAX_DECODED: u64 = 1 << 38;

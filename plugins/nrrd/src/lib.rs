@@ -2,6 +2,8 @@
 //! the first is the fastest.
 #![forbid(unsafe_code)]
 
+mod geometry;
+
 use std::collections::HashMap;
 use std::io::Read;
 
@@ -111,38 +113,35 @@ impl Encoder for Nrrd {
             .iter()
             .find(|(_, names)| names.contains(&kind))
             .ok_or_else(|| Error::invalid(format!("'{kind}' is not a number type")))?;
-        let dtype: Dtype =
-            format!("{name}{}", if field("endian").is_ok_and(|endian| endian == "big") { "be" } else { "" })
-                .parse()?;
+        let is_text = ["ascii", "text", "txt"].contains(&field("encoding")?);
+        let endian = field("endian").unwrap_or_default();
+        let needs_order = !is_text && !name.ends_with('8');
+        ensure!(
+            !needs_order || endian == "big" || endian == "little",
+            "its header needs 'endian: little' or 'endian: big' for the type {kind}"
+        );
+        let dtype: Dtype = format!("{name}{}", if endian == "big" { "be" } else { "" }).parse()?;
         let data = &input.bytes()[offset..];
+        let size = shape.iter().fold(dtype.size() as u64, |size, &len| size.saturating_mul(len));
         let array = match field("encoding")? {
+            // An editor may have ended the file with a newline.
+            "raw" if matches!(data.get(size as usize..), Some(b"\n" | b"\r\n")) => {
+                Array::from_bytes(data[..size as usize].to_vec(), &shape, dtype)
+            }
             "raw" => Array::from_input(input, offset, &shape, dtype),
             "ascii" | "text" | "txt" => {
                 Array::from_values(&shape, &numbers(&String::from_utf8_lossy(data), "data")?)
             }
             "gzip" | "gz" => {
-                let (size, mut bytes) = (
-                    shape.iter().fold(dtype.size() as u64, |size, &len| size.saturating_mul(len)),
-                    Vec::new(),
-                );
+                let mut bytes = Vec::new();
                 Options::new().reserve("its data", 3.0 * size as f64)?;
-                flate2::read::MultiGzDecoder::new(data).take(size + 1).read_to_end(&mut bytes)?;
+                flate2::read::GzDecoder::new(data).take(size + 1).read_to_end(&mut bytes)?;
                 Array::from_bytes(bytes, &shape, dtype)
             }
             other => {
                 Err(Error::invalid(format!("the encoding '{other}' is not supported; use raw, gzip or text")))
             }
         };
-        let steps = numbers::<f64>(field("spacings").unwrap_or_default(), "spacings")?;
-        let axis = |(index, &len): (usize, &u64)| {
-            steps
-                .get(index)
-                .filter(|step| step.is_finite() && **step > 0.0)
-                .map_or(Axis::new(len), |&step| Axis::new(len).spaced(0.0, step))
-        };
-        array?
-            .in_fortran_order(true)
-            .with_axes(shape.iter().enumerate().map(axis).collect())
-            .map(Encoded::Array)
+        array?.in_fortran_order(true).with_axes(geometry::axes(&fields, &shape, input)?).map(Encoded::Array)
     }
 }

@@ -1,12 +1,17 @@
 //! A BLASTNet folder: raw `f32` files that an `info.json` describes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::Value;
-use tt_core::{Error, Remedy, Result, ensure};
+use tt_core::{Axis, Error, Labels, Result, Span, ensure};
 
 use crate::encoder::Format;
-use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
+use crate::variable::{ambiguous, listed};
+use crate::{Array, Detection, Dtype, Encoded, Input, Kind, Variable};
+
+const NAMES: [&str; 3] = ["x", "y", "z"];
+/// The lines of a grid count as straight if they agree to this share of their length.
+const STRAIGHT: f64 = 1e-5;
 
 crate::register_encoder!(Format {
     name: "blastnet",
@@ -16,75 +21,170 @@ crate::register_encoder!(Format {
     settings: &["variable", "snapshot"],
     example: None,
     detect: |input| {
-        let member = !super::raw::is_described(input) && description_of(input).is_some();
-        Detection::Certain.when(
-            member || is_description(input) && crate::text::head(input.bytes(), 1 << 20).contains("\"Nxyz\""),
-        )
+        let is_member = !super::raw::is_described(input) && description_above(input).is_some();
+        Detection::Certain.when(is_member || input.extension() == "json" && mentions_shape(input))
     },
     encode,
+    variables: Some(variables),
 });
 
-fn is_description(input: &Input) -> bool {
-    input.extension() == "json"
+fn mentions_shape(description: &Input) -> bool {
+    crate::text::head(description.head(), 1 << 20).contains("\"Nxyz\"")
 }
 
-/// The `info.json` above a data file.
-fn description_of(input: &Input) -> Option<std::path::PathBuf> {
-    let path = input.path().canonicalize().ok().filter(|_| input.extension() == "dat")?;
-    Some(path.parent()?.parent()?.join("info.json")).filter(|description| description.is_file())
+/// The description of the folder that a data file belongs to. The file may be a link into that folder, or out of it.
+fn description_above(input: &Input) -> Option<Description> {
+    let places = [std::path::absolute(input.path()), input.path().canonicalize()];
+    let describe = |path: PathBuf| {
+        let description = Input::open_within(&path.parent()?.parent()?.join("info.json"), input.limit).ok();
+        Description::parse(&description.filter(mentions_shape)?).ok()
+    };
+    let owns = |description: &Description| {
+        let size =
+            description.shape.iter().fold(Dtype::F32.size() as u64, |size, &len| size.saturating_mul(len));
+        size == input.bytes.len() || description.entry_of(input.path()).is_some()
+    };
+    places.into_iter().flatten().filter(|_| input.extension() == "dat").filter_map(describe).find(owns)
 }
 
-fn parse(description: &Input) -> Result<(Value, Vec<u64>)> {
-    let info: Value = serde_json::from_str(&description.text()?)
-        .map_err(|error| Error::invalid(format!("info.json is not JSON: {error}")))?;
-    let shape =
-        info["global"]["Nxyz"].as_array().and_then(|lengths| lengths.iter().map(Value::as_u64).collect());
-    let shape = shape.ok_or_else(|| Error::invalid("info.json has no list of lengths at global.Nxyz"))?;
-    Ok((info, shape))
+struct Description {
+    folder: PathBuf,
+    info: Value,
+    shape: Vec<u64>,
+    entries: Vec<Entry>,
+}
+
+/// One data file.
+struct Entry {
+    snapshot: u64,
+    variable: String,
+    path: PathBuf,
+}
+
+impl Description {
+    fn parse(input: &Input) -> Result<Self> {
+        let info: Value = serde_json::from_str(&input.text()?)
+            .map_err(|error| Error::invalid(format!("info.json is not JSON: {error}")))?;
+        let shape =
+            info["global"]["Nxyz"].as_array().and_then(|lengths| lengths.iter().map(Value::as_u64).collect());
+        let shape = shape.ok_or_else(|| Error::invalid("info.json has no list of lengths at global.Nxyz"))?;
+        let folder = input.path().parent().unwrap_or(Path::new(".")).to_owned();
+        let snapshots = info["local"].as_array().map_or(std::slice::from_ref(&info["local"]), Vec::as_slice);
+        let mut entries = Vec::new();
+        for (place, snapshot) in (0..).zip(snapshots) {
+            let entry = |(key, file): (&String, &Value)| {
+                let variable = key.strip_suffix(" filename")?.into();
+                Some(Entry {
+                    snapshot: snapshot["id"].as_u64().unwrap_or(place),
+                    variable,
+                    path: folder.join(file.as_str()?),
+                })
+            };
+            entries.extend(snapshot.as_object().into_iter().flatten().filter_map(entry));
+        }
+        Ok(Self { folder, info, shape, entries })
+    }
+
+    fn entry_of(&self, path: &Path) -> Option<&Entry> {
+        let path = path.canonicalize().ok()?;
+        self.entries.iter().find(|entry| {
+            entry.path.file_name() == path.file_name()
+                && entry.path.canonicalize().is_ok_and(|own| own == path)
+        })
+    }
+
+    /// The entry that the settings choose. What they leave open is as in `own`, the data file that was given.
+    fn choose(&self, input: &Input, own: Option<&Entry>) -> Result<&Entry> {
+        let first = self.entries.first().ok_or_else(|| Error::invalid("its snapshot lists no data file"))?;
+        let stated = input.params().get::<u64>("snapshot")?.or(own.map(|own| own.snapshot));
+        let snapshot = stated.unwrap_or(first.snapshot);
+        if stated.is_none() && self.entries.iter().any(|entry| entry.snapshot != snapshot) {
+            input.warn("read the first of its snapshots; choose another with the setting snapshot");
+        }
+        let files: Vec<&Entry> = self.entries.iter().filter(|entry| entry.snapshot == snapshot).collect();
+        ensure!(!files.is_empty(), "it lists no such snapshot");
+        let names = || files.iter().map(|entry| entry.variable.as_str());
+        match input.params().get::<String>("variable")?.or(own.map(|own| own.variable.clone())) {
+            Some(wanted) => {
+                let found = files.iter().find(|entry| entry.variable == wanted);
+                found.copied().ok_or_else(|| {
+                    Error::invalid(format!("it has no variable '{wanted}'; it has {}", listed(names())))
+                })
+            }
+            None if files.len() == 1 => Ok(files[0]),
+            None => Err(ambiguous("blastnet", names())),
+        }
+    }
+
+    /// An axis with the coordinates of `global.grid`, whose file holds them along the axis or at every point.
+    fn axis(&self, place: usize, input: &Input) -> Axis {
+        let plain = Axis::new(self.shape[place]);
+        let Some((name, file)) =
+            NAMES.get(place).and_then(|name| Some((name, self.info["global"]["grid"][name].as_str()?)))
+        else {
+            return plain;
+        };
+        let coordinates =
+            Input::open_within(&self.folder.join(file), input.limit).and_then(|file| self.line(&file, place));
+        let axis = coordinates.and_then(|coordinates| Axis::at(&coordinates)).unwrap_or_else(|error| {
+            input.warn(format!("the axis '{name}' counts its points: {error}"));
+            plain
+        });
+        axis.named(name)
+    }
+
+    fn line(&self, file: &Input, place: usize) -> Result<Vec<f64>> {
+        if let Ok(line) = Array::from_input(file, 0, &self.shape[place..=place], Dtype::F32) {
+            return Ok(line.values());
+        }
+        let all = Array::from_input(file, 0, &self.shape, Dtype::F32)?;
+        let through = |index: fn(u64) -> u64| {
+            let span = |(axis, &len): (usize, &u64)| {
+                Span::new(if axis == place { 0..len } else { index(len)..index(len) + 1 }, 1)
+            };
+            all.read_box::<f64>(&self.shape.iter().enumerate().map(span).collect::<Vec<_>>())
+        };
+        let line = through(|_| 0)?;
+        let slack = STRAIGHT * (line[line.len() - 1] - line[0]).abs();
+        for other in [through(|len| len / 2)?, through(|len| len - 1)?] {
+            ensure!(line.iter().zip(other).all(|(a, b)| (a - b).abs() <= slack), "its grid is curved");
+        }
+        Ok(line)
+    }
+}
+
+fn variables(input: &Input) -> Result<Vec<Variable>> {
+    let description = description_above(input).map_or_else(|| Description::parse(input), Ok)?;
+    let shape = &description.shape;
+    let variable = |entry: &Entry| Variable {
+        name: entry.variable.clone(),
+        shape: shape.clone(),
+        dimensions: vec![None; shape.len()],
+        dtype: Dtype::F32.to_string(),
+        units: None,
+    };
+    Ok(description
+        .entries
+        .iter()
+        .filter(|entry| entry.snapshot == description.entries[0].snapshot)
+        .map(variable)
+        .collect())
 }
 
 fn encode(input: &Input) -> Result<Encoded> {
-    if let Some(description) = description_of(input) {
-        let (_, shape) = parse(&Input::open_within(&description, input.limit)?)?;
-        return Array::from_input(input, 0, &shape, Dtype::F32).map(Encoded::Array);
-    }
-    let (info, shape) = parse(input)?;
-    let snapshots = info["local"].as_array().map_or_else(|| vec![&info["local"]], |all| all.iter().collect());
-    let snapshot = match input.params().get::<u64>("snapshot")? {
-        Some(id) => (0..)
-            .zip(&snapshots)
-            .find(|(place, entry)| entry["id"].as_u64().unwrap_or(*place) == id)
-            .map(|(_, entry)| entry),
-        None => {
-            if snapshots.len() > 1 {
-                input.warn(format!(
-                    "read the first of {} snapshots; choose another with the setting snapshot",
-                    snapshots.len()
-                ));
-            }
-            snapshots.first()
-        }
+    let above = description_above(input);
+    let is_data_file = above.is_some();
+    let description = above.map_or_else(|| Description::parse(input), Ok)?;
+    let own = description.entry_of(input.path()).filter(|_| is_data_file);
+    let array = if is_data_file && own.is_none() && input.params().iter().next().is_none() {
+        Array::from_input(input, 0, &description.shape, Dtype::F32)?
+    } else {
+        let entry = description.choose(input, own)?;
+        let data = Input::open_within(&entry.path, input.limit)?;
+        let array = Array::from_input(&data, 0, &description.shape, Dtype::F32)
+            .map_err(|error| error.within(entry.path.display()))?;
+        array.with_labels(Labels::from([("name".into(), entry.variable.clone())]))
     };
-    let files = snapshot
-        .and_then(|entry| entry.as_object())
-        .ok_or_else(|| Error::invalid("it lists no such snapshot"))?;
-    let mut variables: Vec<(&str, &str)> = files
-        .iter()
-        .filter_map(|(key, file)| Some((key.strip_suffix(" filename")?, file.as_str()?)))
-        .collect();
-    ensure!(!variables.is_empty(), "its snapshot lists no data file");
-    let names = variables.iter().map(|variable| variable.0).collect::<Vec<_>>().join(", ");
-    if let Some(wanted) = input.params().get::<String>("variable")? {
-        variables.retain(|variable| variable.0 == wanted);
-        ensure!(!variables.is_empty(), "it has no variable '{wanted}'; it has {names}");
-    }
-    if variables.len() > 1 {
-        let error = Error::invalid(format!("it has several variables; name one of {names}"));
-        return Err(error.remedied_by(Remedy::setting("blastnet", "variable", "NAME")));
-    }
-    let path = input.path().parent().unwrap_or(Path::new(".")).join(variables[0].1);
-    let data = Input::open_within(&path, input.limit)?;
-    Array::from_input(&data, 0, &shape, Dtype::F32)
-        .map(Encoded::Array)
-        .map_err(|error| error.within(path.display()))
+    let axes = (0..description.shape.len()).map(|place| description.axis(place, input)).collect();
+    array.with_axes(axes).map(Encoded::Array)
 }

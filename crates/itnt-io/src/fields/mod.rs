@@ -3,6 +3,5 @@
 mod blastnet;
 pub(crate) mod npy;
 pub(crate) mod npz;
-mod raw;
+pub(crate) mod raw;
 mod table;
-pub(crate) mod tt;

@@ -6,7 +6,7 @@ use tt_core::{Error, Result, Scalar, ensure};
 
 use crate::encoder::Format;
 use crate::input::Bytes;
-use crate::{Array, Detection, Kind};
+use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -19,29 +19,68 @@ crate::register_encoder!(Format {
     example: Some(
         b"\x93NUMPY\x01\x00\x3a\x00{'descr': '|u1', 'fortran_order': False, 'shape': (2, 2)}\n1234"
     ),
-    detect: |input| Detection::Certain.when(input.bytes().starts_with(MAGIC)),
-    encode: |input| super::raw::confirmed(input, parse(input.bytes.clone())?),
+    detect: |input| Detection::Certain.when(input.head().starts_with(MAGIC)),
+    encode,
+    variables: None,
 });
 
-pub(super) fn parse(bytes: Bytes) -> Result<Array> {
+/// What a `.npy` header says.
+pub(super) struct Header {
+    pub shape: Vec<u64>,
+    /// It is an error if the values are not plain numbers.
+    pub dtype: Result<Dtype>,
+    is_fortran_order: bool,
+    size: usize,
+}
+
+/// The most bytes of a header.
+pub(super) const MAX_HEADER: usize = 1 << 16;
+
+pub(super) fn header(bytes: &[u8]) -> Result<Header> {
     ensure!(bytes.starts_with(MAGIC) && bytes.len() > 12, "it does not begin as a .npy file does");
-    let end = match bytes[6] {
+    let size = match bytes[6] {
         1 => 10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])),
         _ => 12 + u32::from_le_bytes([bytes[8], bytes[9], bytes[10], bytes[11]]) as usize,
     };
-    ensure!(end <= bytes.len().min(1 << 16), "its .npy header is cut short or far too long");
+    ensure!(size <= bytes.len().min(MAX_HEADER), "its .npy header is cut short or far too long");
+    let records = || Error::invalid("it holds records, not plain numbers; save one field of them");
     // The header's parser takes time exponential in the depth of its brackets.
-    let brackets = bytes[10..end].iter().filter(|byte| b"([{".contains(byte)).count();
-    ensure!(brackets <= 4, "it holds records, not plain numbers; save one field of them");
-    let header = npyz::NpyHeader::from_reader(&bytes[..end]);
-    let header = header.map_err(|error| {
+    if bytes[10..size].iter().filter(|byte| b"([{".contains(byte)).count() > 4 {
+        return Err(records());
+    }
+    // Python 2 ended a long integer with an L.
+    let mut text = bytes[..size].to_vec();
+    (11..size).filter(|&i| bytes[i] == b'L' && bytes[i - 1].is_ascii_digit()).for_each(|i| text[i] = b' ');
+    let header = npyz::NpyHeader::from_reader(&text[..]).map_err(|error| {
         Error::invalid(format!("its .npy header is damaged: {}", crate::text::quoted(&error.to_string())))
     })?;
-    let npyz::DType::Plain(dtype) = header.dtype() else {
-        return Err(Error::invalid("it holds records, not plain numbers; save one field of them"));
+    let dtype = if let npyz::DType::Plain(dtype) = header.dtype() {
+        dtype.to_string().parse()
+    } else {
+        Err(records())
     };
-    let array = Array::new(bytes.clone(), end, header.shape(), dtype.to_string().parse()?)?;
-    Ok(array.in_fortran_order(header.order() == npyz::Order::Fortran))
+    Ok(Header {
+        shape: header.shape().to_vec(),
+        dtype,
+        is_fortran_order: header.order() == npyz::Order::Fortran,
+        size,
+    })
+}
+
+/// The first array of the bytes. As for NumPy, more may follow it.
+pub(super) fn parse(bytes: Bytes) -> Result<Array> {
+    let header = header(bytes.head())?;
+    Ok(Array::within(bytes, header.size as u64, &header.shape, header.dtype?)?
+        .in_fortran_order(header.is_fortran_order))
+}
+
+fn encode(input: &Input) -> Result<Encoded> {
+    let array = parse(input.bytes.clone())?;
+    let extra = input.bytes.len() - header(input.head())?.size as u64 - array.input_bytes();
+    if extra > 0 {
+        input.warn(format!("left out the {extra} bytes after its first array"));
+    }
+    super::raw::confirmed(input, array)
 }
 
 pub(crate) fn write_header<T: Scalar>(out: &mut impl Write, shape: &[u64]) -> Result<()> {

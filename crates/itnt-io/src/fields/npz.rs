@@ -1,6 +1,6 @@
 //! NumPy's `.npz` archives: the cores of a train, or a dense array.
 
-use std::io::{Cursor, Write};
+use std::io::{Cursor, Read, Seek, Write};
 
 use tt_core::limits::{MAX_RANK, MAX_SITES};
 use tt_core::{AnyField, C64, Core, Error, ErrorKind, Field, Remedy, Result, Scalar, Train, ensure};
@@ -9,8 +9,9 @@ use zip::write::SimpleFileOptions;
 use super::npy;
 use crate::array::describe;
 use crate::encoder::Format;
-use crate::input::{Bytes, read_limited, too_large};
-use crate::{Array, Detection, Encoded, Input, Kind};
+use crate::input::{Spool, read_limited, too_large};
+use crate::variable::{ambiguous, listed};
+use crate::{Array, Detection, Encoded, Input, Kind, Variable};
 
 pub(crate) const MAGIC: &[u8] = b"PK\x03\x04";
 
@@ -21,61 +22,143 @@ crate::register_encoder!(Format {
     extensions: &["npz"],
     settings: &["variable", "cores", "shape", "dtype"],
     example: None,
-    detect: |input| Detection::Certain.when(input.bytes().starts_with(MAGIC)),
+    detect: |input| Detection::Certain.when(input.head().starts_with(MAGIC)),
     encode,
+    variables: Some(variables),
 });
 
-fn encode(input: &Input) -> Result<Encoded> {
-    let mut arrays = arrays(input)?;
-    let names = arrays.iter().take(20).map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
-    if let Some(wanted) = input.params().get::<String>("variable")? {
-        arrays.retain(|(name, _)| *name == wanted);
-        ensure!(arrays.len() == 1, "it has no array '{wanted}'; it has {names}");
+fn damaged(error: zip::result::ZipError) -> Error {
+    Error::invalid(format!("it is not a sound .npz archive: {error}"))
+}
+
+/// An archive, of which only the members that are needed are read.
+struct Archive<R> {
+    zip: zip::ZipArchive<R>,
+    /// In the order of the numbers that end their names, or else as stored.
+    members: Vec<Member>,
+    /// The bytes that members may still expand to.
+    room: u64,
+    limit: u64,
+}
+
+#[derive(Clone)]
+struct Member {
+    index: usize,
+    variable: Variable,
+    is_numbers: bool,
+}
+
+/// A name without the number that ends it, and that number.
+fn numbered(name: &str) -> Option<(&str, u64)> {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    Some((stem, name[stem.len()..].parse().ok()?))
+}
+
+fn open(input: &Input) -> Result<Archive<impl Read + Seek + use<>>> {
+    let mut zip = zip::ZipArchive::new(std::io::BufReader::new(input.bytes.reader())).map_err(damaged)?;
+    ensure!(
+        (1..=MAX_SITES).contains(&zip.len()),
+        "it holds {} arrays; from 1 to {MAX_SITES} are allowed",
+        zip.len()
+    );
+    let mut members = Vec::new();
+    for index in 0..zip.len() {
+        let entry = zip.by_index(index).map_err(damaged)?;
+        let name = String::from_utf8_lossy(entry.name_raw()).trim_end_matches(".npy").to_owned();
+        let head = read_limited(entry.take(npy::MAX_HEADER as u64), npy::MAX_HEADER as u64);
+        let header = head.and_then(|head| npy::header(&head)).ok();
+        let dtype = header.as_ref().and_then(|header| header.dtype.clone().ok());
+        let shape = header.map(|header| header.shape).unwrap_or_default();
+        let is_numbers = dtype.is_some() && !shape.contains(&0);
+        let dtype = dtype.map_or("not numbers".into(), |dtype| dtype.to_string());
+        members.push(Member {
+            index,
+            is_numbers,
+            variable: Variable { name, dimensions: vec![None; shape.len()], shape, dtype, units: None },
+        });
     }
-    if arrays.len() == 1 {
-        return super::raw::confirmed(input, arrays.remove(0).1);
+    if members.iter().all(|member| numbered(&member.variable.name).is_some()) {
+        members.sort_by_key(|member| numbered(&member.variable.name).map(|(_, number)| number));
     }
-    let field = from_cores(input, &arrays);
-    field.map(Encoded::Field).map_err(|error| {
-        let told = Error::invalid(format!("{error}; to compress one of {names}, name it"));
-        error
-            .remedies()
+    Ok(Archive { zip, members, room: input.limit, limit: input.limit })
+}
+
+impl<R: Read + Seek> Archive<R> {
+    fn array(&mut self, member: &Member) -> Result<Array> {
+        let entry = self.zip.by_index(member.index).map_err(damaged)?;
+        let size = entry.size();
+        self.room = self.room.checked_sub(size).ok_or_else(|| too_large(self.limit))?;
+        let mut spool = Spool::new(size)?;
+        // One byte more, so that the end is reached and the checksum is checked.
+        let array = spool.fill(0, entry, size + 1).and_then(|_| npy::parse(spool.finish()?));
+        array.map_err(|error| error.within(format!("array '{}'", member.variable.name.escape_debug())))
+    }
+
+    fn all(&mut self) -> Result<Vec<(String, Array)>> {
+        self.members
+            .clone()
             .iter()
-            .cloned()
-            .fold(told, Error::remedied_by)
-            .remedied_by(Remedy::setting("npz", "variable", "NAME"))
-    })
+            .map(|member| Ok((member.variable.name.clone(), self.array(member)?)))
+            .collect()
+    }
+
+    /// Whether the members can only be meant as cores. Two matrices whose shapes happen to chain are not, unless
+    /// their names count up from one stem.
+    fn looks_like_cores(&self) -> bool {
+        let stem = |member: &Member| numbered(&member.variable.name).map(|(stem, _)| stem.to_owned());
+        let is_series = self
+            .members
+            .iter()
+            .all(|member| stem(member).is_some() && stem(member) == stem(&self.members[0]));
+        let has_bonds = self.members.iter().any(|member| member.variable.shape.len() == 3);
+        self.members.len() > 1
+            && self.members.iter().all(|member| member.is_numbers)
+            && (is_series || has_bonds)
+    }
+}
+
+fn variables(input: &Input) -> Result<Vec<Variable>> {
+    Ok(open(input)?.members.into_iter().map(|member| member.variable).collect())
+}
+
+fn encode(input: &Input) -> Result<Encoded> {
+    let mut archive = open(input)?;
+    let members = archive.members.clone();
+    let names = || members.iter().map(|member| member.variable.name.as_str());
+    let wanted = input.params().get::<String>("variable")?;
+    let is_data =
+        |member: &&Member| members.len() == 1 || member.is_numbers && !member.variable.shape.is_empty();
+    let found: Vec<&Member> = members
+        .iter()
+        .filter(|member| wanted.as_ref().map_or(is_data(member), |name| member.variable.name == *name))
+        .collect();
+    match (&found[..], &wanted) {
+        ([only], _) => super::raw::confirmed(input, archive.array(only)?),
+        ([], Some(name)) => {
+            Err(Error::invalid(format!("it has no array '{name}'; it has {}", listed(names()))))
+        }
+        ([], None) => Err(Error::invalid(format!("none of {} is an array of numbers", listed(names())))),
+        _ if archive.looks_like_cores() || input.params().get::<String>("cores")?.is_some() => {
+            from_cores(input, &archive.all()?).map(Encoded::Field).map_err(|error| {
+                let told =
+                    Error::invalid(format!("{error}; to compress one of {}, name it", listed(names())));
+                let remedies =
+                    error.remedies().iter().cloned().chain([Remedy::setting("npz", "variable", "NAME")]);
+                remedies.fold(told, Error::remedied_by)
+            })
+        }
+        _ => Err(ambiguous("npz", found.iter().map(|member| member.variable.name.as_str()))),
+    }
 }
 
 pub(crate) fn read_cores(input: &Input) -> Result<AnyField> {
-    from_cores(input, &arrays(input)?)
-}
-
-/// The arrays, in the order of the numbers that end their names, or else as stored.
-fn arrays(input: &Input) -> Result<Vec<(String, Array)>> {
-    let damaged =
-        |error: zip::result::ZipError| Error::invalid(format!("it is not a sound .npz archive: {error}"));
-    let mut archive = zip::ZipArchive::new(Cursor::new(input.bytes())).map_err(damaged)?;
+    let mut archive = open(input)?;
+    let names = listed(archive.members.iter().map(|member| member.variable.name.as_str()));
     ensure!(
-        (1..=MAX_SITES).contains(&archive.len()),
-        "it holds {} arrays; from 1 to {MAX_SITES} are allowed",
-        archive.len()
+        archive.members.len() == 1 || archive.looks_like_cores(),
+        "its arrays {names} are not the cores of a train; compress one of them"
     );
-    let (mut arrays, mut room) = (Vec::new(), input.limit);
-    for index in 0..archive.len() {
-        let entry = archive.by_index(index).map_err(damaged)?;
-        let name = String::from_utf8_lossy(entry.name_raw()).trim_end_matches(".npy").to_owned();
-        room = room.checked_sub(entry.size()).ok_or_else(|| too_large(input.limit))?;
-        let size = entry.size();
-        let array = read_limited(entry, size).and_then(|bytes| npy::parse(Bytes::new(bytes)));
-        arrays.push((name.clone(), array.map_err(|error| error.within(format!("array '{name}'")))?));
-    }
-    let number =
-        |name: &str| name[name.trim_end_matches(|c: char| c.is_ascii_digit()).len()..].parse::<u64>().ok();
-    if arrays.iter().all(|(name, _)| number(name).is_some()) {
-        arrays.sort_by_key(|(name, _)| number(name));
-    }
-    Ok(arrays)
+    from_cores(input, &archive.all()?)
 }
 
 /// Each core's (left, site, right), if the arrays chain up when read in that order, or with the site last.

@@ -15,9 +15,10 @@ crate::register_encoder!(Format {
     example: None,
     detect: |input| Detection::Possible.when(is_described(input)),
     encode,
+    variables: None,
 });
 
-pub(super) fn is_described(input: &Input) -> bool {
+pub(crate) fn is_described(input: &Input) -> bool {
     input.params().iter().any(|(key, _)| key == "shape" || key == "dtype")
 }
 
@@ -36,7 +37,7 @@ fn dtype(input: &Input) -> Result<Option<Dtype>> {
 }
 
 /// Fails if the user gave a shape or a type, and the file says otherwise.
-pub(super) fn confirmed(input: &Input, array: Array) -> Result<Encoded> {
+pub(crate) fn confirmed(input: &Input, array: Array) -> Result<Encoded> {
     if let Some(given) = shape(input)? {
         ensure!(
             given == array.shape(),
@@ -53,7 +54,7 @@ pub(super) fn confirmed(input: &Input, array: Array) -> Result<Encoded> {
 
 fn encode(input: &Input) -> Result<Encoded> {
     let offset = input.params().get("offset")?.unwrap_or(0);
-    let size = input.bytes().len().saturating_sub(offset) as u64;
+    let size = input.bytes.len().saturating_sub(offset as u64);
     let Some(shape) = shape(input)? else {
         let message = format!(
             "raw numbers need a shape; its {size} bytes are {} of f32 or {} of f64",
@@ -79,20 +80,22 @@ fn encode(input: &Input) -> Result<Encoded> {
     );
     let array = Array::from_input(input, offset, &shape, dtype)
         .map_err(|error| with_fits(error, size, &shape, dtype))?;
-    if looks_swapped(&array) {
+    if looks_swapped(input, offset as u64, dtype)? {
         input.warn(format!("read as {dtype} the values span over 50 orders of magnitude; if the byte order is wrong, add or drop the 'be' of the dtype"));
     }
     Ok(Encoded::Array(array.in_fortran_order(order != "c")))
 }
 
 /// Floats in the wrong byte order have their exponents spread evenly.
-fn looks_swapped(array: &Array) -> bool {
-    let count = array.bytes().len() / array.dtype().size();
-    let offsets: Vec<usize> = (0..count).step_by(count.div_ceil(1000)).collect();
-    let mut values = vec![0.0f64; offsets.len()];
-    array.dtype().gather(array.bytes(), 0, &offsets, &mut values);
+fn looks_swapped(input: &Input, offset: u64, dtype: Dtype) -> Result<bool> {
+    const PROBES: u64 = 1000;
+    let size = dtype.size() as u64;
+    let count = (input.bytes.len() - offset) / size;
+    let probe = |place: u64| Ok(dtype.decode::<f64>(&input.bytes.range(offset + place * size, size)?)[0]);
+    let values =
+        (0..count).step_by(count.div_ceil(PROBES) as usize).map(probe).collect::<Result<Vec<f64>>>()?;
     let share = |test: fn(f64) -> bool| 20 * values.iter().filter(|x| test(x.abs())).count() > values.len();
-    share(|x| x > 1e25) && share(|x| x > 0.0 && x < 1e-25)
+    Ok(share(|x| x > 1e25) && share(|x| x > 0.0 && x < 1e-25))
 }
 
 /// The error, with the changes of one setting that would make the file's size fit.

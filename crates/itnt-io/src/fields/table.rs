@@ -1,6 +1,6 @@
 //! Tables of numbers as text: rows and columns become the two axes.
 
-use tt_core::{Error, Remedy, Result, ensure};
+use tt_core::{C64, Error, Remedy, Result, ensure};
 
 use crate::encoder::Format;
 use crate::text::{head, plain_exponent, quoted};
@@ -14,31 +14,69 @@ crate::register_encoder!(Format {
     settings: &["decimal", "skip", "column", "shape"],
     example: Some(b"x;y\n1,5;2\n3;4e1\n"),
     detect: |input| {
-        let text = head(input.bytes(), 1 << 16);
+        let text = head(input.head(), 1 << 16);
         let numeric = |line: &str| {
             line.contains(|c: char| c.is_ascii_digit())
-                && line.chars().all(|c| "0123456789+-.,;|eEdD\" \t".contains(c))
+                && line.chars().all(|c| "0123456789+-.,;|eEdDj\" \t".contains(c))
         };
         let header = |line: &str| line.starts_with("p ");
         Detection::Possible
             .when(!super::raw::is_described(input) && text.lines().any(numeric) && !text.lines().any(header))
     },
     encode,
+    variables: None,
 });
 
-/// The cells of a line, without quotes and without empty ones at the end. A space stands for any whitespace.
-fn cells(line: &str, separator: char) -> Vec<&str> {
-    let mut in_quotes = false;
-    let splits = |c: char| {
-        in_quotes ^= c == '"';
-        !in_quotes && (c == separator || separator == ' ' && c.is_whitespace())
+/// What spreadsheets, R and pandas write for a missing value.
+const MISSING: [&str; 7] = ["", "NA", "N/A", "#N/A", "na", "null", "NULL"];
+
+/// The records of a text, each with its first line and its cells without quotes and without empty ones at the end.
+/// A space as the separator stands for any run of whitespace.
+fn records(text: &str, separator: char) -> Vec<(usize, Vec<String>)> {
+    let spaced = (separator == ' ').then(|| text.replace(|c: char| c.is_whitespace() && c != '\n', " "));
+    let bytes = spaced.as_deref().unwrap_or(text).as_bytes();
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator as u8)
+        .from_reader(bytes);
+    let record = |record: csv::StringRecord| {
+        // The reader's position is where it stood before the blank lines that it skipped.
+        let (line, start) =
+            record.position().map_or((0, 0), |position| (position.line() as usize, position.byte() as usize));
+        let trimmed = record.iter().map(|cell| cell.trim().trim_matches('"').trim().to_owned());
+        let mut cells: Vec<String> = trimmed.filter(|cell| separator != ' ' || !cell.is_empty()).collect();
+        while cells.last().is_some_and(String::is_empty) {
+            cells.pop();
+        }
+        (line + bytes[start..].iter().take_while(|&&byte| byte == b'\n').count(), cells)
     };
-    let trimmed = line.split(splits).map(|cell| cell.trim().trim_matches('"').trim());
-    let mut cells: Vec<&str> = trimmed.filter(|cell| separator != ' ' || !cell.is_empty()).collect();
-    while cells.last() == Some(&"") {
-        cells.pop();
-    }
-    cells
+    // Text in memory with rows of any length gives the reader nothing to fail on.
+    reader.records().flatten().map(record).collect()
+}
+
+fn cells(line: &str, separator: char) -> Vec<String> {
+    records(line, separator).pop().unwrap_or_default().1
+}
+
+/// A complex number as Python writes it, such as `1.5-2j` or `(0+1j)`.
+fn complex(cell: &str) -> Option<C64> {
+    let inner = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(cell);
+    inner
+        .ends_with('j')
+        .then(|| inner.parse().ok())
+        .flatten()
+        .filter(|_| inner.contains(|c: char| c.is_ascii_digit()))
+}
+
+/// Whether a line is a comment. A spreadsheet's error value, such as `#DIV/0!`, begins like one and is not.
+fn is_comment(line: &str) -> bool {
+    let line = line.trim_start().trim_start_matches('"');
+    let first = line.split([',', ';', '\t', '|', ' ', '"']).next().unwrap_or_default();
+    let is_error_value = first.starts_with('#')
+        && (first.ends_with(['!', '?']) && first.len() > 3 || ["#N/A", "#NV", "#N/D"].contains(&first))
+        && !first.contains(char::is_lowercase);
+    line.starts_with(['#', '%', '`']) && !is_error_value
 }
 
 /// The number in a cell. The other mark, a space or an apostrophe may group the digits before the decimal mark in threes.
@@ -61,7 +99,7 @@ fn number(cell: &str, decimal_comma: bool) -> Option<f64> {
 }
 
 fn is_number(cell: &str) -> bool {
-    number(cell, false).or_else(|| number(cell, true)).is_some()
+    number(cell, false).or_else(|| number(cell, true)).is_some() || complex(cell).is_some()
 }
 
 /// The separator, judged by a line of data.
@@ -88,7 +126,7 @@ fn separator(line: &str, decimal_comma: bool) -> char {
 }
 
 /// Whether the decimal mark is a comma. Cells that read both ways, as `1,234` does, need another to settle it.
-fn has_decimal_comma(rows: &[(usize, Vec<&str>)], separator: char) -> Result<bool> {
+fn has_decimal_comma(rows: &[(usize, Vec<String>)], separator: char) -> Result<bool> {
     let mut undecided = None;
     for (line, cell) in rows
         .iter()
@@ -125,10 +163,8 @@ fn encode(input: &Input) -> Result<Encoded> {
         "the setting decimal is comma or point"
     );
     let stated_comma = decimal.map(|mark| mark == "comma");
-    let has_content = |line: &str| {
-        !line.trim_start().starts_with(['#', '%', '`'])
-            && line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c))
-    };
+    let has_content =
+        |line: &str| !is_comment(line) && line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c));
     let lines: Vec<(usize, &str)> = (1..)
         .zip(text.lines())
         .skip(params.get("skip")?.unwrap_or(0))
@@ -141,28 +177,64 @@ fn encode(input: &Input) -> Result<Encoded> {
         .or(lines.last());
     let separator =
         separator(last.ok_or_else(|| Error::invalid("it holds no numbers"))?.1, stated_comma == Some(true));
-    let mut rows: Vec<(usize, Vec<&str>)> =
-        lines.iter().map(|&(number, line)| (number, cells(line, separator))).collect();
+    // Lines that are left out stay as blank ones, so that each record keeps its number.
+    let mut kept = String::with_capacity(text.len());
+    let mut written = 1;
+    for &(number, line) in &lines {
+        kept.extend(std::iter::repeat_n('\n', number - written));
+        kept.push_str(line);
+        written = number;
+    }
+    let mut rows = records(&kept, separator);
+    rows.retain(|(_, cells)| !cells.is_empty());
+    ensure!(!rows.is_empty(), "it holds no numbers");
+    let text_columns = text_columns(&rows);
 
     // Titles and headers come before the first line that is mostly numbers.
-    let is_data = |cells: &[&str]| {
-        let numbers = cells.iter().filter(|cell| is_number(cell)).count();
-        cells.first().is_some_and(|first| !first.is_empty())
-            && (numbers == cells.len() || 2 * numbers > cells.len() && is_number(cells[0]))
+    let is_data = |cells: &[String]| {
+        let judged: Vec<&String> = (0..cells.len())
+            .filter(|column| !text_columns.contains(column))
+            .map(|column| &cells[column])
+            .collect();
+        let numbers = judged.iter().filter(|cell| is_number(cell)).count();
+        let begins_with_number = judged.first().is_some_and(|first| is_number(first));
+        !cells[0].is_empty() && begins_with_number && 2 * numbers > judged.len()
     };
     let start = rows.iter().position(|(_, cells)| is_data(cells)).ok_or_else(|| {
         let (line, cells) = &rows[rows.len() - 1];
         Error::invalid(format!(
             "line {line}: {} is not a number, and no line is a row of numbers",
-            quoted(cells.iter().find(|cell| !is_number(cell)).unwrap_or(&""))
+            quoted(cells.iter().find(|cell| !is_number(cell)).map_or("", String::as_str))
         ))
     })?;
     // Below a row of names, a row with a number in it is data, however broken.
     let has_number = |row: usize| rows[row].1.iter().any(|cell| is_number(cell));
     let names = (0..start).rfind(|&row| rows[row].1.len() == rows[start].1.len() && !has_number(row));
     let start = names.and_then(|names| (names..start).find(|&row| has_number(row))).unwrap_or(start);
+    // So is one that begins with a spreadsheet's error value, or with a word for a missing one.
+    let is_broken = |row: &usize| {
+        rows[*row].1.len() == rows[start].1.len()
+            && (rows[*row].1[0].starts_with('#') || MISSING[1..].contains(&rows[*row].1[0].as_str()))
+    };
+    let start = (0..start).rev().take_while(is_broken).last().unwrap_or(start);
     let header = rows.drain(..start).next_back();
-    let (first_line, width) = (rows[0].0, rows[0].1.len());
+    let first_line = rows[0].0;
+    // A row ends in fewer cells than the header names if its last ones are empty.
+    let named = header.as_ref().map_or(0, |(_, cells)| cells.len());
+    let lines_by_number: std::collections::HashMap<usize, &str> = lines.iter().copied().collect();
+    let has_all_cells = |line: &usize, width: usize| {
+        separator != ' '
+            && lines_by_number.get(line).is_some_and(|text| text.matches(separator).count() + 1 >= width)
+    };
+    let widest = rows.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0);
+    let width = if has_all_cells(&first_line, widest) && (named == 0 || named >= widest) {
+        widest
+    } else {
+        rows[0].1.len()
+    };
+    rows.iter_mut()
+        .filter(|(line, cells)| cells.len() < width && has_all_cells(line, width))
+        .for_each(|(_, cells)| cells.resize(width, String::new()));
     if separator == ' '
         && lines.iter().any(|(number, line)| *number >= first_line && line.trim().contains("\t\t"))
     {
@@ -173,7 +245,7 @@ fn encode(input: &Input) -> Result<Encoded> {
     }) {
         input.warn(format!(
             "line {line}: took the row that begins with {} as a header, though it holds numbers",
-            quoted(cells[0])
+            quoted(&cells[0])
         ));
     }
     if let Some((line, cells)) = header.as_ref().filter(|(_, cells)| separator != ' ' && cells.len() > width)
@@ -195,9 +267,10 @@ fn encode(input: &Input) -> Result<Encoded> {
     }
     let decimal_comma = stated_comma.map_or_else(|| has_decimal_comma(&rows, separator), Ok)?;
     let names = header.map(|(_, cells)| cells).filter(|cells| cells.len() == width).unwrap_or_default();
-    let columns = columns(input, &names, width)?;
+    let columns = columns(input, &names, width, &text_columns)?;
 
-    let mut values = Vec::with_capacity(rows.len().min(text.len() / width + 1) * columns.len());
+    let mut values: Vec<C64> = Vec::with_capacity(rows.len().min(text.len() / width + 1) * columns.len());
+    let mut is_complex = false;
     for (line, cells) in &rows {
         if cells.len() != width {
             let message = format!(
@@ -206,15 +279,18 @@ fn encode(input: &Input) -> Result<Encoded> {
             );
             return Err(Error::invalid(message).remedied_by(Remedy::setting("table", "skip", "LINES")));
         }
-        for column in columns.clone() {
-            let value = number(cells[column], decimal_comma).filter(|value| value.is_finite());
+        for &column in &columns {
+            let cell = &cells[column];
+            let real = number(cell, decimal_comma).or(MISSING.contains(&cell.as_str()).then_some(f64::NAN));
+            is_complex |= real.is_none();
+            let value = real.map(C64::from).or_else(|| complex(cell)).filter(|value| !value.is_infinite());
             values.push(value.ok_or_else(|| {
-                Error::invalid(format!(
+                let message = format!(
                     "line {line}, column {}: {} is not a finite number; mend it, or read one column",
                     column + 1,
-                    quoted(cells[column])
-                ))
-                .remedied_by(Remedy::setting("table", "column", "NAME"))
+                    quoted(cell)
+                );
+                Error::invalid(message).remedied_by(Remedy::setting("table", "column", "NAME"))
             })?);
         }
     }
@@ -223,11 +299,33 @@ fn encode(input: &Input) -> Result<Encoded> {
     } else {
         vec![rows.len() as u64, columns.len() as u64]
     };
-    super::raw::confirmed(input, Array::from_values(&shape, &values)?)
+    let array = match is_complex {
+        true => Array::from_bytes(super::npy::to_bytes(&values), &shape, "c128".parse()?),
+        false => Array::from_values(&shape, &values.iter().map(|value| value.re).collect::<Vec<_>>()),
+    };
+    super::raw::confirmed(input, array?)
 }
 
-/// The columns to read: the one that the user chose, or all but an unnamed column of row labels.
-fn columns(input: &Input, names: &[&str], width: usize) -> Result<std::ops::Range<usize>> {
+/// The columns that hold words in every row of data, beside others that hold numbers.
+fn text_columns(rows: &[(usize, Vec<String>)]) -> Vec<usize> {
+    let width = rows[rows.len() - 1].1.len();
+    let data: Vec<&Vec<String>> = rows
+        .iter()
+        .map(|(_, cells)| cells)
+        .filter(|cells| cells.len() == width && cells.iter().any(|cell| is_number(cell)))
+        .collect();
+    let is_word =
+        |cell: &String| !is_number(cell) && !cell.starts_with('#') && !MISSING.contains(&cell.as_str());
+    let is_text = |&column: &usize| {
+        data.iter().all(|cells| !is_number(&cells[column]))
+            && data.iter().any(|cells| is_word(&cells[column]))
+    };
+    // One row alone cannot tell a column of words from a broken number.
+    (0..width).filter(|_| data.len() > 1).filter(is_text).collect()
+}
+
+/// The columns to read: the one that the user chose, or all but those of words and an unnamed one of row labels.
+fn columns(input: &Input, names: &[String], width: usize, text_columns: &[usize]) -> Result<Vec<usize>> {
     if let Some(wanted) = input.params().get::<String>("column")? {
         let by_number = || {
             wanted
@@ -238,12 +336,18 @@ fn columns(input: &Input, names: &[&str], width: usize) -> Result<std::ops::Rang
         };
         let column = names.iter().position(|name| *name == wanted).or_else(by_number);
         return column
-            .map(|column| column..column + 1)
+            .map(|column| vec![column])
             .ok_or_else(|| Error::invalid(format!("it has no column '{wanted}'")));
     }
-    let labelled = names.first() == Some(&"") && width > 1;
+    let labelled = names.first().is_some_and(String::is_empty) && width > 1;
     if labelled {
         input.warn("left out the first column, which has no name, as row labels");
     }
-    Ok(usize::from(labelled)..width)
+    let (words, numbers): (Vec<usize>, Vec<usize>) =
+        (usize::from(labelled)..width).partition(|column| text_columns.contains(column));
+    for column in words {
+        let name = names.get(column).map_or(String::new(), |name| format!(", {},", quoted(name)));
+        input.warn(format!("left out column {}{name} which holds text", column + 1));
+    }
+    Ok(numbers)
 }

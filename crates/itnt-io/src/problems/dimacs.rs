@@ -18,6 +18,7 @@ crate::register_encoder!(
         example: Some(b"c one\np cnf 3 2\n1 -2 0\n2 3 0\n"),
         detect: |input| Detection::Possible.when(has_header(input, &["cnf"])),
         encode: |input| encode(input, false),
+        variables: None,
     },
     Format {
         name: "wcnf",
@@ -35,6 +36,7 @@ crate::register_encoder!(
             )
         },
         encode: |input| encode(input, true),
+        variables: None,
     },
 );
 

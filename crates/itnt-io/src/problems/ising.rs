@@ -16,6 +16,7 @@ crate::register_encoder!(Format {
     example: Some(b"p ising 3 2 spin\n1 2 3 -1\n2 0.5\n"),
     detect: |input| Detection::Certain.when(has_header(input, &["ising"])),
     encode,
+    variables: None,
 });
 
 fn spins(word: &str) -> Result<fn(usize) -> Factor> {

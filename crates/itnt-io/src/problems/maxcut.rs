@@ -19,6 +19,7 @@ crate::register_encoder!(Format {
             .when(words.len() == 2 && words.iter().all(|word| word.bytes().all(|byte| byte.is_ascii_digit())))
     },
     encode,
+    variables: None,
 });
 
 fn encode(input: &Input) -> Result<Encoded> {

@@ -37,7 +37,7 @@ fn for_lines(text: &str, mut read: impl FnMut(&[&str]) -> Result<()>) -> Result<
 
 /// The words of the first line that is no comment, in lower case.
 fn first_words(input: &Input) -> Vec<String> {
-    if head(input.bytes(), 4096).is_empty() {
+    if head(input.head(), 4096).is_empty() {
         return Vec::new();
     }
     let text = input.text().unwrap_or_default();

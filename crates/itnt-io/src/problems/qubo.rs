@@ -15,6 +15,7 @@ crate::register_encoder!(Format {
     example: Some(b"p qubo 0 3 1 2\n0 0 -1.5\n0 1 2\n2 1 1e-1\n"),
     detect: |input| Detection::Certain.when(has_header(input, &["qubo"])),
     encode,
+    variables: None,
 });
 
 fn encode(input: &Input) -> Result<Encoded> {

@@ -1,34 +1,23 @@
-//! The bytes of a file, mapped or decompressed, with the settings for reading them.
+//! The bytes of a file, decompressed if need be, with the settings for reading them.
+
+mod bytes;
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::Read;
-use std::ops::Deref;
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
+pub(crate) use bytes::{Bytes, Spool};
 use tt_core::{Error, ErrorKind, Options, Params, Result};
 
 use crate::limits::MAX_DECOMPRESSED;
 
-/// Files from this size on are mapped and not read.
-const MAPPED: u64 = 16 << 20;
-
-#[derive(Clone)]
-pub(crate) struct Bytes(Arc<dyn AsRef<[u8]> + Send + Sync>);
-
-impl Bytes {
-    pub fn new(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Self {
-        Self(Arc::new(bytes))
-    }
-}
-
-impl Deref for Bytes {
-    type Target = [u8];
-    fn deref(&self) -> &[u8] {
-        (*self.0).as_ref()
-    }
-}
+/// Files from this size on are read in blocks as they are needed.
+const LARGE: u64 = 16 << 20;
+/// The files that describe a folder: those of BLASTNet and of Zarr.
+const DESCRIPTIONS: [&str; 4] = ["info.json", "zarr.json", ".zarray", ".zgroup"];
+const GZIP: &[u8] = b"\x1f\x8b\x08";
 
 /// What an [`Encoder`](crate::Encoder) reads. gzip and xz are already undone.
 pub struct Input {
@@ -37,21 +26,33 @@ pub struct Input {
     pub(crate) limit: u64,
     params: Params,
     warnings: Mutex<Vec<String>>,
+    /// They hear of the progress of decoding, and may cancel it.
+    options: Options,
 }
 
 impl Input {
-    /// Opens a file, or standard input if the path is `-`. A folder stands for its `info.json`.
+    /// Opens a file, or standard input if the path is `-`. A folder stands for the file that describes it,
+    /// such as `info.json` or `zarr.json`.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Self::open_within(path.as_ref(), MAX_DECOMPRESSED.min(options.max_memory() / 3))
+        let input = Self::open_within(path.as_ref(), MAX_DECOMPRESSED.min(options.max_memory() / 3))?;
+        Ok(Self { options: options.clone(), ..input })
     }
 
     pub(crate) fn open_within(path: &Path, limit: u64) -> Result<Self> {
-        let described = path.join("info.json");
-        let path = if described.is_file() { &described } else { path };
+        let described =
+            DESCRIPTIONS.iter().map(|name| path.join(name)).find(|description| description.is_file());
+        let path = described.as_deref().unwrap_or(path);
         let name = if path == Path::new("-") { Path::new("standard input") } else { path };
         let bytes = read_file(path, limit).and_then(|bytes| decompressed(bytes, path, limit));
         let bytes = bytes.map_err(|error| error.within(format!("cannot read {}", name.display())))?;
-        Ok(Self { path: name.into(), bytes, limit, params: Params::default(), warnings: Mutex::default() })
+        Ok(Self {
+            path: name.into(),
+            bytes,
+            limit,
+            params: Params::default(),
+            warnings: Mutex::default(),
+            options: Options::new(),
+        })
     }
 
     /// Bytes from memory, taken as they are. The name gives the extension and appears in messages.
@@ -63,6 +64,7 @@ impl Input {
             limit,
             params: Params::default(),
             warnings: Mutex::default(),
+            options: Options::new(),
         }
     }
 
@@ -88,14 +90,24 @@ impl Input {
         if outer == "gz" || outer == "xz" { extension(&self.path.with_extension("")) } else { outer }
     }
 
-    /// The content.
+    /// The content. For a large file this makes a copy, so [`Input::head`] is better for telling the format.
     pub fn bytes(&self) -> &[u8] {
-        &self.bytes
+        // If the copy fails, `read` reports that in place of the encoder's answer.
+        self.bytes.whole().unwrap_or_default()
+    }
+
+    /// The start of the content: at least its first megabyte.
+    pub fn head(&self) -> &[u8] {
+        self.bytes.head()
+    }
+
+    pub(crate) fn progress(&self, done: u64, total: u64) -> Result<()> {
+        self.options.progress("read", done as usize, total as usize)
     }
 
     /// The content as text with `\n` between lines, from UTF-8, UTF-16, UTF-32 or Latin-1.
     pub fn text(&self) -> Result<Cow<'_, str>> {
-        crate::text::decode(&self.bytes)
+        crate::text::decode(self.bytes.whole()?)
     }
 
     /// Notes something that the user should know about the file.
@@ -122,14 +134,11 @@ fn read_file(path: &Path, limit: u64) -> Result<Bytes> {
     }
     let file = File::open(path)?;
     let metadata = file.metadata()?;
-    tt_core::ensure!(!metadata.is_dir(), "it is a folder with no info.json");
-    if !metadata.is_file() || metadata.len() < MAPPED {
-        return read_limited(file, limit.max(MAPPED)).map(Bytes::new);
+    tt_core::ensure!(!metadata.is_dir(), "it is a folder with no info.json and no Zarr store");
+    if !metadata.is_file() || metadata.len() < LARGE {
+        return read_limited(file, limit.max(LARGE)).map(Bytes::new);
     }
-    // SAFETY: the map is read-only and is only ever read as plain bytes, so no content is invalid. Another
-    // process must not shorten the file meanwhile; itnt's own writes replace a file and never change it.
-    #[allow(unsafe_code)]
-    Ok(Bytes::new(unsafe { memmap2::Mmap::map(&file) }?))
+    Bytes::of_file(file)
 }
 
 /// Reads to the end, or fails as soon as there is more than `limit`.
@@ -144,17 +153,42 @@ pub(crate) fn read_limited(reader: impl Read, limit: u64) -> Result<Vec<u8>> {
 
 pub(crate) fn too_large(limit: u64) -> Error {
     let message = format!(
-        "it expands past the limit of {limit} bytes; an uncompressed file is mapped and has no such limit"
+        "it expands past the limit of {limit} bytes; an uncompressed file is read in blocks and has no such limit"
     );
     Error::new(ErrorKind::Limit, message)
 }
 
+/// All members of a gzip file. Tapes and some tools pad it with zeros.
+fn gunzip(mut packed: impl BufRead, limit: u64) -> Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    while !packed.fill_buf()?.is_empty() {
+        let zeros = packed.fill_buf()?.iter().take_while(|&&byte| byte == 0).count();
+        if zeros > 0 {
+            packed.consume(zeros);
+            continue;
+        }
+        flate2::bufread::GzDecoder::new(&mut packed)
+            .take(limit + 1 - plain.len() as u64)
+            .read_to_end(&mut plain)?;
+        if plain.len() as u64 > limit {
+            return Err(too_large(limit));
+        }
+    }
+    Ok(plain)
+}
+
 fn decompressed(bytes: Bytes, path: &Path, limit: u64) -> Result<Bytes> {
-    let (format, result) = if bytes.starts_with(b"\x1f\x8b\x08") {
-        ("gzip", read_limited(flate2::read::MultiGzDecoder::new(&bytes[..]), limit))
-    } else if bytes.starts_with(b"\xfd7zXZ\0") {
+    let (format, result) = if bytes.head().starts_with(GZIP) {
+        ("gzip", gunzip(BufReader::new(bytes.reader()), limit))
+    } else if bytes.head().starts_with(b"\xfd7zXZ\0") {
         let kilobytes = u32::try_from(limit / 1024).unwrap_or(u32::MAX).max(1 << 17);
-        ("xz", read_limited(lzma_rust2::XzReader::new_mem_limit(&bytes[..], true, kilobytes), limit))
+        (
+            "xz",
+            read_limited(
+                lzma_rust2::XzReader::new_mem_limit(BufReader::new(bytes.reader()), true, kilobytes),
+                limit,
+            ),
+        )
     } else {
         return Ok(bytes);
     };

@@ -1,26 +1,38 @@
 //! A dense array in its file's own number type.
 
+mod boxes;
+mod holes;
+mod screen;
+
 use std::fmt;
 
-use tt_core::{AnyField, Axis, C64, Field, Grid, Layout, Options, Outcome, Result, Scalar, Source, ensure};
+pub(crate) use boxes::{BLOCK, Writer};
+pub use screen::Fill;
+use tt_core::{
+    AnyField, Axis, C64, Field, Grid, Labels, Layout, Options, Outcome, Result, Scalar, Source, Span, ensure,
+};
 
 use crate::input::Bytes;
 use crate::{Dtype, Input};
 
 /// A dense array that is ready to compress. It shares the bytes of its file and converts them as they are read.
+/// NaN marks a missing value.
 #[derive(Clone)]
 pub struct Array {
     axes: Vec<Axis>,
     dtype: Dtype,
     fortran_order: bool,
     bytes: Bytes,
-    offset: usize,
+    offset: u64,
+    labels: Labels,
+    /// The bytes of its values in the number type of the file that it was decoded from.
+    input_bytes: u64,
 }
 
 impl Array {
     /// The array that fills the input from the byte `offset` to its end, in C order.
     pub fn from_input(input: &Input, offset: usize, shape: &[u64], dtype: Dtype) -> Result<Self> {
-        Self::new(input.bytes.clone(), offset, shape, dtype)
+        Self::new(input.bytes.clone(), offset as u64, shape, dtype)
     }
 
     /// The array in these bytes, in C order.
@@ -33,16 +45,63 @@ impl Array {
         Self::from_bytes(values.iter().flat_map(|value| value.to_le_bytes()).collect(), shape, Dtype::F64)
     }
 
-    pub(crate) fn new(bytes: Bytes, offset: usize, shape: &[u64], dtype: Dtype) -> Result<Self> {
-        let (text, present) = (describe(shape), bytes.len().saturating_sub(offset));
+    /// The array that fills the bytes from `offset` on.
+    pub(crate) fn new(bytes: Bytes, offset: u64, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        let present = bytes.len().saturating_sub(offset);
+        let array = Self::within(bytes, offset, shape, dtype)?;
+        let needed = array.input_bytes;
+        ensure!(
+            needed == present,
+            "the shape {} of {dtype} needs {needed} bytes, but there are {present}",
+            describe(shape)
+        );
+        Ok(array)
+    }
+
+    /// The array that starts at `offset`. Other bytes may follow it.
+    pub(crate) fn within(bytes: Bytes, offset: u64, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        let text = describe(shape);
+        let present = bytes.len().saturating_sub(offset);
         ensure!(!shape.contains(&0), "the shape {text} holds no values");
         let needed = shape.iter().fold(dtype.size() as u128, |size, &len| size.saturating_mul(len.into()));
         ensure!(
-            needed == present as u128,
+            needed <= present.into(),
             "the shape {text} of {dtype} needs {needed} bytes, but there are {present}"
         );
         let axes = shape.iter().chain(shape.is_empty().then_some(&1)).map(|&len| Axis::new(len)).collect();
-        Ok(Self { axes, dtype, fortran_order: false, bytes, offset })
+        Ok(Self {
+            axes,
+            dtype,
+            fortran_order: false,
+            bytes,
+            offset,
+            labels: Labels::new(),
+            input_bytes: needed as u64,
+        })
+    }
+
+    /// Says how many bytes its values have in the file that it was decoded from.
+    pub(crate) fn standing_for(self, input_bytes: u64) -> Self {
+        Self { input_bytes, ..self }
+    }
+
+    pub(crate) fn input_bytes(&self) -> u64 {
+        self.input_bytes
+    }
+
+    pub(crate) fn check_unchanged(&self) -> Result<()> {
+        self.bytes.check_unchanged()
+    }
+
+    /// Gives the array labels, such as its name and its units.
+    #[must_use]
+    pub fn with_labels(self, labels: Labels) -> Self {
+        Self { labels, ..self }
+    }
+
+    /// The labels.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
     }
 
     /// Says that the first axis runs fastest in the bytes.
@@ -81,9 +140,10 @@ impl Array {
         self.fortran_order
     }
 
-    /// The bytes of the values.
+    /// The bytes of the values. For a large file this makes a copy, and gives none if that fails.
     pub fn bytes(&self) -> &[u8] {
-        &self.bytes[self.offset..]
+        let size = self.shape().iter().product::<u64>() as usize * self.dtype.size();
+        self.bytes.whole().map_or(&[], |whole| &whole[self.offset as usize..][..size])
     }
 
     /// Every value in C order. As `f64`, complex values give their real parts.
@@ -100,13 +160,26 @@ impl Array {
         values
     }
 
-    /// Compresses the array by TT-SVD.
+    /// Compresses the array by TT-SVD, with its cores at full precision.
     pub fn compress(&self, layout: Layout, options: &Options) -> Result<Outcome<AnyField>> {
         let grid = Grid::from_axes(self.axes.clone(), layout)?;
         if self.dtype.is_complex() {
-            return Ok(Field::<C64>::compress(self, grid, options)?.map(AnyField::from));
+            return Ok(self.compress_on::<C64>(grid, options)?.map(AnyField::from));
         }
-        Ok(Field::<f64>::compress(self, grid, options)?.map(AnyField::from))
+        Ok(self.compress_on::<f64>(grid, options)?.map(AnyField::from))
+    }
+
+    fn compress_on<T: Scalar>(&self, grid: Grid, options: &Options) -> Result<Outcome<Field<T>>> {
+        let outcome = match Field::compress(self, grid.clone(), options) {
+            // Most arrays have no missing value, so they are sought only once one has shown.
+            Err(error) if error.point().is_some() => {
+                let screened = self.screened::<T>(Fill::None, options)?;
+                Field::compress(&screened.array, grid.with_missing(screened.missing)?, options)
+            }
+            other => other,
+        }?;
+        self.check_unchanged()?;
+        Ok(outcome.map(|field| field.with_labels(self.labels.clone())))
     }
 }
 
@@ -122,7 +195,14 @@ impl<T: Scalar> Source<T> for Array {
     }
 
     fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]) {
-        self.dtype.gather(self.bytes(), base, offsets, out);
+        match self.bytes.whole() {
+            Ok(whole) => self.dtype.gather(&whole[self.offset as usize..], base, offsets, out),
+            Err(_) => out.fill(T::from(f64::NAN)),
+        }
+    }
+
+    fn load(&self, spans: &[Span]) -> Result<Option<Box<dyn Source<T> + '_>>> {
+        Ok(if self.bytes.is_in_memory() { None } else { Some(Box::new(self.load_box(spans)?)) })
     }
 }
 

@@ -1,0 +1,178 @@
+//! Reading and writing an array one box at a time.
+
+use tt_core::{Axis, Boxes, C64, Options, Result, Scalar, Source, Span, ensure};
+
+use super::{Array, describe};
+use crate::Dtype;
+use crate::input::Spool;
+
+/// Values that are converted at a time.
+pub(crate) const BLOCK: u64 = 1 << 22;
+/// Reading through a gap of up to this many bytes is quicker than another call to the system.
+const BRIDGED_GAP: u64 = 4096;
+/// The most bytes of one such read.
+const BRIDGED_SPAN: u64 = 1 << 20;
+
+/// The contiguous runs of a box within an array in C order.
+struct Runs {
+    /// The flat index at which each starts.
+    starts: Vec<u64>,
+    len: u64,
+}
+
+impl Runs {
+    fn new(shape: &[u64], spans: &[Span]) -> Self {
+        let split = (0..shape.len()).rfind(|&axis| spans[axis].count < shape[axis]).unwrap_or(0);
+        let inner: u64 = shape[split + 1..].iter().product();
+        let mut starts = vec![0];
+        for axis in 0..split {
+            starts = starts
+                .iter()
+                .flat_map(|outer| spans[axis].indices().into_iter().map(move |i| outer * shape[axis] + i))
+                .collect();
+        }
+        starts.iter_mut().for_each(|start| *start = (*start * shape[split] + spans[split].start) * inner);
+        Self { starts, len: spans[split].count * inner }
+    }
+}
+
+impl Array {
+    /// One box as an array in memory, in the same number type and order.
+    pub(super) fn load_box(&self, spans: &[Span]) -> Result<Self> {
+        let mut shape = self.shape();
+        let mut stored = spans.to_vec();
+        if self.fortran_order {
+            shape.reverse();
+            stored.reverse();
+        }
+        let size = self.dtype.size() as u64;
+        let Runs { starts, len } = Runs::new(&shape, &stored);
+        let run = (len * size) as usize;
+        let mut bytes = vec![0; starts.len() * run];
+        let mut bridge = Vec::new();
+        let mut done = 0;
+        while done < starts.len() {
+            let first = starts[done];
+            let is_near = |pair: &&[u64]| {
+                (pair[1] - pair[0] - len) * size <= BRIDGED_GAP && (pair[1] - first) * size <= BRIDGED_SPAN
+            };
+            let count = 1 + starts[done..].windows(2).take_while(is_near).count();
+            let target = &mut bytes[done * run..(done + count) * run];
+            if count == 1 {
+                self.bytes.read_at(self.offset + first * size, target)?;
+            } else {
+                bridge.resize(((starts[done + count - 1] - first) * size) as usize + run, 0);
+                self.bytes.read_at(self.offset + first * size, &mut bridge)?;
+                for (target, start) in target.chunks_exact_mut(run).zip(&starts[done..]) {
+                    target.copy_from_slice(&bridge[((start - first) * size) as usize..][..run]);
+                }
+            }
+            done += count;
+        }
+        let counts: Vec<u64> = spans.iter().map(|span| span.count).collect();
+        Ok(Self::from_bytes(bytes, &counts, self.dtype)?.in_fortran_order(self.fortran_order))
+    }
+
+    /// The values of one box, in C order.
+    pub(crate) fn read_box<T: Scalar>(&self, spans: &[Span]) -> Result<Vec<T>> {
+        let own = self.load_box(spans)?;
+        let strides = Source::<T>::strides(&own);
+        let last = spans.len() - 1;
+        let row: Vec<usize> = (0..spans[last].count as usize).map(|i| i * strides[last]).collect();
+        let mut starts = vec![0];
+        for (span, stride) in spans[..last].iter().zip(strides) {
+            starts = starts
+                .iter()
+                .flat_map(|start| (0..span.count as usize).map(move |i| start + i * stride))
+                .collect();
+        }
+        let mut values = vec![T::ZERO; starts.len() * row.len()];
+        values.chunks_exact_mut(row.len()).zip(starts).for_each(|(out, start)| own.gather(start, &row, out));
+        Ok(values)
+    }
+
+    /// Joins `count` arrays of one shape on a new first axis named `step`. `get` opens them one at a time, and the
+    /// first gives the axes and the labels.
+    pub fn stack(
+        count: usize,
+        mut get: impl FnMut(usize) -> Result<Self>,
+        options: &Options,
+    ) -> Result<Self> {
+        ensure!(count > 0, "there is no array to stack");
+        let first = get(0)?;
+        let shape: Vec<u64> = [count as u64].into_iter().chain(first.shape()).collect();
+        let mut writer = Writer::new(&shape, first.dtype.widened())?;
+        let mut input_bytes = 0;
+        for step in 0..count {
+            options.progress("stack", step, count)?;
+            let array = if step == 0 { first.clone() } else { get(step)? };
+            let place = format!("step {step}, counted from 0,");
+            let shapes = [&array, &first].map(|array| describe(&array.shape()));
+            ensure!(
+                shapes[0] == shapes[1],
+                "{place} has the shape {}, and the first has {}",
+                shapes[0],
+                shapes[1]
+            );
+            let fits = array.dtype.widened() == writer.dtype
+                || writer.dtype == Dtype::F64 && !array.dtype.is_complex();
+            ensure!(fits, "{place} holds {}, and the first holds {}", array.dtype, first.dtype);
+            let is_alike = |(a, b): (&Axis, &Axis)| {
+                a.spacing() == b.spacing() && a.listed() == b.listed() || a.points() == 1
+            };
+            ensure!(
+                array.axes.iter().zip(&first.axes).all(is_alike),
+                "{place} has other coordinates than the first"
+            );
+            for spans in Boxes::in_order(&array.shape(), BLOCK).iter() {
+                let stacked: Vec<Span> =
+                    [Span::new(step as u64..step as u64 + 1, 1)].into_iter().chain(spans.clone()).collect();
+                match array.dtype.is_complex() {
+                    true => writer.write(&stacked, &array.read_box::<C64>(&spans)?)?,
+                    false => writer.write(&stacked, &array.read_box::<f64>(&spans)?)?,
+                }
+            }
+            array.bytes.check_unchanged()?;
+            input_bytes += array.input_bytes;
+        }
+        let axes = [Axis::new(count as u64).named("step")].into_iter().chain(first.axes.clone()).collect();
+        Ok(writer.finish()?.with_axes(axes)?.with_labels(first.labels).standing_for(input_bytes))
+    }
+}
+
+/// An array in C order that is filled box by box.
+pub(crate) struct Writer {
+    spool: Spool,
+    shape: Vec<u64>,
+    dtype: Dtype,
+}
+
+impl Writer {
+    /// `dtype` is one that [`Dtype::widened`] gives.
+    pub fn new(shape: &[u64], dtype: Dtype) -> Result<Self> {
+        let size = shape.iter().fold(dtype.size() as u64, |size, &len| size.saturating_mul(len));
+        Ok(Self { spool: Spool::new(size)?, shape: shape.to_vec(), dtype })
+    }
+
+    pub fn write<T: Scalar>(&mut self, spans: &[Span], values: &[T]) -> Result<()> {
+        let Runs { starts, len } = Runs::new(&self.shape, spans);
+        ensure!(
+            values.len() as u64 == starts.len() as u64 * len,
+            "a block holds {} values, which is not its size",
+            values.len()
+        );
+        let bytes = match self.dtype == Dtype::F32 {
+            true => values.iter().flat_map(|value| (value.re() as f32).to_le_bytes()).collect(),
+            false => crate::fields::npy::to_bytes(values),
+        };
+        let size = self.dtype.size() as u64;
+        starts
+            .iter()
+            .zip(bytes.chunks_exact((len * size) as usize))
+            .try_for_each(|(start, run)| self.spool.write_at(start * size, run))
+    }
+
+    pub fn finish(self) -> Result<Array> {
+        Array::new(self.spool.finish()?, 0, &self.shape, self.dtype)
+    }
+}

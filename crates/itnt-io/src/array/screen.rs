@@ -1,0 +1,213 @@
+//! Finding an array's missing values, and those that look like markers for one.
+
+use tt_core::{Boxes, Error, Missing, Options, Remedy, Result, Scalar, ensure};
+
+use super::boxes::{BLOCK, Writer};
+use super::{Array, holes};
+
+/// A marker matches values this near to it, as it may have been typed with the digits of an `f32`.
+const MARKER_DIGITS: f64 = 1e-6;
+/// An extreme this large that lies so many times farther out than all other values reach is a marker. A train would
+/// keep next to nothing of the others.
+const HUGE: f64 = 1e15;
+const HUGE_GAP: f64 = 1e9;
+/// Numbers that are often markers. They are suspect if they lie this many times the others' range away.
+const CUSTOMARY: [f64; 9] =
+    [-999.0, -9999.0, -99999.0, -999_999.0, 9999.0, 99999.0, -32767.0, -32768.0, -999.9];
+const CUSTOMARY_GAP: f64 = 5.0;
+
+/// Which number marks a missing value, besides NaN.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Fill {
+    /// None is known. A huge value that stands far apart from all others is refused, as it is likely to be one.
+    #[default]
+    Unknown,
+    /// None does, whatever the values look like.
+    None,
+    /// This one does.
+    Value(f64),
+}
+
+/// An array that is ready to compress.
+pub(crate) struct Screened {
+    /// The values, with the holes filled.
+    pub array: Array,
+    pub missing: Option<Missing>,
+    /// A value that may be a marker, though it was kept.
+    pub suspect: Option<f64>,
+}
+
+/// The two highest distinct values so far.
+#[derive(Clone, Copy, Debug)]
+struct Top {
+    first: f64,
+    second: f64,
+}
+
+impl Top {
+    const NONE: Self = Self { first: f64::NEG_INFINITY, second: f64::NEG_INFINITY };
+
+    #[inline]
+    fn add(&mut self, value: f64) {
+        if value > self.second && value != self.first {
+            self.second = value.min(self.first);
+            self.first = value.max(self.first);
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+enum Outlier {
+    Marker(f64),
+    Suspect(f64),
+}
+
+/// `highs` are of the values and `lows` of their negatives.
+fn outlier(highs: Top, lows: Top) -> Option<Outlier> {
+    let judge = |sign: f64, own: Top, opposite: Top| {
+        let value = sign * own.first;
+        // The other end may be a marker too.
+        let far_end = if opposite.first.abs() >= HUGE && opposite.second.is_finite() {
+            opposite.second
+        } else {
+            opposite.first
+        };
+        let reach = own.second.abs().max(far_end.abs());
+        let range = own.second + far_end;
+        if own.first >= HUGE && own.first > HUGE_GAP * reach && reach > 0.0 {
+            return Some(Outlier::Marker(value));
+        }
+        let is_customary = CUSTOMARY.iter().any(|&marker| matches(value, marker));
+        (is_customary && range > 0.0 && own.first - own.second > CUSTOMARY_GAP * range)
+            .then_some(Outlier::Suspect(value))
+    };
+    judge(1.0, highs, lows).or(judge(-1.0, lows, highs))
+}
+
+fn matches(value: f64, marker: f64) -> bool {
+    // Whole numbers of an integer type may lie closer together than that.
+    let slack = if marker.fract() == 0.0 && marker.abs() < HUGE { 0.0 } else { MARKER_DIGITS * marker.abs() };
+    value == marker || (value - marker).abs() <= slack && slack.is_finite()
+}
+
+/// The shortest text that stands for a marker.
+fn marker_text(value: f64) -> String {
+    if f64::from(value as f32) == value { format!("{:e}", value as f32) } else { format!("{value:e}") }
+}
+
+impl Array {
+    /// Reads the array once to find its missing points, and if there are any, again to fill them.
+    pub(crate) fn screened<T: Scalar>(&self, fill: Fill, options: &Options) -> Result<Screened> {
+        let shape = self.shape();
+        let boxes = Boxes::in_order(&shape, BLOCK);
+        let is_missing = |value: T| {
+            value.re().is_nan()
+                || value.im().is_nan()
+                || matches!(fill, Fill::Value(marker) if matches(value.re(), marker))
+        };
+        let mut edges = Vec::new();
+        let mut highs = Top::NONE;
+        let mut lows = Top::NONE;
+        let mut sum = T::ZERO;
+        let mut flat = 0;
+        let share = (shape.iter().product::<u64>() as f64).recip();
+        for (done, spans) in boxes.iter().enumerate() {
+            options.progress("screen", done, boxes.count() as usize)?;
+            for value in self.read_box::<T>(&spans)? {
+                let is_hole = is_missing(value);
+                if is_hole != (edges.len() % 2 == 1) {
+                    edges.push(flat);
+                }
+                if !is_hole {
+                    if !value.finite() {
+                        return Err(infinite(value, flat, &shape));
+                    }
+                    highs.add(value.re());
+                    lows.add(-value.re());
+                    sum += value * share;
+                }
+                flat += 1;
+            }
+            options.reserve("the list of missing points", 2.0 * size_of_val(&edges[..]) as f64)?;
+        }
+        edges.extend((edges.len() % 2 == 1).then_some(flat));
+        let suspect = match outlier(highs, lows).filter(|_| fill != Fill::None) {
+            Some(Outlier::Marker(value)) => return Err(undeclared(value)),
+            Some(Outlier::Suspect(value)) => Some(value),
+            None => None,
+        };
+        if edges.is_empty() {
+            return Ok(Screened { array: self.clone(), missing: None, suspect });
+        }
+        let missing = Missing::new(&shape, edges)?;
+        ensure!(missing.count() < flat, "every value is missing");
+        let mean = sum * (flat as f64 / (flat - missing.count()) as f64);
+        let mut writer = Writer::new(&shape, self.dtype.widened())?;
+        for (done, spans) in boxes.iter().enumerate() {
+            options.progress("fill", done, boxes.count() as usize)?;
+            let mut values = self.read_box::<T>(&spans)?;
+            values
+                .iter_mut()
+                .filter(|value| is_missing(**value))
+                .for_each(|value| *value = T::from(f64::NAN));
+            holes::fill(&mut values, &spans.iter().map(|span| span.count as usize).collect::<Vec<_>>(), mean);
+            writer.write(&spans, &values)?;
+        }
+        self.bytes.check_unchanged()?;
+        let array = writer.finish()?.with_axes(self.axes.clone())?.with_labels(self.labels.clone());
+        Ok(Screened { array: array.standing_for(self.input_bytes), missing: Some(missing), suspect })
+    }
+}
+
+fn infinite<T: Scalar>(value: T, mut flat: u64, shape: &[u64]) -> Error {
+    let mut index = vec![String::new(); shape.len()];
+    for (place, len) in index.iter_mut().zip(shape).rev() {
+        *place = (flat % len).to_string();
+        flat /= len;
+    }
+    let message = format!(
+        "the value at index ({}) is {value}; every value must be finite or missing",
+        index.join(", ")
+    );
+    Error::invalid(message).remedied_by(Remedy::Fill(value.re().to_string()))
+}
+
+fn undeclared(value: f64) -> Error {
+    let text = marker_text(value);
+    let message = format!(
+        "the value {text} dwarfs all others and looks like a marker for missing data, which the file does not declare; \
+         say whether it is one"
+    );
+    Error::invalid(message).remedied_by(Remedy::Fill(text)).remedied_by(Remedy::Fill("none".into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn markers_stand_apart_and_wide_data_does_not() {
+        let judged = |values: &[f64]| {
+            let top = |sign: f64| {
+                let mut top = Top::NONE;
+                values.iter().for_each(|value| top.add(sign * value));
+                top
+            };
+            outlier(top(1.0), top(-1.0))
+        };
+        assert_eq!(judged(&[280.0, 1e20, 290.0, 1e20]), Some(Outlier::Marker(1e20)));
+        assert_eq!(judged(&[280.0, -1e34, 280.0]), Some(Outlier::Marker(-1e34)));
+        assert_eq!(judged(&[280.0, -1e20, 290.0, 1e20]), Some(Outlier::Marker(1e20)));
+        assert_eq!(judged(&[280.0, -9999.0, 290.0]), Some(Outlier::Suspect(-9999.0)));
+        for plain in [
+            &[1.0, 1e10, 1e18, 1e20][..],
+            &[0.0, 1e20, 0.0],
+            &[1e20],
+            &[-9999.0, -9000.0, 5000.0],
+            &[0.0, 9999.0],
+        ] {
+            assert_eq!(judged(plain), None, "{plain:?}");
+        }
+    }
+}
