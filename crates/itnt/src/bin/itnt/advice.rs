@@ -1,6 +1,6 @@
-//! The library's remedies, in the words of the command line.
+//! The library's remedies and doubts, in the words of the command line.
 
-use itnt::tt::{Error, Remedy};
+use itnt::tt::{Doubt, Error, Remedy, Report};
 
 /// The settings that `compress` has flags of their own for.
 const FLAGS: [&str; 5] = ["shape", "dtype", "order", "offset", "variable"];
@@ -10,6 +10,7 @@ fn flag(remedy: &Remedy) -> Option<String> {
         Remedy::Setting { key, value, .. } if FLAGS.contains(&key.as_str()) => format!("--{key} {value}"),
         Remedy::Setting { encoder, key, value } => format!("--encoder {encoder}:{key}={value}"),
         Remedy::Fit { key, value } => format!("--{key} {value}"),
+        Remedy::Fill(value) => format!("--fill {value}"),
         Remedy::ChooseEncoder => "--encoder NAME".into(),
         Remedy::Bind(name) => format!("{name}=FILE or --axis {name}=LO:HI:BITS"),
         _ => return None,
@@ -24,4 +25,19 @@ pub fn with_advice(error: &Error) -> String {
         true => format!("{error} ({} would fit)", flags.join(" or ")),
         false => format!("{error} (use {})", flags.join(" or ")),
     }
+}
+
+/// A report's warnings, each followed by the flags that may settle it.
+pub fn warnings(report: &Report) -> Vec<String> {
+    let flags = |doubt: &Doubt| match doubt {
+        Doubt::LargerThanInput { .. } => Some("--tol 1e-3 --layout auto, for example".into()),
+        Doubt::SmallerLayout { .. } => Some("--layout auto".into()),
+        Doubt::PossibleMarker { value } => Some(format!("--fill {value} or --fill none")),
+        _ => None,
+    };
+    let advised = |warning: &String| {
+        let advice = report.doubts.iter().find(|doubt| doubt.to_string() == *warning).and_then(flags);
+        advice.map_or(warning.clone(), |flags: String| format!("{warning} (use {flags})"))
+    };
+    report.warnings.iter().map(advised).collect()
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use itnt::io::Fill;
 use itnt::ops::Expression;
 use itnt::tt::{Axis, Number};
 
@@ -70,6 +71,20 @@ pub enum Method {
 pub enum Layout {
     Interleaved,
     Sequential,
+    /// Each axis is one site
+    Whole,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum StoredLayout {
+    /// Bits of one scale side by side; best for computing on a huge grid
+    Interleaved,
+    /// The bits of each axis together
+    Sequential,
+    /// Each axis is one site; usually far smaller
+    Whole,
+    /// The layout and the order of the axes that give the smallest file
+    Auto,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -90,7 +105,7 @@ pub enum Command {
     },
     /// Turn an array into a train
     #[command(
-        after_help = "Example:\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
+        after_help = "Examples:\n  itnt compress ocean.nc --variable tos --tol 1e-3 --layout auto -o tos.tt\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
     )]
     Compress(Compress),
     /// Apply an expression to trains and axes, point by point
@@ -98,14 +113,17 @@ pub enum Command {
         after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
     )]
     Eval(Eval),
-    /// Write a train as .npy, .vti or .csv values, or as .npz cores
-    #[command(after_help = "Example:\n  itnt export rate.tt --slice 0=904 -o row.csv")]
+    /// Write a train as .npy, .nc, .vti or .csv values, or as .npz cores
+    #[command(after_help = "Example:\n  itnt export rate.tt --slice 0=904 --slice 1=10:200 -o row.csv")]
     Export(Sliced),
-    /// Show a train's shape, ranks, sum, mean and norm
+    /// Show a train's shape, ranks, sum, mean and norm, or the variables of a data file
     #[command(after_help = "Example:\n  itnt info rate.tt --json")]
     Info {
-        /// A .tt file or .npz cores
+        /// A .tt file, .npz cores, or a data file
         train: PathBuf,
+        /// The format of a data file, if it is not to be detected
+        #[arg(long, value_name = "NAME")]
+        encoder: Option<String>,
     },
     /// Find the highest values
     #[command(after_help = "Example:\n  itnt max T.tt --top 10")]
@@ -187,8 +205,9 @@ pub enum Plugin {
 
 #[derive(Args)]
 pub struct Compress {
-    /// An array, a table, a BLASTNet folder or a train; - for standard input
-    pub file: PathBuf,
+    /// A data file or folder, or a train; - for standard input. Several stack on a new first axis, step
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
     /// The train to write: .tt, or .npz cores
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
@@ -204,12 +223,18 @@ pub struct Compress {
     /// The bytes to skip at the start of a raw file
     #[arg(long, value_name = "BYTES")]
     pub offset: Option<String>,
-    /// Which array of an .npz archive or a BLASTNet folder
+    /// Which array of a file that has several (see `itnt info FILE`)
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
-    /// How the axes' bits follow each other
-    #[arg(long, value_enum, default_value_t = Layout::Interleaved)]
-    pub layout: Layout,
+    /// How the axes lie on the sites [default: interleaved]
+    #[arg(long, value_enum)]
+    pub layout: Option<StoredLayout>,
+    /// The number that marks a missing value besides NaN, or none to take every number as data
+    #[arg(long, value_name = "VALUE", value_parser = fill, allow_hyphen_values = true)]
+    pub fill: Option<Fill>,
+    /// Keep the cores as 64-bit floats, and do not quantise them
+    #[arg(long)]
+    pub full_precision: bool,
     /// The format, if it is not to be detected, with settings as NAME:KEY=VALUE,...
     #[arg(long, value_name = "NAME")]
     pub encoder: Option<String>,
@@ -241,7 +266,7 @@ pub struct Sliced {
     /// The file to write; its extension gives the format
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
-    /// Fix axes, by number or name as in z=40, or by place as in :,:,40; may be repeated
+    /// Fix or narrow axes, by number or name as in z=40 or x=10:200:2, or by place as in :,10:20,40; may be repeated
     #[arg(long, value_name = "AXIS=INDEX")]
     pub slice: Vec<String>,
 }
@@ -311,6 +336,15 @@ fn count<const MOST: usize>(text: &str) -> Parsed<usize> {
 
 fn finite(text: &str) -> Parsed<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("give a finite number".into())
+}
+
+fn fill(text: &str) -> Parsed<Fill> {
+    match text.parse::<f64>() {
+        Ok(value) if value.is_nan() => Ok(Fill::Unknown),
+        Ok(value) => Ok(Fill::Value(value)),
+        Err(_) if text == "none" => Ok(Fill::None),
+        Err(_) => Err("give a number such as 1e20, or none".into()),
+    }
 }
 
 fn tolerance(text: &str) -> Parsed<f64> {

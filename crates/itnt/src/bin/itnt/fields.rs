@@ -3,28 +3,38 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use itnt::io::{self, Kind};
+use itnt::io;
 use itnt::prelude::*;
-use itnt::tt::{Scalar, ensure, with_field};
+use itnt::tt::{Report, with_field};
 use serde_json::json;
 
-use crate::args::{self, Compress, Eval, Sliced, Top};
-use crate::reply::{Reply, SHORT, abridged, number, real, text};
+use crate::args::{self, Eval, Sliced, Top};
+use crate::reply::{Reply, SHORT, number, real};
 use crate::session::Session;
+use crate::slices::Selection;
 
 impl From<args::Layout> for Layout {
     fn from(layout: args::Layout) -> Self {
         match layout {
             args::Layout::Interleaved => Self::Interleaved,
             args::Layout::Sequential => Self::Sequential,
+            args::Layout::Whole => Self::Whole,
         }
     }
 }
 
-fn padding_warning(field: &AnyField, output: &Path) -> Option<String> {
-    let lost = field.grid().is_padded()
-        && output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"));
-    lost.then(|| format!("bare cores have no grid, so they include the points that pad {} to powers of two; a .tt file keeps the shape", field.grid()))
+pub fn is_bare(output: &Path) -> bool {
+    output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"))
+}
+
+/// What is lost if a field is written as bare cores.
+fn losses(field: &AnyField, output: &Path) -> Vec<String> {
+    let grid = field.grid();
+    let padding = grid.is_padded().then(|| {
+        format!("bare cores have no grid, so they include the points that pad {grid} to powers of two; a .tt file keeps the shape")
+    });
+    let holes = grid.missing().map(|_| "bare cores have no mask, so they have made-up values at the missing points; a .tt file keeps them missing".into());
+    padding.into_iter().chain(holes).filter(|_| is_bare(output)).collect()
 }
 
 /// The total error is shown beside a result's own once it is this many times as large.
@@ -36,9 +46,13 @@ fn field_error(field: &AnyField) -> Option<f64> {
 
 /// Saves a result and reports on it.
 pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> Result<Reply> {
-    let Outcome { value: field, mut report, .. } = outcome;
     session.options.check()?;
-    io::save(&field, output)?;
+    io::save(&outcome.value, output)?;
+    Ok(reported(session, &outcome.value, outcome.report, output))
+}
+
+/// The reply on a result that has been written.
+pub fn reported(session: &Session, field: &AnyField, mut report: Report, output: &Path) -> Reply {
     let rank = report.ranks.iter().copied().max().unwrap_or(1);
     if let Some(tol) = session.options.tol().filter(|&tol| !report.converged && report.error > tol) {
         let advice =
@@ -47,12 +61,12 @@ pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> 
     }
     let json = json!({
         "output": output.display().to_string(), "shape": field.grid().shape(), "ranks": report.ranks, "error": report.error,
-        "error_kind": report.error_kind().to_string(), "total_error": field_error(&field),
+        "error_kind": report.error_kind().to_string(), "total_error": field_error(field),
         "converged": report.converged, "method": report.method, "iterations": report.iterations,
     });
     let state = if report.converged { "" } else { ", not converged" };
     let is_larger = |total: &f64| *total > NOTABLE_TOTAL * report.error;
-    let total = field_error(&field)
+    let total = field_error(field)
         .filter(is_larger)
         .map_or(String::new(), |total| format!("; {total:.2e} with the inputs' errors"));
     let text = format!(
@@ -63,24 +77,9 @@ pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> 
         report.error_kind(),
         report.method
     );
-    let reply = Reply::receipt(json, text).warned(report.warnings).warned(padding_warning(&field, output));
-    Ok(Reply { status: if report.converged { 0 } else { SHORT }, ..reply })
-}
-
-pub fn compress(session: &Session, args: &Compress) -> Result<Reply> {
-    io::check_train_path(&args.output)?;
-    let flags = [
-        ("shape", &args.shape),
-        ("dtype", &args.dtype),
-        ("order", &args.order),
-        ("offset", &args.offset),
-        ("variable", &args.variable),
-    ];
-    let (encoded, warnings) = session.read(&args.file, Kind::Field, args.encoder.as_deref(), &flags)?;
-    let outcome = encoded
-        .into_field(args.layout.into(), &session.options)
-        .map_err(|error| error.within(args.file.display()))?;
-    Ok(written(session, outcome, &args.output)?.warned(warnings))
+    let reply =
+        Reply::receipt(json, text).warned(crate::advice::warnings(&report)).warned(losses(field, output));
+    Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }
 
 pub fn eval(session: &Session, args: &Eval) -> Result<Reply> {
@@ -103,81 +102,27 @@ pub fn eval(session: &Session, args: &Eval) -> Result<Reply> {
     written(session, evaluator.evaluate(&args.expr, &inputs)?, &args.output)
 }
 
-/// The train with the axes of `--slice` fixed.
-fn sliced(args: &Sliced) -> Result<AnyField> {
-    let (field, mut fixed) = (io::load(&args.train)?, Vec::new());
-    let axes = field.grid().axes();
-    for slice in &args.slice {
-        let count = slice.split(',').count();
-        ensure!(
-            slice.contains('=') || count == axes.len(),
-            "--slice {slice} has {count} places, and the field has {} axes; or write AXIS=INDEX",
-            axes.len()
-        );
-        for (place, part) in slice.split(',').map(str::trim).enumerate().filter(|(_, part)| *part != ":") {
-            let (axis, index) = match part.split_once('=') {
-                Some((name, index)) => {
-                    (name.parse().ok().or(axes.iter().position(|axis| axis.name() == Some(name))), index)
-                }
-                None => (Some(place), part),
-            };
-            let invalid = || {
-                Error::invalid(format!(
-                    "--slice {part} needs the number or name of an axis, and a whole index"
-                ))
-            };
-            fixed.push(axis.zip(index.parse().ok()).ok_or_else(invalid)?);
-        }
-    }
-    if fixed.is_empty() {
-        Ok(field)
-    } else {
-        with_field!(field, field => field.slice(&fixed).map(AnyField::from))
-    }
-}
-
-fn receipt(field: &AnyField, output: &Path) -> Reply {
-    Reply::receipt(
-        json!({ "output": output.display().to_string(), "shape": field.grid().shape() }),
-        format!("{}: {}", output.display(), field.grid()),
-    )
+fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {
+    let grid = Grid::new(shape, Layout::Whole)?;
+    Ok(Reply::receipt(
+        json!({ "output": output.display().to_string(), "shape": shape }),
+        format!("{}: {grid}", output.display()),
+    ))
 }
 
 pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
-    let field = sliced(args)?;
-    io::export(&field, &args.output, &session.options)?;
-    Ok(receipt(&field, &args.output).warned(padding_warning(&field, &args.output)))
+    let Selection { field, spans } = Selection::of(io::load(&args.train)?, &args.slice)?;
+    io::export_part(&field, &spans, &args.output, &session.options)?;
+    let shape: Vec<u64> = spans.iter().map(|span| span.count).collect();
+    Ok(receipt(&shape, &args.output)?.warned(losses(&field, &args.output)))
 }
 
 pub fn plot(args: &Sliced) -> Result<Reply> {
-    let (field, name) = (sliced(args)?, args.train.file_stem().unwrap_or_default().to_string_lossy());
+    let Selection { field, spans } = Selection::of(io::load(&args.train)?, &args.slice)?;
+    let field = with_field!(field, field => AnyField::from(field.part(&spans)?));
+    let name = args.train.file_stem().unwrap_or_default().to_string_lossy();
     io::plot(&field, [&name, args.slice.join(" ").as_str()].join(" ").trim_end(), &args.output)?;
-    Ok(receipt(&field, &args.output))
-}
-
-pub fn info(path: &Path) -> Result<Reply> {
-    with_field!(io::load(path)?, field => describe(&field))
-}
-
-fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
-    let (grid, train) = (field.grid(), field.train());
-    let (sum, norm) = (field.sum()?, field.norm()?);
-    let mean = sum / grid.points().cast();
-    let axis =
-        |axis: &Axis| json!({ "name": axis.name(), "origin": axis.coordinate(0.0), "step": axis.step() });
-    let json = json!({
-        "shape": grid.shape(), "ranks": train.ranks(), "sum": number(sum), "mean": number(mean), "norm": number(norm),
-        "log2_norm": norm.log2(), "complex": T::COMPLEX, "stored": train.stored(), "error": field.error(),
-        "axes": grid.axes().iter().map(axis).collect::<Vec<_>>(),
-        "site_axes": grid.sites().iter().map(|site| site.axis).collect::<Vec<_>>(),
-    });
-    let mut lines = vec![
-        format!("shape  {grid}, on {} sites, {} values stored", train.sites(), train.stored()),
-        format!("ranks  {}", abridged(train.ranks().iter())),
-        format!("sum    {}\nmean   {}\nnorm   {}", text(sum), text(mean), real(norm)),
-    ];
-    lines.extend(field.error().map(|error| format!("error  {error:.2e}")));
-    Ok(Reply::answer(json, lines.join("\n")))
+    receipt(&field.grid().shape(), &args.output)
 }
 
 fn load_real(path: &Path) -> Result<Field> {

@@ -4,11 +4,14 @@
 
 mod advice;
 mod args;
+mod compress;
 mod fields;
+mod info;
 mod operators;
 mod problems;
 mod reply;
 mod session;
+mod slices;
 
 use std::process::ExitCode;
 
@@ -40,10 +43,10 @@ fn run(cli: &Cli) -> Result<Reply> {
     let session = Session::start(&cli.common, matches!(cli.command, Command::Solve(_)))?;
     match &cli.command {
         Command::Demo { output } => fields::demo(&session, output),
-        Command::Compress(args) => fields::compress(&session, args),
+        Command::Compress(args) => compress::run(&session, args),
         Command::Eval(args) => fields::eval(&session, args),
         Command::Export(args) => fields::export(&session, args),
-        Command::Info { train } => fields::info(train),
+        Command::Info { train, encoder } => info::run(&session, train, encoder.as_deref()),
         Command::Max(args) => fields::extrema(&session, args, true),
         Command::Min(args) => fields::extrema(&session, args, false),
         Command::Roots { train } => fields::roots(&session, train),

@@ -70,6 +70,13 @@ pub fn real(value: Scaled) -> String {
     }
 }
 
+/// A size in bytes, as people read it.
+pub fn size(bytes: u64) -> String {
+    let units = [(1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    let unit = units.into_iter().find(|&(unit, _)| bytes as f64 >= unit);
+    unit.map_or(format!("{bytes} bytes"), |(unit, name)| format!("{:.1} {name}", bytes as f64 / unit))
+}
+
 fn parts<T: Scalar>(value: Scaled<T>) -> [String; 2] {
     [value.mantissa().re(), value.mantissa().im()].map(|part| real(Scaled::new(part, value.exponent())))
 }

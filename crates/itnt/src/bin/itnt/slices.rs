@@ -1,0 +1,109 @@
+//! What `--slice` picks out of a field.
+
+use itnt::prelude::*;
+use itnt::tt::{Span, ensure, with_field};
+
+/// A field with its fixed axes taken out, and the spans of the others.
+pub struct Selection {
+    pub field: AnyField,
+    pub spans: Vec<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Pick {
+    Index(u64),
+    Span(Span),
+}
+
+/// An index or a range as in Python: a negative number counts from the end, and a range stops at the ends.
+fn pick(text: &str, len: u64) -> Option<Pick> {
+    let number = |word: &str| word.trim().parse::<i64>().ok().map(|i| if i < 0 { i + len as i64 } else { i });
+    let end = |word: &str, default: u64| {
+        if word.trim().is_empty() { Some(default) } else { Some(number(word)?.clamp(0, len as i64) as u64) }
+    };
+    match text.split(':').collect::<Vec<_>>()[..] {
+        [index] => u64::try_from(number(index)?).ok().map(Pick::Index),
+        [start, stop] | [start, stop, ""] => Some(Pick::Span(Span::new(end(start, 0)?..end(stop, len)?, 1))),
+        [start, stop, step] => Some(Pick::Span(Span::new(
+            end(start, 0)?..end(stop, len)?,
+            step.trim().parse().ok().filter(|&step| step > 0)?,
+        ))),
+        _ => None,
+    }
+}
+
+impl Selection {
+    pub fn of(field: AnyField, slices: &[String]) -> Result<Self> {
+        let axes = field.grid().axes();
+        let mut picks: Vec<Option<Pick>> = vec![None; axes.len()];
+        for slice in slices {
+            let count = slice.split(',').count();
+            ensure!(
+                slice.contains('=') || count == axes.len(),
+                "--slice {slice} has {count} places, and the field has {} axes; or write AXIS=INDEX",
+                axes.len()
+            );
+            for (place, part) in slice.split(',').map(str::trim).enumerate().filter(|(_, part)| *part != ":")
+            {
+                let (axis, text) = match part.split_once('=') {
+                    Some((name, text)) => {
+                        (name.parse().ok().or(axes.iter().position(|axis| axis.name() == Some(name))), text)
+                    }
+                    None => (Some(place), part),
+                };
+                let invalid = || {
+                    Error::invalid(format!(
+                        "--slice {part} needs the number or name of an axis, and a whole index or START:STOP:STEP"
+                    ))
+                };
+                let axis = axis.ok_or_else(invalid)?;
+                field.grid().check_axis(axis)?;
+                let picked = pick(text, axes[axis].points()).ok_or_else(invalid)?;
+                ensure!(
+                    !matches!(picked, Pick::Span(span) if span.count == 0),
+                    "--slice {part} holds no points of the {} that the axis has",
+                    axes[axis].points()
+                );
+                ensure!(picks[axis].replace(picked).is_none(), "axis {axis} is fixed twice");
+            }
+        }
+        let mut fixed = Vec::new();
+        let mut spans = Vec::new();
+        for (axis, (pick, whole)) in picks.into_iter().zip(field.grid().spans()).enumerate() {
+            match pick.unwrap_or(Pick::Span(whole)) {
+                Pick::Index(index) => fixed.push((axis, index)),
+                Pick::Span(span) => spans.push(span),
+            }
+        }
+        let field = if fixed.is_empty() {
+            field
+        } else {
+            with_field!(field, field => AnyField::from(field.slice(&fixed)?))
+        };
+        Ok(Self { spans: if spans.is_empty() { field.grid().spans() } else { spans }, field })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn picks_are_as_in_python() {
+        let span = |range, step| Some(Pick::Span(Span::new(range, step)));
+        let picks = ["3", "-1", "2:5", "-3:", ":99:4", "1:2:0", "-11", "a"].map(|text| pick(text, 10));
+        assert_eq!(
+            picks,
+            [
+                Some(Pick::Index(3)),
+                Some(Pick::Index(9)),
+                span(2..5, 1),
+                span(7..10, 1),
+                span(0..10, 4),
+                None,
+                None,
+                None
+            ]
+        );
+    }
+}
