@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from . import field, hard, products, release, scaling, search, wave
+from . import field, hard, products, release, scaling, search, storage, wave
 from .measure import DATA, OUT
 from .report import Report
 
@@ -16,6 +16,8 @@ SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
     "long": (scaling.long_train, False),
     "field": (field.run, False),
     "search": (search.run, True),
+    "storage": (storage.run, True),
+    "large": (storage.large, False),
     "hard": (hard.run, False),
     "release": (release.run, True),
 }

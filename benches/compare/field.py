@@ -11,15 +11,15 @@ RAW, TRAIN, RANK = OUT / "flame.dat", OUT / "flame.tt", 200
 def _compress(report: Report, shape: str) -> Result:
     itnt("generate", shape, RAW)
     result = itnt("compress", RAW, shape, RANK, TRAIN)
-    report.row("itnt", shape, result["seconds"], result["reported"], result["own"])
+    report.row("itnt", shape, result["seconds"], result["reported"], result["peak"])
     return result
 
 
 def run(report: Report) -> None:
-    report.table(f"Compressing to rank {RANK}", "by", "shape", "s", "error", "MB beyond the mapped file")
+    report.table(f"Compressing to rank {RANK}", "by", "shape", "s", "error", "peak MB")
     small = _compress(report, "512,512,256")
     theirs = peer("tt_svd", RAW, "512,512,256", RANK, threads=(THREADS,))
-    report.row("teneva", "512,512,256", theirs["seconds"], theirs["error"], theirs["own"])
+    report.row("teneva", "512,512,256", theirs["seconds"], theirs["error"], theirs["peak"])
     _compress(report, "1024,1024,1024")
     ours = _compress(report, "1024,512,512")
 

@@ -30,22 +30,21 @@ def _megabytes(pid: int) -> dict[str, float]:
 
 
 def measured(command: list[object], threads: int) -> Result:
-    """Its JSON, with `wall` in seconds, and in MB `peak` and `own`, which leaves out mapped files."""
+    """Its JSON, with `wall` in seconds, and `peak` in MB."""
     pools = dict.fromkeys(["RAYON_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(threads))
-    peak = own = 0.0
+    peak = 0.0
     with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=output, env=os.environ | pools)
         while process.poll() is None:
-            memory = _megabytes(process.pid)
-            peak, own = max(peak, memory.get("VmHWM:", 0)), max(own, memory.get("RssAnon:", 0))
+            peak = max(peak, _megabytes(process.pid).get("VmHWM:", 0))
             time.sleep(min(0.05, 0.002 + (time.perf_counter() - start) / 50))
         wall = time.perf_counter() - start
         if process.returncode != 0:
             sys.exit(f"failed: {' '.join(map(str, command))}")
         output.seek(0)
         result: Result = json.loads(output.readlines()[-1])
-    return result | {"wall": wall, "peak": peak, "own": own}
+    return result | {"wall": wall, "peak": peak}
 
 
 def itnt(*args: object, threads: int = THREADS) -> Result:
