@@ -4,6 +4,7 @@ use std::fmt;
 
 /// A reason not to take a result at face value. Code decides by these, and people read their text.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Doubt {
     /// One sampled point carries most of the estimated error.
@@ -49,6 +50,8 @@ pub enum Doubt {
         /// The relative distance of the result from the function of the original data.
         total: f64,
     },
+    /// The limit on evaluations ended the work before it reached its accuracy.
+    OutOfEvaluations,
     /// The file is larger than the array that it stands for.
     LargerThanInput {
         /// How many times.
@@ -119,6 +122,7 @@ impl fmt::Display for Doubt {
                 "the argument of {function} reaches {value:.3e}, which is within its compression error of {edge}; \
                  such values were taken as {edge}"
             ),
+            Self::OutOfEvaluations => f.write_str("the limit on evaluations ended the work short of its accuracy"),
             Self::LargerThanInput { factor } => {
                 write!(f, "the file is {factor:.1} times as large as its input; a looser tolerance makes it smaller")
             }

@@ -27,6 +27,7 @@ mod compress;
 mod cross;
 mod doubt;
 mod error;
+mod expr;
 mod field;
 mod grid;
 pub mod limits;
@@ -49,6 +50,11 @@ pub use compress::{Deviation, Source};
 pub use cross::{Cross, Kernel, Scout, Witness};
 pub use doubt::Doubt;
 pub use error::{Error, ErrorKind, Remedy, Result};
+#[doc(hidden)]
+pub use expr::ExprNode;
+pub use expr::{AxisKey, Expr, Operand};
+#[doc(hidden)]
+pub use field::holes::fill_holes;
 pub use field::{AnyField, Field};
 pub use grid::{Axis, Boxes, Grid, Labels, Layout, Missing, Site, Span};
 #[doc(hidden)]

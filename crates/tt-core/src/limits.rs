@@ -14,3 +14,5 @@ pub const MAX_SITE_DIM: usize = 1 << 20;
 pub const MAX_AXIS_BITS: u32 = 60;
 /// The most values that are ever held as one dense array.
 pub const MAX_DENSE: usize = 1 << 31;
+/// The most points that statistics and operations along axes visit one by one. A pass over them takes about a minute.
+pub const MAX_VISITED: f64 = (1u64 << 32) as f64;

@@ -23,6 +23,7 @@ pub trait Observer: Send + Sync {
 
 /// Named settings of one operator, written `name:key=value,key=value` on the command line.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Params(BTreeMap<String, String>);
 
 impl Params {
@@ -74,12 +75,19 @@ impl Params {
 /// With no tolerance the aim is 1e-12, and reaching the rank cap is no failure. With no rank cap it is 256
 /// or the inputs' rank, or what memory allows if a tolerance is given.
 #[derive(Clone, Default)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 pub struct Options {
     max_rank: Option<usize>,
     tol: Option<f64>,
     seed: u64,
     max_memory: Option<u64>,
+    #[cfg_attr(feature = "serde", serde(skip))]
     deadline: Option<Instant>,
+    #[cfg_attr(feature = "serde", serde(skip))]
     observer: Option<Arc<dyn Observer>>,
     params: Params,
     no_sampling: bool,

@@ -6,6 +6,7 @@ use crate::{Doubt, Options, Scalar, Train};
 
 /// How an error figure relates to the true error, roundoff aside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Certainty {
     /// It is the true error.
@@ -29,6 +30,7 @@ impl fmt::Display for Certainty {
 
 /// The quality of a result.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Report {
     /// The relative l2 error, measured or estimated.

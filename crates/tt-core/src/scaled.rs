@@ -8,6 +8,7 @@ use crate::linalg::simd;
 
 /// A number `mantissa * 2^exponent`. Sums and norms over thousands of sites need the separate exponent.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Scaled<T: Scalar = f64> {
     mantissa: T,
     exponent: i64,

@@ -1,7 +1,6 @@
 //! A dense array in its file's own number type.
 
 mod boxes;
-mod holes;
 mod screen;
 
 use std::fmt;

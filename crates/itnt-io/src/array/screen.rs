@@ -2,8 +2,8 @@
 
 use tt_core::{Boxes, Error, Missing, Options, Remedy, Result, Scalar, ensure};
 
+use super::Array;
 use super::boxes::{BLOCK, Writer};
-use super::{Array, holes};
 
 /// A marker matches values this near to it, as it may have been typed with the digits of an `f32`.
 const MARKER_DIGITS: f64 = 1e-6;
@@ -151,7 +151,11 @@ impl Array {
                 .iter_mut()
                 .filter(|value| is_missing(**value))
                 .for_each(|value| *value = T::from(f64::NAN));
-            holes::fill(&mut values, &spans.iter().map(|span| span.count as usize).collect::<Vec<_>>(), mean);
+            tt_core::fill_holes(
+                &mut values,
+                &spans.iter().map(|span| span.count as usize).collect::<Vec<_>>(),
+                mean,
+            );
             writer.write(&spans, &values)?;
         }
         self.bytes.check_unchanged()?;

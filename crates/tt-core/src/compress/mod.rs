@@ -44,19 +44,19 @@ impl Deviation {
     }
 }
 
-struct InMemory<'a, T> {
-    values: &'a [T],
-    shape: Vec<u64>,
+pub(crate) struct InMemory<'a, T: Clone> {
+    pub values: std::borrow::Cow<'a, [T]>,
+    pub shape: Vec<u64>,
 }
 
-impl<'a, T> InMemory<'a, T> {
+impl<'a, T: Clone> InMemory<'a, T> {
     fn new(values: &'a [T], grid: &Grid) -> Result<Self> {
         ensure!(
             grid.points().value() == values.len() as f64,
             "{} values do not fill the grid {grid}",
             values.len()
         );
-        Ok(Self { values, shape: grid.shape() })
+        Ok(Self { values: values.into(), shape: grid.shape() })
     }
 }
 

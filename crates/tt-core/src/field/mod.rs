@@ -1,5 +1,8 @@
 //! A train on a grid.
 
+mod blocks;
+mod convert;
+pub(crate) mod holes;
 mod part;
 mod select;
 

@@ -6,6 +6,7 @@ mod contract;
 mod core;
 mod evaluate;
 mod reduce;
+mod reorder;
 pub(crate) mod round;
 mod sample;
 

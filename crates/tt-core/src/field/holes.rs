@@ -3,13 +3,14 @@
 //! The values in a hole never show, but they are compressed with the rest. A constant there makes a cliff, which
 //! costs much rank. So each hole is filled from a coarser copy of the array, and then relaxed.
 
-use tt_core::Scalar;
+use crate::Scalar;
 
 /// Sweeps of averaging at each scale. More gain little.
 const RELAXATIONS: usize = 6;
 
 /// Replaces each NaN. `fallback` serves if every value is NaN.
-pub(super) fn fill<T: Scalar>(values: &mut [T], shape: &[usize], fallback: T) {
+#[doc(hidden)]
+pub fn fill_holes<T: Scalar>(values: &mut [T], shape: &[usize], fallback: T) {
     let holes: Vec<usize> = (0..values.len()).filter(|&i| !values[i].finite()).collect();
     if holes.is_empty() || holes.len() == values.len() {
         holes.iter().for_each(|&i| values[i] = fallback);
@@ -38,7 +39,7 @@ pub(super) fn fill<T: Scalar>(values: &mut [T], shape: &[usize], fallback: T) {
         *count += 1.0;
     }
     let mut coarse: Vec<T> = sums.into_iter().map(|(sum, count): (T, f64)| sum * count.recip()).collect();
-    fill(&mut coarse, &coarse_shape, fallback);
+    fill_holes(&mut coarse, &coarse_shape, fallback);
     holes.iter().for_each(|&i| values[i] = coarse[parent(i)]);
 
     for _ in 0..RELAXATIONS {
@@ -80,7 +81,7 @@ mod tests {
         let is_hole = |i: usize| (10..20).contains(&(i / 32 % 32)) && (8..22).contains(&(i % 32));
         let mut values: Vec<f64> =
             (0..3 * 1024).map(|i| if is_hole(i) { f64::NAN } else { slope(i) }).collect();
-        fill(&mut values, &[3, 32, 32], 0.0);
+        fill_holes(&mut values, &[3, 32, 32], 0.0);
         assert!(values.iter().enumerate().all(|(i, value)| (value - slope(i)).abs() < 1.5));
     }
 }
