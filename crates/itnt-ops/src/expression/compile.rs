@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use tt_core::{Error, ErrorKind, Remedy, Result, ensure};
 
-use super::{Expression, Item, Operator, Term};
+use super::{Expression, Operator, Term, logic};
 use crate::{Domain, Shape, Transform, transforms};
 
 /// The place of a node in its program.
@@ -58,6 +58,8 @@ pub(crate) struct Program {
     pub nodes: Vec<Node>,
     /// The real part, and the imaginary part if there is one.
     pub outputs: Vec<usize>,
+    /// The results of logical operators, which are 0 or 1.
+    pub conditions: Vec<NodeId>,
     known: HashMap<(String, Vec<u64>), usize>,
 }
 
@@ -83,14 +85,32 @@ impl Program {
     pub fn new(expression: &Expression, variables: &[Variable]) -> Result<Self> {
         let mut program = Self::default();
         let zero = program.constant(0.0);
-        let mut input = |index: usize| program.input(index);
-        let scope: Vec<(String, Pair)> = variables
-            .iter()
-            .map(|v| (v.name.clone(), [input(v.real), v.imaginary.map_or(zero, &mut input)]))
-            .collect();
+        let scope = program.scope(variables);
         let [real, imaginary] = program.lower(expression, &scope, 0)?;
         program.outputs = if imaginary == zero { vec![real] } else { vec![real, imaginary] };
         Ok(program)
+    }
+
+    /// The program whose outputs are the arguments of an expression's outermost call. They must be real.
+    pub fn of_arguments(expression: &Expression, variables: &[Variable]) -> Result<Self> {
+        let mut program = Self::default();
+        let zero = program.constant(0.0);
+        let scope = program.scope(variables);
+        for &arg in expression.root().args() {
+            let [real, imaginary] = program.lower(&expression.part(arg), &scope, 0)?;
+            ensure!(imaginary == zero, "the expression is complex; take its abs, real or imag first");
+            program.outputs.push(real);
+        }
+        Ok(program)
+    }
+
+    fn scope(&mut self, variables: &[Variable]) -> Vec<(String, Pair)> {
+        let zero = self.constant(0.0);
+        let mut input = |index: usize| self.input(index);
+        variables
+            .iter()
+            .map(|v| (v.name.clone(), [input(v.real), v.imaginary.map_or(zero, &mut input)]))
+            .collect()
     }
 
     /// A real expression of real inputs.
@@ -127,18 +147,25 @@ impl Program {
         ensure!(depth < 8, "the formulas of complex parts refer to each other in a circle");
         let zero = self.constant(0.0);
         let mut pairs = Vec::<Pair>::new();
-        for Item { term, column } in &expression.items {
-            let pair = match term {
+        for item in &expression.items {
+            let pair = match &item.term {
                 Term::Number(value) => Ok([self.constant(*value), zero]),
                 Term::Name(name) => self.lookup(name, scope),
                 Term::Call { function, args } => {
                     let args: Vec<Pair> = args.iter().map(|&arg| pairs[arg]).collect();
-                    transforms().get(function).and_then(|transform| self.apply(transform, &args, depth))
+                    if logic::is_derived(function, args.len()) {
+                        ensure!(
+                            args.iter().all(|arg| arg[1] == zero),
+                            "'{function}' takes no complex argument"
+                        );
+                        let reals: Vec<NodeId> = args.iter().map(|arg| arg[0]).collect();
+                        self.derived(function, &reals).map(|real| [real, zero])
+                    } else {
+                        transforms().get(function).and_then(|transform| self.apply(transform, &args, depth))
+                    }
                 }
             };
-            pairs.push(pair.map_err(|error| {
-                if depth == 0 { error.within(format!("at column {column} of the expression")) } else { error }
-            })?);
+            pairs.push(pair.map_err(|error| if depth == 0 { item.locate(error) } else { error })?);
         }
         Ok(pairs[pairs.len() - 1])
     }

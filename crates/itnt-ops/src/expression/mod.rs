@@ -1,12 +1,15 @@
 //! The expression language, and the programs that expressions compile to.
 
 mod compile;
+mod graph;
+mod logic;
 mod operator;
 mod parse;
 mod pointwise;
 mod structure;
 
 pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
+pub(crate) use graph::Leaves;
 pub(crate) use operator::Operator;
 pub(crate) use pointwise::{Noise, Pointwise};
 pub(crate) use structure::{Sum, Switch};
@@ -18,24 +21,24 @@ pub const MAX_LENGTH: usize = 100_000;
 
 /// A parsed expression.
 ///
-/// It has numbers, names, `+ - * / ^`, the comparisons `< <= > >= == !=`, brackets, calls of registered
+/// It has numbers, names, `+ - * / ^`, the comparisons `< <= > >= == !=`, `& | ~` on conditions, brackets, calls of registered
 /// functions, and the constants `pi`, `e` and `i`. `^` binds tighter than a sign and groups from the right.
 #[derive(Clone, Debug)]
 pub struct Expression {
     /// The nodes of its graph. Each comes after its arguments and the last is the root, so that nothing that
     /// follows needs recursion.
-    items: Vec<Item>,
+    pub(crate) items: Vec<Item>,
 }
 
 #[derive(Clone, Debug)]
-struct Item {
-    term: Term,
+pub(crate) struct Item {
+    pub term: Term,
     /// Where it stands in the text, counted from 1.
-    column: usize,
+    column: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
-enum Term {
+pub(crate) enum Term {
     Number(f64),
     Name(String),
     /// A function, and the places of its arguments among the items.
@@ -56,6 +59,6 @@ impl Expression {
 
     /// Whether the name occurs as a variable or a constant.
     pub fn uses(&self, name: &str) -> bool {
-        self.items.iter().any(|item| matches!(&item.term, Term::Name(used) if used == name))
+        self.names().any(|used| used == name)
     }
 }

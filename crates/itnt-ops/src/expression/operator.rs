@@ -19,6 +19,10 @@ pub(crate) enum Operator {
     Max,
     Min,
     Clamp,
+    /// A function with any number of jumps. A plugin may take these names, so nothing is assumed of their values.
+    Staircase,
+    /// The one function that sees a missing value.
+    IsNan,
 
     Other,
 }
@@ -42,6 +46,8 @@ impl Operator {
             "max" => Self::Max,
             "min" => Self::Min,
             "clamp" => Self::Clamp,
+            "floor" | "ceil" | "round" | "mod" => Self::Staircase,
+            "isnan" => Self::IsNan,
             _ => Self::Other,
         }
     }

@@ -4,23 +4,25 @@ use tt_core::{Error, Result, ensure};
 
 use super::{Expression, Item, MAX_DEPTH, MAX_LENGTH, Term};
 
-const COMPARISON: u8 = 1;
-const SIGN: u8 = 4;
+const COMPARISON: u8 = 3;
+const SIGN: u8 = 6;
 
 /// Each operator's symbol, the function that it stands for, and how tightly it binds. Longer symbols first.
-const OPERATORS: [(&str, &str, u8); 12] = [
-    ("**", "pow", 5),
+const OPERATORS: [(&str, &str, u8); 14] = [
+    ("**", "pow", 7),
     ("<=", "le", COMPARISON),
     (">=", "ge", COMPARISON),
     ("==", "eq", COMPARISON),
     ("!=", "ne", COMPARISON),
     ("<", "lt", COMPARISON),
     (">", "gt", COMPARISON),
-    ("+", "add", 2),
-    ("-", "sub", 2),
-    ("*", "mul", 3),
-    ("/", "div", 3),
-    ("^", "pow", 5),
+    ("|", "|", 1),
+    ("&", "&", 2),
+    ("+", "add", 4),
+    ("-", "sub", 4),
+    ("*", "mul", 5),
+    ("/", "div", 5),
+    ("^", "pow", 7),
 ];
 
 struct Parser<'a> {
@@ -90,7 +92,7 @@ impl<'a> Parser<'a> {
                 break;
             }
             if binding == COMPARISON && std::mem::replace(&mut compared, true) {
-                return Err(self.error("comparisons do not chain; write (a < x) * (x < b)"));
+                return Err(self.error("comparisons do not chain; write (a < x) & (x < b)"));
             }
             let column = self.column;
             let left = self.latest();
@@ -102,7 +104,7 @@ impl<'a> Parser<'a> {
                 self.expression(binding + 1, depth)
             }?;
             let term = Term::Call { function: name.into(), args: vec![left, self.latest()] };
-            self.items.push(Item { term, column });
+            self.items.push(Item { term, column: Some(column) });
         }
         Ok(())
     }
@@ -112,6 +114,9 @@ impl<'a> Parser<'a> {
         let term = if self.take("-") {
             self.expression(SIGN, depth + 1)?;
             Term::Call { function: "neg".into(), args: vec![self.latest()] }
+        } else if self.take("~") {
+            self.expression(SIGN, depth + 1)?;
+            Term::Call { function: "~".into(), args: vec![self.latest()] }
         } else if self.take("+") {
             return self.expression(SIGN, depth + 1);
         } else if self.take("(") {
@@ -133,7 +138,7 @@ impl<'a> Parser<'a> {
         } else {
             return Err(self.expected("a number, a name or '('"));
         };
-        self.items.push(Item { term, column });
+        self.items.push(Item { term, column: Some(column) });
         Ok(())
     }
 

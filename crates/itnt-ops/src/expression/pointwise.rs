@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use tt_core::{Doubt, Error, ErrorKind, Result};
 
-use super::{Node, Program};
+use super::{Node, Operator, Program};
 use crate::{Domain, Shape};
 
 /// Points evaluated together, so that every node's values stay in the cache.
@@ -103,9 +103,12 @@ impl<'a> Pointwise<'a> {
         for &node in order {
             let mut out = std::mem::take(&mut buffers[node]);
             match &self.program.nodes[node] {
-                Node::Input(input) => inputs[*input].clone_into(&mut out),
+                Node::Input(input) => {
+                    inputs[*input].clone_into(&mut out);
+                    has_nan[node] = out.iter().fold(false, |any, x| any | x.is_nan());
+                }
                 Node::Constant(value) => out.resize(count, *value),
-                Node::Call { transform, args, shape, domain, .. } => {
+                Node::Call { transform, args, shape, domain, operator } => {
                     out.resize(count, 0.0);
                     let admitted = match *domain {
                         Some(_) if strict => self.admitted(node, order, inputs, buffers, &mut moved)?,
@@ -120,7 +123,11 @@ impl<'a> Pointwise<'a> {
                     }
                     transform.values(&values, &mut out)?;
                     // A comparison or a maximum would hide an undefined argument.
-                    let decisive = if *shape == Shape::Selection { 1 } else { args.len() };
+                    let decisive = match (operator, shape) {
+                        (Operator::IsNan, _) => 0,
+                        (_, Shape::Selection) => 1,
+                        _ => args.len(),
+                    };
                     for place in (0..decisive).filter(|&place| has_nan[args[place]] || admitted.is_some()) {
                         out.iter_mut()
                             .zip(values[place])

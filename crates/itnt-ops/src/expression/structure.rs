@@ -63,6 +63,7 @@ impl Program {
     pub fn is_rough(&self, roots: &[NodeId]) -> bool {
         let is_rough = |node: NodeId| {
             matches!(self.nodes[node].shape(), Some(Shape::Stepped | Shape::Kinked(_) | Shape::Selection))
+                || self.nodes[node].operator() == Operator::Staircase
         };
         self.needed(roots).into_iter().any(is_rough)
     }

@@ -2,11 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use tt_core::{Result, Train};
+use tt_core::{Error, ErrorKind, Result, Train};
 
 use crate::{Algebra, Domain, Interval, Shape, Transform};
 
 type Constants = [Option<f64>];
+type Iteration = fn(&Algebra, &[&Train]) -> Result<Train>;
 
 /// A built-in transform, as a table of its parts.
 struct Function {
@@ -15,7 +16,7 @@ struct Function {
     arity: usize,
     values: fn(&[&[f64]], &mut [f64]),
     bounds: fn(&[Interval]) -> Option<Interval>,
-    iterate: fn(&Algebra, &[&Train]) -> Result<Train>,
+    iterate: Iteration,
     domain: fn(&Constants) -> Option<(usize, Domain)>,
     shape: fn(&Constants) -> Shape,
     complex: Option<[&'static str; 2]>,
@@ -71,7 +72,12 @@ impl Function {
         arity: 0,
         values: |_, _| {},
         bounds: |_| None,
-        iterate: |algebra, _| algebra.constant(0.0),
+        iterate: |_, _| {
+            Err(Error::new(
+                ErrorKind::Unsupported,
+                "this function has no iterative route; use the method auto or cross",
+            ))
+        },
         domain: |_| None,
         shape: |_| Shape::General,
         complex: None,
@@ -79,10 +85,12 @@ impl Function {
 }
 
 /// Registers a function: its name and arguments, its scalar formula, its summary, its limits over intervals of
-/// the arguments, and the other parts by name.
+/// the arguments, and the other parts by name. One that is `yielding` gives way to a plugin of its name.
 macro_rules! function {
-    ($name:literal($($arg:ident),+) = $value:expr, $summary:literal, bounds: $bounds:expr, $($part:ident: $content:expr),+ $(,)?) => {
-        crate::register_transform!(#[allow(clippy::needless_update)] super::Function {
+    (yielding $($rest:tt)+) => { function!(yields: true; $($rest)+); };
+    ($name:literal $($rest:tt)+) => { function!(yields: false; $name $($rest)+); };
+    (yields: $yields:literal; $name:literal($($arg:ident),+) = $value:expr, $summary:literal, bounds: $bounds:expr $(, $part:ident: $content:expr)* $(,)?) => {
+        tt_core::link_operators!(crate::LinkedTransform, yields: $yields; #[allow(clippy::needless_update)] super::Function {
             name: $name,
             summary: $summary,
             arity: [$(stringify!($arg)),+].len(),
@@ -96,7 +104,7 @@ macro_rules! function {
                 }
             },
             bounds: |args| if let &[$($arg),+] = args { Some($bounds) } else { None },
-            $($part: $content,)+
+            $($part: $content,)*
             ..super::Function::BLANK
         });
     };
@@ -106,6 +114,7 @@ mod arithmetic;
 mod exponential;
 mod filters;
 mod powers;
+mod special;
 mod trigonometric;
 
 /// The Taylor coefficients `coefficient(k)` that matter for arguments up to `reach`, at the working accuracy.
