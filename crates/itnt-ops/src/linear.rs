@@ -98,7 +98,7 @@ pub(crate) fn check_plain(grid: &Grid, axis: usize) -> Result<()> {
 }
 
 /// The train of `cores` with the exponent of `original`.
-fn rescaled<T: Scalar>(cores: Vec<Core<T>>, original: &Train<T>) -> Result<Train<T>> {
+pub(crate) fn rescaled<T: Scalar>(cores: Vec<Core<T>>, original: &Train<T>) -> Result<Train<T>> {
     Ok(Train::new(cores)?.scaled(tt_core::Scaled::new(T::ONE, original.exponent())))
 }
 
@@ -229,7 +229,7 @@ fn regridded(grid: &Grid, axis: usize, len: u64, factor: f64, sites: &[(usize, u
     Grid::from_sites(axes, sites)
 }
 
-fn site_list(grid: &Grid) -> Vec<(usize, usize)> {
+pub(crate) fn site_list(grid: &Grid) -> Vec<(usize, usize)> {
     grid.sites().iter().map(|site| (site.axis, site.dim)).collect()
 }
 
