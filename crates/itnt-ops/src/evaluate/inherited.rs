@@ -88,7 +88,7 @@ pub(super) fn add_total<T: Scalar>(
     };
     let total = inherited.hypot(report.error);
     report.total_error = Some(total);
-    if inherited > SWAMPING_ERROR.max(SWAMPING_FACTOR * largest.max(report.error)) {
+    if swamps(inherited, largest.max(report.error)) {
         report.doubt(Doubt::InputErrorSwamps { total });
     }
     Ok(())
@@ -109,6 +109,11 @@ fn spreads(setting: &Setting<'_>) -> Result<Option<Vec<Spread>>> {
         spreads.push(Spread { relative, absolute: (rms * (relative / parts.sqrt()).into()).value() });
     }
     Ok(Some(spreads))
+}
+
+/// Whether an inherited error is both large, and far larger than the error that it came from.
+pub(super) fn swamps(inherited: f64, original: f64) -> bool {
+    inherited > SWAMPING_ERROR.max(SWAMPING_FACTOR * original)
 }
 
 fn parts<T: Scalar>(_: &Field<T>) -> f64 {

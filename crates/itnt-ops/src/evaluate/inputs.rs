@@ -1,8 +1,12 @@
 //! The named fields and axes of an expression, and the grid that they share.
 
-use tt_core::{AnyField, Axis, C64, Error, Grid, Layout, Remedy, Result, Scalar, Train, ensure, with_field};
+use std::borrow::Cow;
 
-use crate::expression::Variable;
+use tt_core::{
+    AnyField, Axis, C64, Error, Field, Grid, Layout, Remedy, Result, Scalar, Train, ensure, with_field,
+};
+
+use crate::expression::{Leaves, Variable};
 
 /// What the names in an expression stand for.
 #[derive(Clone, Debug, Default)]
@@ -85,7 +89,66 @@ impl Inputs {
         Ok(own)
     }
 
-    pub(crate) fn bind(&self, used: impl Fn(&str) -> bool) -> Result<Bound<'_>> {
+    /// Fields whose names need not be such as a user can write.
+    pub(super) fn of_fields(fields: Vec<(String, AnyField)>) -> Self {
+        Self { fields, ..Self::default() }
+    }
+
+    pub(super) fn fields(&self) -> &[(String, AnyField)] {
+        &self.fields
+    }
+
+    /// These inputs, and those that an expression holds itself.
+    pub(crate) fn with_leaves(&self, leaves: &Leaves<'_>) -> Cow<'_, Self> {
+        if leaves.fields.is_empty() && leaves.axes.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut inputs = self.clone();
+        inputs.fields.extend(leaves.fields.iter().map(|(name, field)| (name.clone(), (*field).clone())));
+        inputs.axes.extend(leaves.axes.iter().copied().cloned());
+        Cow::Owned(inputs)
+    }
+
+    /// The grid of all inputs, or none if they must be broadcast.
+    pub(super) fn shared_grid(&self, used: impl Fn(&str) -> bool) -> Result<Option<Grid>> {
+        let grid = match self.grid(used) {
+            Err(error) if self.fields.is_empty() => return Err(error),
+            Err(_) => return Ok(None),
+            Ok(grid) => grid,
+        };
+        // A name that stands at different places would pair the wrong axes.
+        let is_misplaced = |(place, axis): (usize, &Axis)| {
+            axis.name().is_some()
+                && axis.name() != grid.axes().get(place).and_then(Axis::name)
+                && grid.axes().iter().any(|other| other.name() == axis.name())
+        };
+        let is_turned =
+            self.fields.iter().any(|(_, field)| field.grid().axes().iter().enumerate().any(is_misplaced));
+        Ok((!is_turned).then_some(grid))
+    }
+
+    /// The grid of the axes if there are any, and that of each field.
+    pub(super) fn grids(&self) -> Result<Vec<Grid>> {
+        let own =
+            (!self.axes.is_empty()).then(|| Grid::from_axes(self.axes.clone(), self.layout)).transpose()?;
+        Ok(own.into_iter().chain(self.fields.iter().map(|(_, field)| field.grid().clone())).collect())
+    }
+
+    /// The axes of the first input that has most.
+    pub(super) fn reference_axes(&self) -> &[Axis] {
+        let all =
+            [&self.axes[..]].into_iter().chain(self.fields.iter().map(|(_, field)| field.grid().axes()));
+        all.min_by_key(|axes| std::cmp::Reverse(axes.len())).unwrap_or_default()
+    }
+
+    /// The field of this name on the grid that all inputs share, with its own missing points.
+    pub(super) fn on_grid(&self, name: &str) -> Result<Option<AnyField>> {
+        let Some((_, any)) = self.fields.iter().find(|field| field.0 == name) else { return Ok(None) };
+        let grid = self.grid(|used| used == name)?;
+        with_field!(any, field => Ok(Some(Field::new(field.train().clone(), grid)?.with_error(field.error()).into())))
+    }
+
+    pub(super) fn check_names(&self) -> Result<()> {
         let mut names: Vec<&str> = Vec::new();
         for name in
             self.fields.iter().map(|field| field.0.as_str()).chain(self.axes.iter().filter_map(Axis::name))
@@ -96,6 +159,10 @@ impl Inputs {
             ensure!(!names.contains(&name), "the name '{name}' is bound twice");
             names.push(name);
         }
+        Ok(())
+    }
+
+    pub(crate) fn bind(&self, used: impl Fn(&str) -> bool) -> Result<Bound<'_>> {
         let mut bound =
             Bound { grid: self.grid(&used)?, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
         self.fields

@@ -18,7 +18,7 @@ use crate::{Interval, Shape};
 const VISITED_POINTS: f64 = 1.1e6;
 
 /// The parts of a job that do not depend on its number type.
-pub(super) struct Setting<'a> {
+pub(crate) struct Setting<'a> {
     pub program: &'a Program,
     pub switches: &'a [Switch],
     pub bound: &'a Bound<'a>,
@@ -26,8 +26,8 @@ pub(super) struct Setting<'a> {
     /// The arithmetic that the caller chose, if any.
     pub primitives: Option<&'a dyn Primitives>,
     pub pointwise: Pointwise<'a>,
-    pub levels: LevelSets,
-    pub witnesses: Witnesses,
+    pub(super) levels: LevelSets,
+    pub(super) witnesses: Witnesses,
     /// The highest and lowest points of the input fields.
     extremes: OnceLock<Vec<Vec<u64>>>,
     strata: OnceLock<Option<Strata>>,
@@ -116,6 +116,18 @@ impl<'a> Setting<'a> {
             cross = cross.with_strata(strata)?;
         }
         body(if is_whole && !self.bound.is_formula() { cross.with_witness(&witness) } else { cross })
+    }
+
+    /// The indices of local extrema and zeros of the expression's parts.
+    pub fn landmarks(&self, seed: u64) -> Result<Vec<Vec<u64>>> {
+        let scout = Scout::new(self.bound, &self.pointwise, self.switches, &self.extremes);
+        let grid = &self.bound.grid;
+        Ok(scout
+            .landmarks(seed)?
+            .iter()
+            .filter(|point| grid.contains(point))
+            .map(|point| grid.index(point))
+            .collect())
     }
 
     /// The values of each real input, from those of the sources.

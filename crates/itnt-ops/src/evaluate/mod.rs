@@ -6,6 +6,8 @@
 //!                 +------ typed doubt -------+
 //! ```
 
+mod broadcast;
+mod calls;
 mod cells;
 mod check;
 mod closure;
@@ -16,8 +18,10 @@ mod job;
 mod levels;
 mod noise;
 mod plan;
+mod points;
 mod routes;
 mod scout;
+mod stages;
 mod steps;
 mod verdict;
 
@@ -26,16 +30,24 @@ use std::sync::Arc;
 pub use closure::from_fn;
 use inputs::Bound;
 pub use inputs::Inputs;
-use job::{Job, Setting};
+use job::Job;
+pub(crate) use job::Setting;
+pub(crate) use points::{Columns, index_in};
+pub(crate) use stages::{Stage, Stages};
 use tt_core::{
-    AnyField, C64, Certainty, Error, Field, Options, Outcome, Primitives, Report, Result, Scalar, Train,
+    AnyField, C64, Certainty, Error, Expr, Field, Options, Outcome, Primitives, Report, Result, Scalar, Train,
 };
 
 use crate::Expression;
-use crate::expression::Program;
+use crate::expression::{Leaves, Operator, Program};
 
 /// The part of the tolerance that rounding the real part of a complex result may spend.
 const REAL_PART_SHARE: f64 = 0.6;
+
+/// The part of the tolerance that an inner stage may spend at first.
+pub(crate) const INNER_SHARE: f64 = 0.1;
+/// A later stage can magnify that error. The inner ones then run again more tightly, at most this often.
+const RETRIES: usize = 2;
 
 /// How functions are applied.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -83,15 +95,53 @@ impl Evaluator {
     /// names the point.
     pub fn evaluate(&self, expression: &str, inputs: &Inputs) -> Result<Outcome<AnyField>> {
         self.options.check()?;
-        let expression = Expression::parse(expression)?;
+        self.in_stages(&Expression::parse(expression)?, inputs)
+    }
+
+    /// [`Evaluator::evaluate`] for an expression that Rust has built.
+    pub fn compute(&self, expr: &Expr) -> Result<Outcome<AnyField>> {
+        self.options.check()?;
+        let mut leaves = Leaves::default();
+        let expression = Expression::of_expr(expr, &mut leaves)?;
+        self.in_stages(&expression, &Inputs::new().with_leaves(&leaves))
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.options
+    }
+
+    fn in_stages(&self, expression: &Expression, inputs: &Inputs) -> Result<Outcome<AnyField>> {
+        let mut share = INNER_SHARE;
+        let (mut best, has_stages) = Stages::new(self, inputs, share)?.evaluate(expression)?;
+        for _ in 0..RETRIES {
+            let Some(tol) = self.options.tol().filter(|&tol| has_stages && best.report.error > tol) else {
+                break;
+            };
+            share *= INNER_SHARE * tol / best.report.error;
+            let (again, _) = Stages::new(self, inputs, share)?.evaluate(expression)?;
+            if again.report.error >= best.report.error {
+                break;
+            }
+            best = again;
+        }
+        Ok(best)
+    }
+
+    /// An expression with no call along axes, of inputs on one grid.
+    pub(crate) fn pointwise(&self, expression: &Expression, inputs: &Inputs) -> Result<Outcome<AnyField>> {
         let bound = inputs.bind(|name| expression.uses(name))?;
-        self.run(Program::new(&expression, &bound.variables)?, &bound)
+        self.run(Program::new(expression, &bound.variables)?, &bound)
     }
 
     fn run(&self, mut program: Program, bound: &Bound<'_>) -> Result<Outcome<AnyField>> {
         let switches = program.switches()?;
         let setting = Setting::new(&program, &switches, bound, self.method, self.primitives.as_deref())?;
         let is_real = program.outputs.len() == 1;
+        if bound.grid.missing().is_some()
+            && program.nodes.iter().any(|node| node.operator() == Operator::IsNan)
+        {
+            return if is_real { self.masked::<f64>(&setting) } else { self.masked::<C64>(&setting) };
+        }
         let outcome = match bound.real_trains().filter(|_| is_real) {
             Some(sources) => self.solve(&setting, sources).and_then(|outcome| self.field(&setting, outcome)),
             None => {
@@ -106,6 +156,19 @@ impl Evaluator {
             }
         };
         outcome.map_err(|error| explained(&setting, error))
+    }
+
+    /// The result of an expression that decides for itself which points are missing.
+    fn masked<T: Scalar>(&self, setting: &Setting<'_>) -> Result<Outcome<AnyField>>
+    where
+        AnyField: From<Field<T>>,
+    {
+        let Outcome { value, mut report, .. } = setting.with_own_mask::<T>(&self.options)?;
+        setting.pointwise.doubts().into_iter().for_each(|doubt| report.doubt(doubt));
+        // The inputs' errors are judged where all of them have values.
+        let shared = Field::new(value.train().clone(), setting.bound.grid.clone())?;
+        inherited::add_total(setting, &shared, &mut report, &self.options)?;
+        Ok(Outcome::new(value.with_error(report.total_error).into(), report))
     }
 
     fn solve<T: Scalar>(&self, setting: &Setting<'_>, sources: Vec<&Train<T>>) -> Result<Outcome<Train<T>>> {
