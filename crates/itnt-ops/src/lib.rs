@@ -2,6 +2,8 @@
 //!
 //! - [`Evaluator`] applies an expression such as `exp(-17865.2/T)` to fields and axes, and [`from_fn`]
 //!   builds a field from a closure.
+//! - [`Compute`] computes what the operators of fields build, [`Query`] asks for statistics, and [`BlackBox`] builds a
+//!   field from a costly function.
 //! - [`Transform`] is the extension point for a function. [`Newton`] makes one from a Newton-Raphson step.
 //! - [`Algebra`] is the train arithmetic in which the paper's iterations are written, and [`iterate`] drives them.
 //! - [`linear`] has shifts, differences, grid transfers and the Fourier transform.
@@ -21,6 +23,9 @@
 #![warn(missing_docs)]
 
 mod algebra;
+mod axial;
+mod black_box;
+mod compute;
 mod diagram;
 mod driver;
 mod evaluate;
@@ -31,10 +36,13 @@ mod interval;
 pub mod linear;
 mod newton;
 mod picard;
+mod statistics;
 mod stepwise;
 mod transform;
 
 pub use algebra::Algebra;
+pub use black_box::{BlackBox, Sampled};
+pub use compute::Compute;
 #[doc(hidden)]
 pub use diagram::SignDiagram;
 pub use driver::{Ending, Iterated, Stopping, iterate};
@@ -43,6 +51,7 @@ pub use expression::{Expression, MAX_DEPTH, MAX_LENGTH};
 pub use interval::Interval;
 pub use newton::Newton;
 pub use picard::{Picard, refine};
+pub use statistics::{Formula, Histogram, Query, Statistics};
 pub use transform::{Domain, LinkedTransform, Shape, Transform, transforms};
 #[doc(hidden)]
 pub use tt_core as __core;

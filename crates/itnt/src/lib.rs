@@ -37,10 +37,10 @@ pub use tt_core as tt;
 
 /// The names that most programs use.
 pub mod prelude {
-    pub use itnt_ops::{Evaluator, Inputs, Method};
+    pub use itnt_ops::{Compute, Evaluator, Inputs, Method, Query};
     pub use itnt_opt::Solver;
     pub use tt_core::{
-        AnyField, Axis, C64, Engine, Error, Field, Grid, Layout, Options, Outcome, Primitive, Problem,
-        Result, Train,
+        AnyField, Axis, C64, Engine, Error, Expr, Field, Grid, Layout, Operand, Options, Outcome, Primitive,
+        Problem, Result, Train,
     };
 }

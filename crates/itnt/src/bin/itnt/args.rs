@@ -108,11 +108,16 @@ pub enum Command {
         after_help = "Examples:\n  itnt compress ocean.nc --variable tos --tol 1e-3 --layout auto -o tos.tt\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
     )]
     Compress(Compress),
-    /// Apply an expression to trains and axes, point by point
+    /// Apply an expression to trains and axes
     #[command(
         after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
     )]
     Eval(Eval),
+    /// Give the mean, the quantiles, a histogram or conditional means of an expression
+    #[command(
+        after_help = "Examples:\n  itnt stats T T=T.tt --quantiles 0.5,0.99 --bins 20\n  itnt stats 'exp(-17865.2/T)' T=T.tt --where 'T > 800' --by T --plot rate.png"
+    )]
+    Stats(Stats),
     /// Write a train as .npy, .nc, .vti or .csv values, or as .npz cores
     #[command(after_help = "Example:\n  itnt export rate.tt --slice 0=904 --slice 1=10:200 -o row.csv")]
     Export(Sliced),
@@ -241,8 +246,9 @@ pub struct Compress {
 }
 
 #[derive(Args)]
-pub struct Eval {
-    /// Numbers, names, + - * / ^, comparisons, pi, e, i, and the functions of `itnt list`
+pub struct Formula {
+    /// Numbers, names, + - * / ^, comparisons, & | ~, pi, e, i, the functions of `itnt list`, and along axes sum,
+    /// mean, integral, diff, cumsum, shift, smooth, fft and ifft
     #[arg(allow_hyphen_values = true)]
     pub expr: String,
     /// The train that a name stands for
@@ -254,9 +260,36 @@ pub struct Eval {
     /// How the bits of several --axis follow each other
     #[arg(long, value_enum, default_value_t = Layout::Interleaved)]
     pub layout: Layout,
+}
+
+#[derive(Args)]
+pub struct Eval {
+    #[command(flatten)]
+    pub formula: Formula,
     /// The train to write: .tt, or .npz cores
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Stats {
+    #[command(flatten)]
+    pub formula: Formula,
+    /// Count only the points at which this holds
+    #[arg(long = "where", value_name = "COND", allow_hyphen_values = true)]
+    pub condition: Option<String>,
+    /// The shares of the points, from 0 to 1, whose quantiles are wanted
+    #[arg(long, value_name = "Q,Q,...", value_delimiter = ',', value_parser = finite)]
+    pub quantiles: Vec<f64>,
+    /// The number of bins of a histogram
+    #[arg(long, value_name = "N")]
+    pub bins: Option<usize>,
+    /// Take the bins from this expression, and give the mean of EXPR in each
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    pub by: Option<String>,
+    /// Draw the histogram, or the conditional mean, as a PNG file
+    #[arg(long, value_name = "OUT.png")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use itnt::prelude::*;
 use itnt::tt::{Report, with_field};
 use serde_json::json;
 
-use crate::args::{self, Eval, Sliced, Top};
+use crate::args::{self, Eval, Formula, Sliced, Top};
 use crate::reply::{Reply, SHORT, number, real};
 use crate::session::Session;
 use crate::slices::Selection;
@@ -82,24 +82,29 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
     Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }
 
-pub fn eval(session: &Session, args: &Eval) -> Result<Reply> {
-    io::check_train_path(&args.output)?;
-    let mut inputs =
-        args.axis.iter().cloned().fold(Inputs::new().with_layout(args.layout.into()), Inputs::axis);
-    for (name, path) in &args.trains {
-        inputs = inputs.field(name, io::load(path)?);
-    }
+pub fn inputs(formula: &Formula) -> Result<Inputs> {
+    let axes =
+        formula.axis.iter().cloned().fold(Inputs::new().with_layout(formula.layout.into()), Inputs::axis);
+    formula.trains.iter().try_fold(axes, |inputs, (name, path)| Ok(inputs.field(name, io::load(path)?)))
+}
+
+pub fn evaluator(session: &Session) -> Evaluator {
     let evaluator = Evaluator::new(session.options.clone()).with_method(match session.method {
         args::Method::Auto => Method::Auto,
         args::Method::Iterative => Method::Iterative,
         args::Method::Cross => Method::Cross,
     });
-    let evaluator = if session.own_multiplier {
+    if session.own_multiplier {
         evaluator.with_primitives(Arc::new(session.engine.clone()))
     } else {
         evaluator
-    };
-    written(session, evaluator.evaluate(&args.expr, &inputs)?, &args.output)
+    }
+}
+
+pub fn eval(session: &Session, args: &Eval) -> Result<Reply> {
+    io::check_train_path(&args.output)?;
+    let outcome = evaluator(session).evaluate(&args.formula.expr, &inputs(&args.formula)?)?;
+    written(session, outcome, &args.output)
 }
 
 fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {

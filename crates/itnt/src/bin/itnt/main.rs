@@ -12,6 +12,7 @@ mod problems;
 mod reply;
 mod session;
 mod slices;
+mod stats;
 
 use std::process::ExitCode;
 
@@ -45,6 +46,7 @@ fn run(cli: &Cli) -> Result<Reply> {
         Command::Demo { output } => fields::demo(&session, output),
         Command::Compress(args) => compress::run(&session, args),
         Command::Eval(args) => fields::eval(&session, args),
+        Command::Stats(args) => stats::run(&session, args),
         Command::Export(args) => fields::export(&session, args),
         Command::Info { train, encoder } => info::run(&session, train, encoder.as_deref()),
         Command::Max(args) => fields::extrema(&session, args, true),
