@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from . import field, hard, products, release, scaling, search, storage, wave
+from . import field, hard, products, questions, release, scaling, search, storage, wave
 from .measure import DATA, OUT
 from .report import Report
 
@@ -18,6 +18,7 @@ SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
     "search": (search.run, True),
     "storage": (storage.run, True),
     "large": (storage.large, False),
+    "questions": (questions.run, True),
     "hard": (hard.run, False),
     "release": (release.run, True),
 }

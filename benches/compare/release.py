@@ -16,7 +16,7 @@ RESULT = OUT / "result.npz"
 
 
 def built_release() -> Path:
-    """The folder of the release's binaries. ITNT_RELEASE names a checkout of it, which is made if it is absent."""
+    """The folder of the release's binaries. ITNT_RELEASE names its checkout, which is made if absent."""
     checkout = Path(os.environ.get("ITNT_RELEASE", Path(tempfile.gettempdir()) / f"itnt-{RELEASE}"))
     if not checkout.exists():
         checkout.mkdir(parents=True)

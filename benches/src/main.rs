@@ -2,6 +2,7 @@
 
 mod anneal;
 mod hard;
+mod questions;
 
 use std::io::Write;
 use std::time::Instant;
@@ -209,6 +210,9 @@ fn main() -> Result<()> {
         ["generate", shape, output] => generate(shape, output),
         ["compress", input, shape, rank, output] => compress(input, shape, rank, output),
         ["hard", first, each, name] => hard::run(number(first)?, number(each)?, name),
+        ["black-box", name, layout, tol] => questions::black_box(name, layout, tol),
+        ["along", call, bits] => questions::along(call, bits),
+        ["answer", input, question] => questions::answer(input, question),
         ["anneal", input, goal] => annealing(input, goal),
         ["analyse", input, rank] => analyse(input, rank),
         _ => Err(Error::invalid("this program is run by benches/run")),

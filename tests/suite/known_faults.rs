@@ -41,7 +41,8 @@ fn jumps_and_kinks_of_a_sum_of_eight_axes() {
     };
     let shares: Vec<f64> = (0..8).fold(vec![1.0], add_axis);
     let total = sum(8, |k| format!("x{k}"));
-    let cases: [(String, fn(f64) -> f64); 3] = [
+    type Case = (String, fn(f64) -> f64);
+    let cases: [Case; 3] = [
         (format!("{total} > 4"), |total| f64::from(total > 4.0)),
         (format!("abs({total} - 4)"), |total| (total - 4.0).abs()),
         (format!("max({total} - 4, 0)"), |total| (total - 4.0).max(0.0)),

@@ -15,6 +15,7 @@ mod manual;
 mod misread_files;
 mod plugins;
 mod problem_files;
+mod questions;
 mod released;
 mod search;
 mod search_data;
