@@ -69,7 +69,7 @@ def _written(values: Array, path: Path, chunks: tuple[int, ...], settings: Any) 
 
 
 def by_peer(peer: str, values: Array, tol: float, path: Path) -> Stored:
-    """Leaves the file in `path`. SPERR takes three axes at most, so it gets the better of 3D and 2D blocks."""
+    """Writes `path`. SPERR takes three axes at most, so it gets the better of 3D and 2D blocks."""
 
     def settings(level: float) -> Any:
         if peer == "SZ3":

@@ -137,6 +137,7 @@ def test_fields_broadcast_by_name_and_between_layouts(command):
         for layout in LAYOUTS:
             command("compress", "g.nc", "--layout", layout, "--full-precision", "-o", "g.tt")
             agrees(command, "f * g", big * other, 1e-8, "f=f.tt", "g=g.tt")
+    agrees(command, "real(ifft(fft(x^2))) + x", [2, 3.75, 6, 8.75], 1e-8, "--axis", "x=1:3:2")
     np.save("g.npy", column := rng.random((20, 1)))
     command("compress", "g.npy", "--full-precision", "-o", "g.tt")
     agrees(command, "f + g", big.values + column, 1e-8, "f=f.tt", "g=g.tt")

@@ -119,7 +119,7 @@ fn the_same_source_links_statically() {
 fn plugins_come_from_the_search_path_and_never_from_the_current_folder() {
     let shop = with_erf();
     for variable in ["", "ITNT_PLUGIN_PATH=", "ITNT_PLUGIN_PATH=::"] {
-        assert!(!shop.ok(&format!("{variable} itnt list")).out.contains("erf"));
+        assert!(!shop.ok(&format!("{variable} itnt list")).out.contains("liberf"));
     }
     let run = shop.ok("mkdir a b; cp liberf.so b; echo junk > a/bad.so; ITNT_PLUGIN_PATH=a:b itnt list");
     assert!(

@@ -7,6 +7,16 @@ pub(super) const ROOMY_POINTS: f64 = (1 << 25) as f64;
 /// Bits store better than whole axes only where their rank is low, so their trial stops at this rank.
 const TRIAL_RANK: usize = 48;
 
+/// Whole axes need the spectrum of each unfolding's shorter side. Up to this size that takes a few seconds.
+const QUICK_SIDE: f64 = 2048.0;
+
+/// Whether whole axes are quick enough to try for the sake of a remark alone.
+pub(super) fn is_quick_as_whole(shape: &[u64]) -> bool {
+    let points = |lengths: &[u64]| lengths.iter().map(|&len| len as f64).product::<f64>();
+    let shorter_side = |cut: usize| points(&shape[..cut]).min(points(&shape[cut..]));
+    points(shape) <= ROOMY_POINTS && (1..shape.len()).all(|cut| shorter_side(cut) <= QUICK_SIDE)
+}
+
 /// A grid to compress on.
 #[derive(Clone, Debug)]
 pub(super) struct Trial {
@@ -37,4 +47,15 @@ pub(super) fn trials(axes: &[Axis]) -> Result<Vec<Trial>> {
         add(grid, Some(TRIAL_RANK));
     }
     Ok(trials)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whole_axes_are_quick_where_every_unfolding_has_a_short_side() {
+        assert!(is_quick_as_whole(&[32, 64, 64, 64]) && is_quick_as_whole(&[100_000, 100]));
+        assert!(!is_quick_as_whole(&[3000, 3000]) && !is_quick_as_whole(&[512, 512, 512]));
+    }
 }

@@ -238,7 +238,7 @@ impl Compression {
         given.check_unchanged()?;
 
         let bytes = outcome.value.bytes.len();
-        let is_cheap = drafts[0].field.grid().points().value() <= ROOMY_POINTS;
+        let is_cheap = layouts::is_quick_as_whole(&drafts[0].field.grid().shape());
         if self.choice == Choice::Unstated
             && self.options.tol().is_some()
             && bytes > NOTABLE_BYTES

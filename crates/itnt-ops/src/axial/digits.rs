@@ -166,23 +166,27 @@ fn smoothing_bands(len: u64, sigma: f64) -> [Band; 3] {
 /// stride changes the result least, and reports that change as its error.
 fn wide_derivative<T: Scalar>(field: &Field<T>, axis: usize, options: &Options) -> Result<Applied<T>> {
     let own = &field.grid().axes()[axis];
+    let norm = |stride: u64, weights: &[Tap]| {
+        let taps = weights.iter().map(|&(offset, weight)| (offset * stride as i64, weight)).collect();
+        let inner = Band { taps, reads: 0..own.points(), writes: 2 * stride..own.points() - 2 * stride };
+        banded(field, axis, &[inner], options).map(|train| train.norm())
+    };
     let trial = |stride: u64| {
-        let exact = |stride: u64| banded(field, axis, &difference_bands(own, stride), options);
-        let near = exact(stride)?;
-        let change = (near.distance(&exact(2 * stride)?)? / near.norm()).value();
-        Ok::<_, tt_core::Error>((near, if change.is_nan() { 0.0 } else { change }))
+        let gap = norm(stride, &[(-2, 0.25), (-1, -0.5), (1, 0.5), (2, -0.25)])?;
+        let change = (gap / norm(stride, &[(-1, -0.5), (1, 0.5)])?).value();
+        Ok::<_, tt_core::Error>(if change.is_nan() { 0.0 } else { change })
     };
     let mut stride = own.points().next_power_of_two() >> FIRST_STRIDE_BITS;
-    let (mut train, mut change) = trial(stride)?;
+    let mut change = trial(stride)?;
     while change > FINE_ENOUGH.min(options.tol().unwrap_or(1.0)) && stride >= NARROWING {
-        let (narrower, its_change) = trial(stride / NARROWING)?;
-        if its_change >= change {
+        let narrower = trial(stride / NARROWING)?;
+        if narrower >= change {
             break;
         }
-        train = narrower;
-        change = its_change;
+        change = narrower;
         stride /= NARROWING;
     }
+    let train = banded(field, axis, &difference_bands(own, stride), options)?;
     // What lies below the difference's own error is noise, and would only cost rank.
     let rough = options.clone().with_tol((0.5 * options.target_tol()).max(0.1 * change.min(FINE_ENOUGH)));
     let mut outcome = rounded(&train, field.grid().clone(), &rough)?;

@@ -11,7 +11,8 @@ use line::Line;
 pub(crate) use reduce::{Reduction, reduce};
 use tt_core::limits::MAX_VISITED;
 use tt_core::{
-    C64, Core, Doubt, Field, Grid, Options, Outcome, Report, Result, Scalar, Scaled, Span, Train, ensure,
+    Axis, C64, Core, Doubt, Field, Grid, Options, Outcome, Report, Result, Scalar, Scaled, Span, Train,
+    ensure,
 };
 
 /// An operator on digits multiplies the rank before it rounds. Past this product, visiting the points is quicker.
@@ -222,14 +223,30 @@ pub(crate) fn fourier(
     }
     let mut dual = outcome.value.grid().axes().to_vec();
     for &axis in axes {
-        let own = &grid.axes()[axis];
-        dual[axis] = own.name().iter().fold(crate::fourier::dual(own), |dual, name| dual.named(name));
+        dual[axis] = dual_axis(&grid.axes()[axis]);
     }
     let dual = Grid::from_sites(dual, &crate::linear::site_list(outcome.value.grid()))?;
     outcome.value = Field::new(outcome.value.train().clone(), dual)?;
     let points =
         axes.iter().fold(Scaled::from(1.0), |all, &axis| all * (grid.axes()[axis].points() as f64).into());
     Ok(Applied { outcome, gain: if is_inverse { Scaled::from(1.0) / points.sqrt() } else { points.sqrt() } })
+}
+
+/// The axis after a transform. It remembers the coordinates before, so that a second transform gives them back.
+fn dual_axis(axis: &Axis) -> Axis {
+    const KEYS: [&str; 2] = ["dual_origin", "dual_step"];
+    let dual = axis.name().iter().fold(crate::fourier::dual(axis), |dual, name| dual.named(name));
+    let remembered = KEYS.map(|key| axis.labels().get(key)?.parse::<f64>().ok());
+    match (remembered, axis.spacing()) {
+        // A part of the frequencies stands for another step.
+        ([Some(origin), Some(step)], _) if (step / dual.step() - 1.0).abs() < 1e-12 => {
+            dual.spaced(origin, step)
+        }
+        (_, Some((origin, step))) => dual.with_labels(
+            KEYS.into_iter().map(String::from).zip([origin, step].map(|x| x.to_string())).collect(),
+        ),
+        _ => dual,
+    }
 }
 
 /// A result with the error and the doubts of the step before it.

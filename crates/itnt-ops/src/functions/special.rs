@@ -22,12 +22,9 @@ fn modulo(a: f64, b: f64) -> f64 {
 }
 
 fn modulo_bounds(a: Interval, b: Interval) -> Interval {
-    let turns = |x: f64| (x / b.low()).floor();
-    if b.width() == 0.0 && turns(a.low()) == turns(a.high()) {
-        a.monotone(|x| modulo(x, b.low()))
-    } else {
-        b.hull(Interval::point(0.0))
-    }
+    let roundoff = Interval::new(1.0 - 4.0 * f64::EPSILON, 1.0 + 4.0 * f64::EPSILON);
+    let turns = (a * b.recip() * roundoff).monotone(f64::floor);
+    if turns.width() == 0.0 { a - turns * b } else { b.hull(Interval::point(0.0)) }
 }
 
 function!(yielding "floor"(a) = a.floor(), "the whole number at or below",
@@ -45,7 +42,8 @@ function!(yielding "mod"(a, b) = modulo(a, b), "the remainder, with the sign of 
 
 function!(yielding "log1p"(a) = a.ln_1p(), "log(1 + a), precise near 0",
     bounds: a.monotone_within(-1.0, f64::INFINITY, f64::ln_1p),
-    iterate: |algebra, args| algebra.formula("log(1 + a)", args));
+    iterate: |algebra, args| algebra.formula("log(1 + a)", args),
+    domain: |_| Some((0, Domain::Closed(-1.0, f64::INFINITY))));
 
 function!(yielding "expm1"(a) = a.exp_m1(), "exp(a) - 1, precise near 0",
     bounds: a.monotone(f64::exp_m1),
@@ -67,10 +65,12 @@ function!(yielding "erfc"(a) = libm::erfc(a), "1 - erf(a), precise for large a",
     bounds: a.monotone(libm::erfc));
 
 function!(yielding "gamma"(a) = libm::tgamma(a), "the gamma function",
-    bounds: valley(a, libm::tgamma));
+    bounds: valley(a, libm::tgamma),
+    domain: |_| Some((0, Domain::NonZero)));
 
 function!(yielding "lgamma"(a) = libm::lgamma(a), "log(abs(gamma(a)))",
-    bounds: valley(a, libm::lgamma));
+    bounds: valley(a, libm::lgamma),
+    domain: |_| Some((0, Domain::NonZero)));
 
 function!(yielding "asinh"(a) = a.asinh(), "the inverse hyperbolic sine",
     bounds: a.monotone(f64::asinh));
@@ -78,11 +78,12 @@ function!(yielding "asinh"(a) = a.asinh(), "the inverse hyperbolic sine",
 function!(yielding "acosh"(a) = a.acosh(), "the inverse hyperbolic cosine",
     bounds: a.monotone_within(1.0, f64::INFINITY, f64::acosh),
     iterate: |algebra, args| algebra.formula("log(a + sqrt(a*a - 1))", args),
-    domain: |_| Some((0, Domain::Closed(1.0, f64::MAX))));
+    domain: |_| Some((0, Domain::Closed(1.0, f64::INFINITY))));
 
 function!(yielding "atanh"(a) = a.atanh(), "the inverse hyperbolic tangent",
     bounds: a.monotone_within(-1.0, 1.0, f64::atanh),
-    iterate: |algebra, args| algebra.formula("log((1 + a)/(1 - a))/2", args));
+    iterate: |algebra, args| algebra.formula("log((1 + a)/(1 - a))/2", args),
+    domain: |_| Some((0, Domain::Closed(-1.0, 1.0))));
 
 function!(yielding "isnan"(a) = f64::from(a.is_nan()), "1 where a value is missing or undefined",
     bounds: if a.width().is_finite() { Interval::point(0.0) } else { Interval::new(0.0, 1.0) },

@@ -154,7 +154,7 @@ mod tests {
     #[test]
     fn crowded_repeated_and_negative_values_give_their_exact_ranks() {
         let crowded = (0..600_000).map(|i| 10.0 + f64::from(i * 7 % 600_000) * 1e-13);
-        let mut values: Vec<f64> = crowded.chain([-3.5; 600_000]).chain([0.0]).collect();
+        let mut values: Vec<f64> = crowded.chain(vec![-3.5; 600_000]).chain([0.0]).collect();
         let shares = [0.0, 0.25, 0.5, 0.75, 1.0];
         let mut ranks = Ranks::new(true);
         ranks.look(&values);
