@@ -136,7 +136,7 @@ fn cube(axes: usize, points: u64, layout: Layout) -> Grid {
 fn a_black_box_evaluates_each_point_once_and_keeps_its_budget() {
     let functions: [fn(f64) -> f64; 2] = [f64::cos, |sum| 1.0 / (1.0 + sum)];
     for (layout, points) in [(Layout::Whole, 64), (Layout::Sequential, 50), (Layout::Interleaved, 64)] {
-        for (function, budget) in functions.into_iter().zip([50_000, 6000]) {
+        for (function, budget) in functions.into_iter().zip([50_000, 3500]) {
             let grid = cube(8, points, layout);
             let mut seen = HashSet::new();
             let batched = |coordinates: &[&[f64]], out: &mut [f64]| {

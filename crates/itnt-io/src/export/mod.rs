@@ -112,14 +112,18 @@ impl<'a, T: Scalar> Part<'a, T> {
 
     /// Hands every value to `sink` in C order.
     fn stream(&self, mut sink: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
+        /// So many values are written as text in a moment, after which an interrupt is seen.
+        const CHUNK: usize = 1 << 16;
         let points = self.shape().iter().product::<u64>() as usize;
         let mut done = 0;
         self.field.stream_part(&self.spans, &mut |values| {
-            self.options.progress("export", done, points)?;
             let overflows = |value: &T| value.re().is_infinite() || value.im().is_infinite();
             ensure!(!values.iter().any(overflows), "its values are too large for 64-bit floats");
-            done += values.len();
-            sink(values)
+            values.chunks(CHUNK).try_for_each(|chunk| {
+                self.options.progress("export", done, points)?;
+                done += chunk.len();
+                sink(chunk)
+            })
         })
     }
 }

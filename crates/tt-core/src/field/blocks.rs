@@ -14,6 +14,7 @@ type Blocks<'a, T> = dyn Fn(&[Span]) -> Result<Vec<T>> + Sync + 'a;
 
 struct Computed<'a, T> {
     blocks: &'a Blocks<'a, T>,
+    axes: usize,
 }
 
 fn filled<T: Scalar>(mut values: Vec<T>, spans: &[Span]) -> InMemory<'static, T> {
@@ -25,7 +26,7 @@ fn filled<T: Scalar>(mut values: Vec<T>, spans: &[Span]) -> InMemory<'static, T>
 /// Compression reads only the boxes that it loads.
 impl<T: Scalar> Source<T> for Computed<'_, T> {
     fn strides(&self) -> Vec<usize> {
-        Vec::new()
+        vec![0; self.axes]
     }
 
     fn gather(&self, _: usize, _: &[usize], out: &mut [T]) {
@@ -70,7 +71,7 @@ impl<T: Scalar> Field<T> {
         if points <= HELD {
             Self::compress(&filled(held, &grid.spans()), grid, options)
         } else {
-            Self::compress(&Computed { blocks }, grid, options)
+            Self::compress(&Computed { blocks, axes: grid.axes().len() }, grid, options)
         }
     }
 
