@@ -3,6 +3,8 @@
 //! The train is cut at one bond. The prefixes and the suffixes that the lists need are contracted separately, and
 //! one matrix product joins them.
 
+use std::cmp::Ordering;
+
 use super::Field;
 use crate::grid::outer_sums;
 use crate::limits::MAX_DENSE;
@@ -152,7 +154,7 @@ impl<T: Scalar> Field<T> {
         if points == 0.0 {
             return Ok(Vec::new());
         }
-        let mut values = self.gathered(indices);
+        let mut values = self.gathered(self.grid.sites(), indices);
         if let Some(missing) = self.grid.missing() {
             let mut stride = shape.iter().product::<u64>();
             let flats = indices.iter().zip(&shape).map(|(list, len)| {
@@ -166,8 +168,28 @@ impl<T: Scalar> Field<T> {
         Ok(values)
     }
 
-    fn gathered(&self, indices: &[Vec<u64>]) -> Vec<T> {
-        let sites = self.grid.sites();
+    /// The values where one list is a long run. Its axis is cut in two at a site of this `stride`, so that the
+    /// bookkeeping is over two short lists.
+    fn gathered_in_two(&self, sites: &[Site], indices: &[Vec<u64>], axis: usize, stride: u64) -> Vec<T> {
+        let cut = |site: &Site| match site.axis.cmp(&axis) {
+            Ordering::Less => *site,
+            Ordering::Equal if site.stride >= stride => Site { stride: site.stride / stride, ..*site },
+            _ => Site { axis: site.axis + 1, ..*site },
+        };
+        let run = &indices[axis];
+        let highs: Vec<u64> = (run[0] / stride..=run[run.len() - 1] / stride).collect();
+        let inner: usize = indices[axis + 1..].iter().map(Vec::len).product();
+        let slab = highs.len() * stride as usize * inner;
+        let skipped = (run[0] % stride) as usize * inner;
+        let lists = [&indices[..axis], &[highs, (0..stride).collect()], &indices[axis + 1..]].concat();
+        let values = self.gathered(&sites.iter().map(cut).collect::<Vec<_>>(), &lists);
+        values.chunks(slab).flat_map(|slab| &slab[skipped..][..run.len() * inner]).copied().collect()
+    }
+
+    fn gathered(&self, sites: &[Site], indices: &[Vec<u64>]) -> Vec<T> {
+        if let Some(site) = middle_of_long_run(sites, indices) {
+            return self.gathered_in_two(sites, indices, site.axis, site.stride);
+        }
         let cores = self.train.cores();
         let forward = growths(sites.iter(), indices, high, |site, index| index - low(site, index));
         let backward = growths(sites.iter().rev(), indices, low, |site, index| index % site.stride);
@@ -217,6 +239,17 @@ impl<T: Scalar> Field<T> {
     }
 }
 
+/// The site that best halves the digits of a long run of consecutive indices, if a list is one.
+fn middle_of_long_run<'a>(sites: &'a [Site], indices: &[Vec<u64>]) -> Option<&'a Site> {
+    /// Sorting the digits of a shorter list costs little beside its values.
+    const LONG: usize = 1 << 12;
+    let is_long_run =
+        |list: &Vec<u64>| list.len() >= LONG && list.windows(2).all(|pair| pair[1] == pair[0] + 1);
+    let axis = indices.iter().position(is_long_run)?;
+    let strides = 2..=(indices[axis].len() as u64).isqrt();
+    sites.iter().find(|site| site.axis == axis && strides.contains(&site.stride))
+}
+
 /// The bond at which joining the two ends takes the fewest multiply-adds.
 fn cheapest_bond<T: Scalar>(
     cores: &[Core<T>],
@@ -244,4 +277,22 @@ fn cheapest_bond<T: Scalar>(
         front[bond] + back[rest] + prefixes[bond] * suffixes[rest] * (rank + MOVE)
     };
     (0..=cores.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Field, Grid, Layout, Train};
+
+    #[test]
+    fn a_long_run_that_starts_anywhere_has_the_values_of_its_points() {
+        let grid = Grid::new(&[3, 20_000, 4], Layout::Interleaved).unwrap();
+        let field = Field::new(Train::<f64>::random(&grid.dims(), 3, 1).unwrap(), grid).unwrap();
+        let values = field.select(&[vec![2, 0], (777..20_000).collect(), vec![1, 3]]).unwrap();
+        assert_eq!(values.len(), 4 * 19_223);
+        for (place, got) in (0u64..).zip(values).step_by(7) {
+            let want =
+                field.value(&[2 - place / 38_446 * 2, 777 + place / 2 % 19_223, 1 + place % 2 * 2]).unwrap();
+            assert!((got - want).abs() <= 1e-9 * want.abs().max(1e-3), "{place}");
+        }
+    }
 }
