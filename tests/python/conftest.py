@@ -12,9 +12,9 @@ DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 class Itnt:
     """The command, which must be on the path."""
 
-    def __call__(self, *args):
+    def __call__(self, *args, statuses=(0,)):
         done = subprocess.run(["itnt", *map(str, args), "--json"], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode in statuses, done.stderr
         return json.loads(done.stdout)
 
     def fails(self, *args):

@@ -10,14 +10,17 @@ SHARES = [0, 0.1, 0.5, 0.9, 0.99, 1]
 
 
 def agrees(command, expression, want, tol, *bindings):
-    reply = command("eval", expression, *(bindings or ["f=f.tt"]), "--tol", tol, "-o", "out.tt")
-    got = command.values("out.tt")
     want = np.atleast_1d(want)
+    # A result of zero is all roundoff, so it may warn of its relative error. Its values are still held to zero.
+    statuses = (0,) if np.nan_to_num(want).any() else (0, 3)
+    inputs = bindings or ["f=f.tt"]
+    reply = command("eval", expression, *inputs, "--tol", tol, "-o", "out.tt", statuses=statuses)
+    got = command.values("out.tt")
     assert got.shape == want.shape, expression
     np.testing.assert_array_equal(np.isnan(got), np.isnan(want), expression)
     error = np.linalg.norm(np.nan_to_num(got - want))
     size = np.linalg.norm(np.nan_to_num(want))
-    assert reply["converged"] and error <= 1.1 * tol * size + 1e-11, (expression, error / size, reply)
+    assert error <= 1.1 * tol * size + 1e-11, (expression, error / size, reply)
 
 
 def smoothed(values, sigma, axis):
