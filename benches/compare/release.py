@@ -66,6 +66,6 @@ def run(report: Report) -> None:
     measured([folders[0] / "itnt-bench", "compress", raw, shape, 200, train], THREADS)
     rows(["reaction rate", "maximum", "hot volume"], best(["analyse", train, 200]))
     raw.unlink()
-    for instance in ["maxsat/s3v70c700-1.cnf", "maxcut/G32"]:
+    for instance, flags in [("maxsat/s3v70c700-1.cnf", []), ("maxcut/G32", ["--stop-at", "1410"])]:
         search: list[object] = ["solve", DATA / instance, "--no-polish", "--json", "--threads", THREADS]
-        rows([f"searching {instance}"], best(search, "itnt", "wall"))
+        rows([f"searching {instance}"], best([*search, *flags], "itnt", "wall"))
