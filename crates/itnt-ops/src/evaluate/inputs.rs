@@ -7,6 +7,7 @@ use tt_core::{
 };
 
 use crate::expression::{Leaves, Variable};
+use crate::linear::site_list;
 
 /// What the names in an expression stand for.
 #[derive(Clone, Debug, Default)]
@@ -76,8 +77,7 @@ impl Inputs {
         let own = Grid::from_axes(self.axes.clone(), self.layout)?;
         let Some(grid) = shared else { return Ok(own) };
         if grid.shape() == own.shape() {
-            let sites: Vec<_> = grid.sites().iter().map(|site| (site.axis, site.dim)).collect();
-            return Grid::from_sites(self.axes.clone(), &sites)?
+            return Grid::from_sites(self.axes.clone(), &site_list(&grid))?
                 .joined(&grid)
                 .map_err(|error| error.within("the axes and the trains are on different grids"));
         }

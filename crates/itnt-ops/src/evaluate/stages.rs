@@ -212,8 +212,7 @@ impl<'a> Stages<'a> {
                 (0..grid.axes().len()).filter(|&axis| is_wanted(&grid.axes()[axis])).collect();
             if !wanted.is_empty() {
                 let keys = broadcast::keys(grid.axes(), reference);
-                let own = grid.of_axes(&wanted)?;
-                let field = Field::new(Train::constant(&own.dims(), 1.0)?, own)?.into();
+                let field = constant_on(&grid.of_axes(&wanted)?)?;
                 coordinates.push((
                     "a coordinate",
                     Keyed { field, keys: wanted.iter().map(|&axis| keys[axis].clone()).collect() },
