@@ -11,7 +11,8 @@ SHARES = [0, 0.1, 0.5, 0.9, 0.99, 1]
 
 def agrees(command, expression, want, tol, *bindings):
     want = np.atleast_1d(want)
-    # A result of zero is all roundoff, so it may warn of its relative error. Its values are still held to zero.
+    # A result of zero is all roundoff, so it may warn of its relative error.
+    # Its values are still held to zero.
     statuses = (0,) if np.nan_to_num(want).any() else (0, 3)
     inputs = bindings or ["f=f.tt"]
     reply = command("eval", expression, *inputs, "--tol", tol, "-o", "out.tt", statuses=statuses)
