@@ -10,6 +10,9 @@ use tt_core::{
 use crate::expression::Program;
 use crate::{Ending, Expression, Iterated, Stopping, transforms};
 
+/// Evaluates a formula of trains in another program, which knows other functions.
+type Elsewhere<'a> = dyn Fn(&str, &[&Train], &Options) -> Result<Outcome<Train>> + Sync + 'a;
+
 /// The primitives with the accuracy of an iteration's inner steps. It keeps a tally of their errors.
 #[derive(Clone)]
 pub struct Algebra<'a> {
@@ -19,6 +22,7 @@ pub struct Algebra<'a> {
     tally: Arc<Mutex<Report>>,
     /// Whether a function with no iterative route may be sampled.
     pub(crate) lenient: bool,
+    elsewhere: Option<&'a Elsewhere<'a>>,
 }
 
 impl<'a> Algebra<'a> {
@@ -27,7 +31,21 @@ impl<'a> Algebra<'a> {
         let mut tally = Report::default();
         tally.converged = true;
         tally.error_bound = Some(0.0);
-        Self { primitives, options, grid, tally: Arc::new(Mutex::new(tally)), lenient: false }
+        Self {
+            primitives,
+            options,
+            grid,
+            tally: Arc::new(Mutex::new(tally)),
+            lenient: false,
+            elsewhere: None,
+        }
+    }
+
+    /// Sends the formulas that cannot be compiled here to `elsewhere`. A plugin reaches its host's functions so.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn falling_back_on(self, elsewhere: &'a Elsewhere<'a>) -> Self {
+        Self { elsewhere: Some(elsewhere), ..self }
     }
 
     /// The same arithmetic and tally at another accuracy.
@@ -156,15 +174,26 @@ impl<'a> Algebra<'a> {
 
     /// A registered function of trains, by its iterative route.
     pub fn call(&self, name: &str, args: &[&Train]) -> Result<Train> {
-        let transform = transforms().get(name)?;
+        let transform = match transforms().get(name) {
+            Err(_) if self.elsewhere.is_some() => {
+                return self.formula(&format!("{name}({})", letters(args.len()).join(", ")), args);
+            }
+            known => known?,
+        };
         crate::expression::check_arity(&*transform, args.len())?;
         transform.iterate(self, args)
     }
 
     /// An expression of trains, by the iterative route. The trains are named `a`, `b`, `c` and so on.
     pub fn formula(&self, expression: &str, args: &[&Train]) -> Result<Train> {
-        let names: Vec<String> = ('a'..='z').take(args.len()).map(String::from).collect();
-        let program = Program::of_reals(&Expression::parse(expression)?, &names)?;
+        let compiled = Program::of_reals(&Expression::parse(expression)?, &letters(args.len()));
+        if let (Err(_), Some(elsewhere)) = (&compiled, self.elsewhere) {
+            let outcome = elsewhere(expression, args, &self.options)?;
+            outcome.report.warnings.iter().for_each(|warning| self.warn(warning, true));
+            self.lock().converged &= outcome.report.converged;
+            return Ok(self.counted(outcome));
+        }
+        let program = compiled?;
         crate::stepwise::run(&program, program.outputs[0], args, self, self)
     }
 
@@ -203,6 +232,11 @@ impl<'a> Algebra<'a> {
         })?;
         Ok(result.state)
     }
+}
+
+/// The names of the trains of a formula.
+fn letters(count: usize) -> Vec<String> {
+    ('a'..='z').take(count).map(String::from).collect()
 }
 
 /// `|new - old| / |old|`, or relative to `new` if `old` is zero.

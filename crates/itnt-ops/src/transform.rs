@@ -120,6 +120,11 @@ pub trait Transform: Send + Sync {
         Shape::General
     }
 
+    /// The values of the first argument at which it jumps. `constants` has the arguments that are numbers.
+    fn jumps(&self, _constants: &[Option<f64>]) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// Limits on its values while each argument stays within its interval. They must hold every finite value, and
     /// should shrink with the intervals. The check uses them to find features too narrow for random points.
     fn bounds(&self, _args: &[Interval]) -> Option<Interval> {

@@ -64,8 +64,16 @@ impl Program {
         let is_rough = |node: NodeId| {
             matches!(self.nodes[node].shape(), Some(Shape::Stepped | Shape::Kinked(_) | Shape::Selection))
                 || self.nodes[node].operator() == Operator::Staircase
+                || !self.jumps(node).is_empty()
         };
         self.needed(roots).into_iter().any(is_rough)
+    }
+
+    /// The values of its first argument at which a call says that it jumps.
+    fn jumps(&self, node: NodeId) -> Vec<f64> {
+        let Node::Call { transform, args, .. } = &self.nodes[node] else { return Vec::new() };
+        let constants: Vec<Option<f64>> = args.iter().map(|&arg| self.nodes[arg].constant()).collect();
+        transform.jumps(&constants).into_iter().filter(|place| place.is_finite()).collect()
     }
 
     /// Every jump and kink of the outputs. It adds the nodes of their gaps.
@@ -73,6 +81,10 @@ impl Program {
         let mut switches = Vec::new();
         for node in self.needed(&self.outputs) {
             let args = self.nodes[node].args().to_vec();
+            for place in self.jumps(node) {
+                let place = self.constant(place);
+                switches.push(Switch { node, gap: self.call_named("sub", &[args[0], place])? });
+            }
             let others = match self.nodes[node].shape() {
                 Some(Shape::Stepped) => (1..args.len().min(2)).collect(),
                 Some(Shape::Kinked(others)) => others.clone(),
