@@ -1,8 +1,9 @@
 //! The state that the stages of a search share.
 
-use tt_core::{Number, Options, Primitive, Problem, Result, Train, ensure};
+use tt_core::{Factor, Number, Options, Primitive, Problem, Result, Train, ensure};
 
 use crate::beam::{Beam, Guide};
+use crate::fixation::Fixation;
 use crate::model::Model;
 use crate::polish::{Walk, incidence};
 use crate::{Candidate, Solution, Solver};
@@ -106,6 +107,44 @@ impl<'a> Search<'a> {
         ensure!(weights.dims() == vec![2; self.sites()], "the weights need {} binary sites", self.sites());
         self.sharpened = Some(weights);
         Ok(())
+    }
+
+    /// The cost to minimise, with a variable for each site. A hard constraint is a term that outweighs all others.
+    pub fn cost(&self) -> Result<Problem> {
+        let factor = |&(site, values): &(usize, [i8; 2])| match values {
+            [0, _] => Factor::True(site),
+            [1, _] => Factor::False(site),
+            _ => Factor::Spin(site),
+        };
+        let mut cost = Problem::new(self.sites())?;
+        for term in &self.model.terms {
+            cost.add_term(term.weight, &term.factors.iter().map(factor).collect::<Vec<_>>())?;
+        }
+        Ok(cost)
+    }
+
+    /// Tells the user something about the result.
+    pub fn warn(&mut self, warning: &str) {
+        self.solution.warnings.push(warning.into());
+    }
+
+    /// The best point so far.
+    pub fn best(&self) -> Option<Vec<usize>> {
+        let assignment = &self.solution.candidates.first()?.assignment;
+        let digit = |&variable: &usize| usize::from(assignment.get(variable) == Some(&true));
+        Some(self.model.order.iter().map(digit).collect())
+    }
+
+    /// The peak of the weights that binary fixation finds, when it takes the sites in this order.
+    pub fn peak(&mut self, order: &[usize]) -> Result<Vec<usize>> {
+        let mut sorted = order.to_vec();
+        sorted.sort_unstable();
+        ensure!(
+            sorted.into_iter().eq(0..self.sites()),
+            "an order names each of the {} sites once",
+            self.sites()
+        );
+        Ok(Fixation::new(self.weights()?).peak(order))
     }
 
     /// Whether the search has reached what it was asked for, or a proven optimum.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tt_core::{Engine, ErrorKind, Number, Options, Params, Primitive, Problem, Result, ensure};
 
-use crate::{Candidate, Search, Solution, strategies};
+use crate::{Candidate, Search, Solution, Strategy, strategies};
 
 type Saver = dyn Fn(&Solution) -> Result<()> + Send + Sync;
 
@@ -18,6 +18,8 @@ pub struct Solver {
     pub(crate) top: usize,
     pub(crate) stop_at: Option<Number>,
     strategy: String,
+    /// Stages that stand in for the named ones.
+    stages: Vec<Arc<dyn Strategy>>,
     maximize: bool,
     time_limit: Option<Duration>,
     certify: bool,
@@ -36,6 +38,7 @@ impl Solver {
             top: 1,
             stop_at: None,
             strategy: "auto".into(),
+            stages: Vec::new(),
             maximize: false,
             time_limit: None,
             certify: false,
@@ -48,7 +51,13 @@ impl Solver {
     /// Chooses the stages, as in `cooling:passes=5` or `squaring:times=8+deflation`.
     #[must_use]
     pub fn with_strategy(self, strategy: &str) -> Self {
-        Self { strategy: strategy.into(), ..self }
+        Self { strategy: strategy.into(), stages: Vec::new(), ..self }
+    }
+
+    /// Chooses stages that need not be registered. They run with their default settings.
+    #[must_use]
+    pub fn with_stages(self, stages: Vec<Arc<dyn Strategy>>) -> Self {
+        Self { stages, ..self }
     }
 
     /// Chooses the train arithmetic.
@@ -152,7 +161,11 @@ impl Solver {
         ensure!(self.target.is_none_or(f64::is_finite), "the value to match must be finite");
         let stage =
             |spec| Params::parse(spec).and_then(|(name, params)| Ok((strategies().get(name)?, params)));
-        let stages = self.strategy.split('+').map(stage).collect::<Result<Vec<_>>>()?;
+        let stages: Vec<_> = if self.stages.is_empty() {
+            self.strategy.split('+').map(stage).collect::<Result<_>>()?
+        } else {
+            self.stages.iter().map(|stage| (stage.clone(), Params::default())).collect()
+        };
         let after = |share: f64| {
             self.time_limit
                 .and_then(|limit| Instant::now().checked_add(limit.mul_f64(share)))

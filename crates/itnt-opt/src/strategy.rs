@@ -59,7 +59,7 @@ macro_rules! register_strategy {
     ($($strategy:expr),+ $(,)?) => { $crate::__core::link_operators!($crate::LinkedStrategy; $($strategy),+); };
 }
 
-/// Every strategy: the built-in ones and those linked in.
+/// Every strategy: the built-in ones, those linked in, and those of loaded plugins.
 pub fn strategies() -> &'static Registry<dyn Strategy> {
     static REGISTRY: LazyLock<Registry<dyn Strategy>> = LazyLock::new(|| {
         Registry::linked(
