@@ -74,6 +74,31 @@ impl Encoded {
     }
 }
 
+/// A small file, and what it must read as.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The file.
+    pub file: Vec<u8>,
+    /// The shape of the field. A problem has an axis of length 2 for each variable.
+    pub shape: Vec<u64>,
+    /// The values or the objectives, in C order. NaN is a missing value, or a broken hard constraint.
+    pub values: Vec<f64>,
+}
+
+impl Sample {
+    /// A file of a field with these values.
+    pub fn field(file: impl AsRef<[u8]>, shape: &[u64], values: &[f64]) -> Self {
+        Self { file: file.as_ref().to_vec(), shape: shape.to_vec(), values: values.to_vec() }
+    }
+
+    /// A file of a problem with these objectives, one for each assignment. They count up in binary with the first
+    /// variable as the highest bit.
+    pub fn problem(file: impl AsRef<[u8]>, objectives: &[f64]) -> Self {
+        Self::field(file, &vec![2; objectives.len().max(1).ilog2() as usize], objectives)
+    }
+}
+
 /// A file format.
 ///
 /// ```
@@ -122,6 +147,11 @@ pub trait Encoder: Send + Sync {
     /// A small valid file. The conformance laws read it, and damaged copies of it.
     fn example(&self) -> Option<&[u8]> {
         None
+    }
+
+    /// Small files with their expected values. The conformance laws hold the encoder to them.
+    fn samples(&self) -> Vec<Sample> {
+        Vec::new()
     }
 
     /// Reads the file. An error should name the line or the place; the caller adds the file's name.

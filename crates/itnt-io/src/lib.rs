@@ -47,7 +47,7 @@ pub use array::{Array, Fill};
 pub use atomic::write_atomically;
 pub use compression::{Compression, Packed};
 pub use dtype::Dtype;
-pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, encoders, read, variables};
+pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
 pub use export::{check_train_path, export, export_part, load, load_from, save};
 pub use input::Input;
 pub use plot::{Chart, plot};

@@ -91,6 +91,51 @@ impl Array {
         Ok(values)
     }
 
+    /// The array that `read(first, out)` gives block by block: it fills `out` with the values from the flat index
+    /// `first` on. The blocks come in order. A large array goes to a temporary file.
+    pub fn from_blocks(
+        shape: &[u64],
+        mut read: impl FnMut(u64, &mut [f64]) -> Result<()>,
+        options: &Options,
+    ) -> Result<Self> {
+        let points = shape.iter().try_fold(1u64, |points, &len| points.checked_mul(len)).unwrap_or(0);
+        ensure!(points > 0, "the shape {} holds no values, or too many", describe(shape));
+        let mut block = vec![0.0; points.min(BLOCK) as usize];
+        // A file that cannot give its first block should fail before any room is set aside for the rest.
+        read(0, &mut block)?;
+        let mut writer = Writer::new(&[points], Dtype::F64)?;
+        for first in (0..points).step_by(BLOCK as usize) {
+            options.progress("read", first as usize, points as usize)?;
+            block.truncate((points - first) as usize);
+            if first > 0 {
+                read(first, &mut block)?;
+            }
+            writer.write(&[Span::new(first..first + block.len() as u64, 1)], &block)?;
+        }
+        Self::new(writer.finish()?.bytes, 0, shape, Dtype::F64)
+    }
+
+    /// The same array with NaN where `is_missing` is not zero. That has a byte for each value, in their stored order.
+    pub fn masked(&self, is_missing: &[u8], options: &Options) -> Result<Self> {
+        let points: u64 = self.shape().iter().product();
+        ensure!(is_missing.len() as u64 == points, "the mask does not have the size of the array");
+        ensure!(
+            !self.dtype.is_complex(),
+            "a complex array marks its missing values with NaN, not with a mask"
+        );
+        let flat = Self::within(self.bytes.clone(), self.offset, &[points], self.dtype)?;
+        let read = |first: u64, out: &mut [f64]| {
+            let values = flat.read_box::<f64>(&[Span::new(first..first + out.len() as u64, 1)])?;
+            for ((out, value), &is_missing) in out.iter_mut().zip(values).zip(&is_missing[first as usize..]) {
+                *out = if is_missing == 0 { value } else { f64::NAN };
+            }
+            Ok(())
+        };
+        let bytes = Self::from_blocks(&[points], read, options)?.bytes;
+        self.check_unchanged()?;
+        Ok(Self { bytes, offset: 0, dtype: Dtype::F64, ..self.clone() })
+    }
+
     /// Joins `count` arrays of one shape on a new first axis named `step`. `get` opens them one at a time, and the
     /// first gives the axes and the labels.
     pub fn stack(

@@ -34,6 +34,11 @@ impl Array {
         Self::new(input.bytes.clone(), offset as u64, shape, dtype)
     }
 
+    /// The array that starts at the byte `offset` of the input, in C order. Other bytes may follow it.
+    pub fn within_input(input: &Input, offset: u64, shape: &[u64], dtype: Dtype) -> Result<Self> {
+        Self::within(input.bytes.clone(), offset, shape, dtype)
+    }
+
     /// The array in these bytes, in C order.
     pub fn from_bytes(bytes: Vec<u8>, shape: &[u64], dtype: Dtype) -> Result<Self> {
         Self::new(Bytes::new(bytes), 0, shape, dtype)

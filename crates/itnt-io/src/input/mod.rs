@@ -101,6 +101,23 @@ impl Input {
         self.bytes.head()
     }
 
+    /// The number of bytes.
+    pub fn size(&self) -> u64 {
+        self.bytes.len()
+    }
+
+    /// Fills `out` with the bytes from `offset` on, and reads no others.
+    pub fn read_at(&self, offset: u64, out: &mut [u8]) -> Result<()> {
+        let end = offset.saturating_add(out.len() as u64);
+        tt_core::ensure!(end <= self.size(), "the file ends at byte {}, and {end} are needed", self.size());
+        self.bytes.read_at(offset, out)
+    }
+
+    /// The options that it was opened with. They hear of the progress of decoding, and may cancel it.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
     pub(crate) fn progress(&self, done: u64, total: u64) -> Result<()> {
         self.options.progress("read", done as usize, total as usize)
     }
