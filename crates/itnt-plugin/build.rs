@@ -13,6 +13,7 @@ fn main() -> io::Result<()> {
         ("itnt-ops", "DEP_ITNT_OPS_ROOT"),
         ("itnt-opt", "DEP_ITNT_OPT_ROOT"),
         ("itnt-io", "DEP_ITNT_IO_ROOT"),
+        ("itnt-kit", "DEP_ITNT_KIT_ROOT"),
         ("itnt-plugin", "CARGO_MANIFEST_DIR"),
     ];
     let mut listing = String::from("&[\n");

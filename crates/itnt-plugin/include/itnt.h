@@ -1,4 +1,4 @@
-/* The plugin interface of itnt, version 1.
+/* The plugin interface of itnt, version 1, edition 2.
  *
  * A plugin is a shared library that exports itnt_plugin_entry. It is trusted native code.
  *
@@ -8,8 +8,12 @@
  * Threads: any function may be called from several threads at once.
  * Errors:  a function returns ITNT_OK, or another status after telling sink->error why. Nothing may unwind
  *          across the boundary.
- * Growth:  a struct that starts with `size` may gain fields at its end. Set size to sizeof the struct, and
- *          zero every field that you do not use.
+ * Growth:  a struct that has a `size` may gain fields at its end, in a new edition. The other structs never
+ *          change. Set size to sizeof the struct, and zero every field that you do not use. A field that the
+ *          other side's struct is too short to have counts as zero: ask ITNT_HAS before you read one that is
+ *          marked with an edition. A host passes over an operator's fields of a later edition. It refuses a
+ *          result that uses one, and a plugin that sets needs_edition above its own. A host of edition 1 refuses
+ *          neither, so look at sink->edition before you give it a field of edition 2.
  */
 #ifndef ITNT_H
 #define ITNT_H
@@ -22,6 +26,13 @@ extern "C" {
 #endif
 
 #define ITNT_ABI_VERSION 1
+#define ITNT_EDITION 2
+
+/* Whether the other side's struct is long enough to have a field: ITNT_HAS(itnt_options, options, host). */
+#define ITNT_HAS(type, table, field) ((table)->size >= offsetof(type, field) + sizeof((table)->field))
+
+struct itnt_host;
+struct itnt_sink;
 
 enum { ITNT_OK, ITNT_INVALID, ITNT_DOMAIN, ITNT_LIMIT, ITNT_DIVERGED, ITNT_UNSUPPORTED, ITNT_CANCELLED, ITNT_IO, ITNT_FAULT };
 
@@ -59,6 +70,8 @@ typedef struct {
     const void *context;
     /* Reports progress, unless stage is NULL. Returns non-zero if the work should stop. May be NULL. */
     int32_t (*progress)(const void *context, const char *stage, size_t done, size_t total);
+    /* Edition 2 */
+    const struct itnt_host *host; /* the arithmetic that the host lends; NULL in a plugin's own options */
 } itnt_options;
 
 typedef struct {
@@ -86,6 +99,17 @@ typedef struct {
     size_t len;
     const itnt_train *train;
     const size_t *site_axes; /* the axis of each site of the train */
+    /* Edition 2. Each may be NULL or 0. */
+    const char *name, *units;
+    const char *const *axis_units;    /* one an axis; an entry may be NULL */
+    const double *const *coordinates; /* one an axis: a coordinate for each point, or NULL */
+    const uint8_t *mask;              /* one a value, in their order; not 0 if it is missing. So is NaN */
+    uint32_t in_file;                 /* if not 0, the values lie in the file from file_offset on, not in bytes */
+    uint64_t file_offset;
+    /* If not NULL, gives the values in place of bytes: count of them, from the flat index first on. The host calls
+     * it block by block, in order and on the same thread, before sink->field returns. */
+    const void *context;
+    int32_t (*read)(const void *context, uint64_t first, size_t count, double *out, const struct itnt_sink *sink);
 } itnt_field;
 
 enum { ITNT_TRUE, ITNT_FALSE, ITNT_SPIN };
@@ -116,7 +140,7 @@ typedef struct {
 } itnt_problem;
 
 /* Where a call puts its result. The functions that return a status refuse malformed data. */
-typedef struct {
+typedef struct itnt_sink {
     size_t size;
     const void *context;
     void (*error)(const void *context, const char *message);
@@ -124,10 +148,26 @@ typedef struct {
     int32_t (*train)(const void *context, const itnt_train *train, const itnt_report *report);
     int32_t (*field)(const void *context, const itnt_field *field);
     int32_t (*problem)(const void *context, const itnt_problem *problem);
+    /* Edition 2 */
+    uint32_t edition; /* of the side that made the sink */
 } itnt_sink;
 
-/* The host's primitives, with the multiplier that the user chose. Each gives a train to the sink. */
+/* A real matrix in row-major order. */
 typedef struct {
+    size_t rows, cols;
+    const double *data;
+} itnt_matrix;
+
+/* Where to cut a spectrum: at max_rank at the latest, dropping a squared norm within allowed. The host sets the rest. */
+typedef struct {
+    size_t max_rank;
+    double allowed;
+    size_t kept;
+    double dropped;
+} itnt_cut;
+
+/* The host's primitives, with the multiplier that the user chose. Each gives a train to the sink. */
+typedef struct itnt_host {
     size_t size;
     const void *context;
     /* weights holds a real and an imaginary part for each train. */
@@ -138,6 +178,20 @@ typedef struct {
     int32_t (*integrate)(const void *context, const itnt_train *train, size_t count, const size_t *sites,
                          const itnt_sink *sink);
     int32_t (*truncate)(const void *context, const itnt_train *train, const itnt_options *options,
+                        const itnt_sink *sink);
+    /* Edition 2 */
+    const itnt_field *grid; /* the axes and site_axes of a function's trains; NULL for other operators */
+    /* An expression of the trains a, b, c, ..., with every function that the host knows. */
+    int32_t (*formula)(const void *context, const char *expression, size_t count, const itnt_train *trains,
+                       const itnt_options *options, const itnt_sink *sink);
+    /* The next four write to the room that they are given, and tell the sink of an error only. */
+    int32_t (*range)(const void *context, const itnt_train *train, double ends[2], const itnt_sink *sink);
+    int32_t (*product)(const void *context, const itnt_matrix *a, const itnt_matrix *b, double *out,
+                       const itnt_sink *sink);
+    /* With k = min(rows, cols), q is rows x k and r is k x cols. */
+    int32_t (*qr)(const void *context, const itnt_matrix *a, double *q, double *r, const itnt_sink *sink);
+    /* The leading left singular vectors, as rows x cut->kept. basis needs room for rows x k. */
+    int32_t (*dominant)(const void *context, const itnt_matrix *a, itnt_cut *cut, double *basis,
                         const itnt_sink *sink);
 } itnt_host;
 
@@ -180,6 +234,12 @@ typedef struct {
     const char *real_part, *imaginary_part; /* expressions in a, ai, b, bi, ...; may be NULL */
     size_t example_count;                   /* known values, for `itnt plugin check` */
     const itnt_example *examples;
+    /* Edition 2. Each may be NULL. */
+    /* ends has a low and a high end for each argument. Writes limits that hold every finite value there and
+     * returns 1, or returns 0 if it knows none. */
+    uint32_t (*bounds)(const void *context, size_t arg_count, const double *ends, double out[2]);
+    /* Writes up to room values of the first argument at which it jumps, and returns how many there are. */
+    size_t (*jumps)(const void *context, size_t arg_count, const double *constants, size_t room, double *out);
 } itnt_function;
 
 enum { ITNT_TAKES_COMPLEX = 1 };
@@ -202,7 +262,26 @@ typedef struct {
     size_t len;
     size_t param_count;
     const itnt_param *params;
+    /* Edition 2 */
+    uint64_t file_len;
+    const void *context;
+    int32_t (*read)(const void *context, uint64_t offset, size_t len, uint8_t *out);
 } itnt_input;
+
+/* A small file and what it must read as, for `itnt plugin check`. The values are in C order, and NaN is missing.
+ * A problem has an axis of length 2 for each variable, and its objectives as values: NaN breaks a hard term. */
+typedef struct {
+    size_t size;
+    const uint8_t *bytes;
+    size_t len;
+    size_t axis_count;
+    const uint64_t *shape;
+    size_t value_count;
+    const double *values;
+} itnt_sample;
+
+/* With this flag an input's bytes may be only the start of the file, at least a megabyte. read gives the rest. */
+enum { ITNT_READS_IN_BLOCKS = 1 };
 
 enum { ITNT_FIELD, ITNT_PROBLEM };
 enum { ITNT_NO, ITNT_POSSIBLE, ITNT_CERTAIN };
@@ -217,7 +296,35 @@ typedef struct {
     int32_t (*encode)(const void *context, const itnt_input *input, const itnt_sink *sink);
     const uint8_t *example; /* a small valid file, for `itnt plugin check`; may be NULL */
     size_t example_len;
+    /* Edition 2 */
+    uint32_t flags;
+    size_t sample_count;
+    const itnt_sample *const *samples;
 } itnt_encoder;
+
+/* A search in progress, since edition 2. A point has a byte of 0 or 1 for each site. */
+typedef struct {
+    size_t size;
+    const void *context;
+    const itnt_problem *cost; /* to minimise, with a variable for each site and real weights */
+    /* Gives the sink a train that is larger at better points. */
+    int32_t (*weights)(const void *context, const itnt_sink *sink);
+    int32_t (*set_weights)(const void *context, const itnt_train *weights, const itnt_sink *sink);
+    /* The peak of the weights that fixing the sites in this order finds. */
+    int32_t (*peak)(const void *context, const size_t *order, uint8_t *point, const itnt_sink *sink);
+    int32_t (*offer)(const void *context, size_t count, const uint8_t *points, const itnt_sink *sink);
+    uint32_t (*best)(const void *context, uint8_t *point); /* returns 0 if there is none yet */
+    uint32_t (*is_done)(const void *context);
+} itnt_search;
+
+/* A stage of a search, since edition 2. It offers points, sharpens the weights, or both. */
+typedef struct {
+    size_t size;
+    const char *name, *summary;
+    const void *context;
+    int32_t (*run)(const void *context, const itnt_search *search, const itnt_options *options,
+                   const itnt_sink *sink);
+} itnt_strategy;
 
 typedef struct {
     uint32_t abi_version;
@@ -228,6 +335,10 @@ typedef struct {
     const itnt_multiplier *const *multipliers;
     size_t encoder_count;
     const itnt_encoder *const *encoders;
+    /* Edition 2 */
+    size_t strategy_count;
+    const itnt_strategy *const *strategies;
+    uint32_t needs_edition; /* the least edition of a host in which it works; may be 0 */
 } itnt_plugin;
 
 const itnt_plugin *itnt_plugin_entry(void);

@@ -4,12 +4,15 @@ use std::any::Any;
 use std::sync::{Once, OnceLock};
 
 use itnt_io::{Detection, Encoder, Input, Kind};
-use itnt_ops::{Algebra, Domain, Shape, Transform};
-use tt_core::{Grid, Multiplier, Outcome, Result, Scalar, Train};
+use itnt_ops::{Algebra, Domain, Interval, Shape, Transform};
+use tt_core::{Multiplier, Options, Outcome, Result, Scalar, Train};
 
-use crate::abi::{self, Context, Status};
-use crate::marshal::{c_string, read_options, read_params, read_sized, read_slice, read_text, read_train};
-use crate::primitives::{Borrowed, by_number_type};
+use crate::abi::{self, Context, Growing, Status};
+use crate::borrowed::Borrowed;
+use crate::lending::by_number_type;
+use crate::marshal::{
+    c_string, read_options, read_params, read_sized, read_slice, read_text, read_train, room,
+};
 use crate::sink::{answer, caught};
 
 /// An operator that [`export!`](crate::export) recorded.
@@ -61,6 +64,8 @@ impl Store {
             values: Some(values),
             iterate: Some(iterate),
             describe: Some(describe),
+            bounds: Some(bounds),
+            jumps: Some(jumps),
             real_part,
             imaginary_part,
             example_count: examples.len(),
@@ -85,8 +90,24 @@ impl Store {
 
     fn encoder(&mut self, encoder: Box<dyn Encoder>) -> *const abi::Encoder {
         let example = encoder.example().unwrap_or_default().to_vec();
+        let sample = |sample: itnt_io::Sample| {
+            let table = abi::Sample {
+                len: sample.file.len(),
+                bytes: self.list(sample.file),
+                axis_count: sample.shape.len(),
+                shape: self.list(sample.shape),
+                value_count: sample.values.len(),
+                values: self.list(sample.values),
+                ..abi::Sample::blank()
+            };
+            self.list(vec![table])
+        };
+        let samples: Vec<*const abi::Sample> = encoder.samples().into_iter().map(sample).collect();
         let table = abi::Encoder {
             size: size_of::<abi::Encoder>(),
+            flags: 0,
+            sample_count: samples.len(),
+            samples: self.list(samples),
             name: self.text(encoder.name()),
             summary: self.text(encoder.summary()),
             extensions: self.text(&encoder.extensions().join(",")),
@@ -111,13 +132,13 @@ impl Store {
         }
         let table = abi::Plugin {
             abi_version: crate::ABI_VERSION,
-            size: size_of::<abi::Plugin>(),
             function_count: functions.len(),
             functions: self.list(functions),
             multiplier_count: multipliers.len(),
             multipliers: self.list(multipliers),
             encoder_count: encoders.len(),
             encoders: self.list(encoders),
+            ..abi::Plugin::blank()
         };
         self.0.push(Box::new(table));
         self
@@ -197,18 +218,52 @@ unsafe extern "C" fn iterate(
                 .iter()
                 .map(|arg| read_train(arg))
                 .collect::<Result<Vec<Train>>>()?;
-            let (host, grid) = (
-                Borrowed(read_sized(host)?),
-                Grid::of_sites(&args.first().map(Train::dims).unwrap_or_default())?,
-            );
+            let host = Borrowed(read_sized(host)?);
+            let grid = host.grid(&args.first().map(Train::dims).unwrap_or_default())?;
+            let in_host = |text: &str, args: &[&Train], options: &Options| host.formula(text, args, options);
             read_options(options, |options| {
                 let algebra = Algebra::new(&host, &grid, options.clone());
+                let algebra =
+                    if host.0.formula.is_some() { algebra.falling_back_on(&in_host) } else { algebra };
                 let train =
                     operator::<dyn Transform>(context).iterate(&algebra, &args.iter().collect::<Vec<_>>())?;
                 reply.train(&Outcome::new(train, algebra.tally()))
             })
         })
     }
+}
+
+unsafe fn read_constants(constants: *const f64, count: usize) -> Result<Vec<Option<f64>>> {
+    // SAFETY: the caller vouches for the pointer.
+    Ok(unsafe { read_slice(constants, count) }?.iter().map(|&x| Some(x).filter(|x| !x.is_nan())).collect())
+}
+
+unsafe extern "C" fn bounds(context: Context, arg_count: usize, ends: *const f64, out: *mut f64) -> u32 {
+    // SAFETY: as in `values`.
+    let known = caught(|| unsafe {
+        let ends = read_slice(ends, 2 * arg_count)?;
+        let args: Vec<Interval> = ends.chunks(2).map(|pair| Interval::new(pair[0], pair[1])).collect();
+        let Some(limits) = operator::<dyn Transform>(context).bounds(&args) else { return Ok(false) };
+        room(out, 2)?.copy_from_slice(&[limits.low(), limits.high()]);
+        Ok(true)
+    });
+    known.unwrap_or(false).into()
+}
+
+unsafe extern "C" fn jumps(
+    context: Context,
+    arg_count: usize,
+    constants: *const f64,
+    len: usize,
+    out: *mut f64,
+) -> usize {
+    // SAFETY: as in `values`.
+    let count = caught(|| unsafe {
+        let places = operator::<dyn Transform>(context).jumps(&read_constants(constants, arg_count)?);
+        room(out, len)?.iter_mut().zip(&places).for_each(|(slot, &place)| *slot = place);
+        Ok(places.len())
+    });
+    count.unwrap_or(0)
 }
 
 unsafe extern "C" fn describe(
@@ -219,8 +274,7 @@ unsafe extern "C" fn describe(
 ) {
     // SAFETY: as in `values`. The traits have room for one weight an argument.
     _ = caught(|| unsafe {
-        let constants: Vec<Option<f64>> =
-            read_slice(constants, arg_count)?.iter().map(|x| Some(*x).filter(|x| !x.is_nan())).collect();
+        let constants = read_constants(constants, arg_count)?;
         let (function, traits) = (operator::<dyn Transform>(context), &mut *traits);
         if let Some((argument, domain)) = function.domain(&constants) {
             traits.domain_argument = argument;

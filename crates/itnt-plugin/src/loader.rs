@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use itnt_io::{Encoder, encoders};
 use itnt_ops::{Transform, transforms};
+use itnt_opt::{Strategy, strategies};
 use tt_core::{Multiplier, Registry, Result, ensure, multipliers};
 
-use crate::marshal::{fault, read_slice};
+use crate::marshal::{fault, read_sized, read_slice};
 use crate::{ABI_VERSION, abi, import};
 
 /// The operators of one library.
@@ -23,6 +24,8 @@ pub struct Plugin {
     pub multipliers: Vec<Arc<dyn Multiplier>>,
     /// Its encoders.
     pub encoders: Vec<Arc<dyn Encoder>>,
+    /// Its strategies.
+    pub strategies: Vec<Arc<dyn Strategy>>,
 }
 
 impl Plugin {
@@ -52,8 +55,11 @@ impl Plugin {
                     .map_or(error.to_string(), ToString::to_string)
                     .replace(&format!("{source}: "), "")
             };
-            let library = libloading::Library::new(&path).map_err(|error| {
-                fault(format!("it is not a shared library for this system ({})", reason(error)))
+            let library = open_whole(&path).map_err(|error| match reason(error) {
+                reason if reason.contains("symbol") => {
+                    fault(format!("it needs code that is not linked in ({reason})"))
+                }
+                reason => fault(format!("it is not a shared library for this system ({reason})")),
             })?;
             let library = std::mem::ManuallyDrop::new(library);
             let entry = library.get::<unsafe extern "C" fn() -> *const abi::Plugin>("itnt_plugin_entry");
@@ -65,13 +71,13 @@ impl Plugin {
                 version == ABI_VERSION,
                 "it was built for ABI version {version}, and this itnt has version {ABI_VERSION}; rebuild it, or use a matching itnt"
             );
-            let size = (&raw const (*table).size).read();
+            let table = read_sized(table)?;
             ensure!(
-                size >= size_of::<abi::Plugin>(),
-                "its table gives its size as {size} bytes, and version 1 has {}",
-                size_of::<abi::Plugin>()
+                table.needs_edition <= abi::EDITION,
+                "it needs edition {} of the interface, and this itnt has edition {}; use a later itnt",
+                table.needs_edition,
+                abi::EDITION
             );
-            let table = table.read();
             let plugin = Self {
                 transforms: read_slice(table.functions, table.function_count)?
                     .iter()
@@ -85,10 +91,18 @@ impl Plugin {
                     .iter()
                     .map(|&e| import::encoder(e, &source))
                     .collect::<Result<_>>()?,
+                strategies: read_slice(table.strategies, table.strategy_count)?
+                    .iter()
+                    .map(|&s| import::strategy(s, &source))
+                    .collect::<Result<_>>()?,
                 path,
             };
             ensure!(
-                plugin.transforms.len() + plugin.multipliers.len() + plugin.encoders.len() > 0,
+                plugin.transforms.len()
+                    + plugin.multipliers.len()
+                    + plugin.encoders.len()
+                    + plugin.strategies.len()
+                    > 0,
                 "it has no operators; add a line such as itnt_plugin::export!(function: MyFunction)"
             );
             Ok(plugin)
@@ -107,11 +121,27 @@ impl Plugin {
             add(transforms(), &self.transforms, |operator| operator.name(), &source, commit)?;
             add(multipliers(), &self.multipliers, |operator| operator.name(), &source, commit)?;
             add(encoders(), &self.encoders, |operator| operator.name(), &source, commit)?;
+            add(strategies(), &self.strategies, |operator| operator.name(), &source, commit)?;
         }
         registered.insert(self.path.clone());
         tracing::info!(source, "loaded a plugin");
         Ok(())
     }
+}
+
+/// Opens a library and binds all its symbols at once, as one that is missing would otherwise end the process on
+/// first use.
+#[cfg(unix)]
+unsafe fn open_whole(path: &Path) -> std::result::Result<libloading::Library, libloading::Error> {
+    use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+    // SAFETY: the caller trusts the library.
+    unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }.map(Into::into)
+}
+
+#[cfg(not(unix))]
+unsafe fn open_whole(path: &Path) -> std::result::Result<libloading::Library, libloading::Error> {
+    // SAFETY: the caller trusts the library.
+    unsafe { libloading::Library::new(path) }
 }
 
 fn add<O: ?Sized>(

@@ -3,57 +3,45 @@
 //! Each `read_*` is unsafe for one reason: every pointer that it is given, directly or inside a struct, must
 //! be null or valid for the length stated with it. All else is checked.
 
-use std::ffi::{CStr, CString};
+use std::ffi::CString;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use itnt_io::{Array, Encoded};
+use itnt_io::Encoded;
 use tt_core::limits::MAX_SITES;
 use tt_core::{
-    AnyField, Axis, C64, Core, Error, ErrorKind, Factor, Field, Grid, Number, Observer, Options, Params,
-    Problem, Report, Result, Scalar, Scaled, Train, ensure, with_field,
+    Core, Error, ErrorKind, Factor, Number, Observer, Options, Params, Problem, Report, Result, Scalar,
+    Scaled, Train, ensure,
 };
 
-use crate::abi;
-
-pub fn c_string(text: &str) -> CString {
-    CString::new(text.replace('\0', " ")).unwrap_or_default()
-}
+use crate::abi::{self, Growing};
+pub use crate::abi::{c_string, text as read_text};
 
 pub fn fault(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Plugin, message)
 }
 
 pub unsafe fn read_slice<'a, T>(data: *const T, len: usize) -> Result<&'a [T]> {
-    if len == 0 {
-        return Ok(&[]);
-    }
-    ensure!(!data.is_null() && data.is_aligned(), "a pointer is null or misaligned");
-    ensure!(
-        len.checked_mul(size_of::<T>()).is_some_and(|bytes| bytes < 1 << 46),
-        "a length of {len} is impossible"
-    );
-    // SAFETY: the pointer is aligned and not null, and the caller vouches for the length.
-    Ok(unsafe { std::slice::from_raw_parts(data, len) })
+    // SAFETY: see the module.
+    unsafe { abi::slice(data, len) }.map_err(Error::invalid)
 }
 
-/// A struct that starts with its own size. A longer one comes from a later release, and its start is read.
-pub unsafe fn read_sized<T: Copy>(table: *const T) -> Result<T> {
-    // SAFETY: every sized struct starts with a `usize`, and is read whole only if that says it is all there.
-    unsafe {
-        let size = read_slice(table.cast::<usize>(), 1)?[0];
-        ensure!(
-            size >= size_of::<T>(),
-            "a table gives its size as {size} bytes, and version 1 has {}",
-            size_of::<T>()
-        );
-        Ok(read_slice(table, 1)?[0])
-    }
+/// Room that the other side lent for a result.
+pub unsafe fn room<'a, T>(data: *mut T, len: usize) -> Result<&'a mut [T]> {
+    // SAFETY: see the module.
+    unsafe { abi::slice_mut(data, len) }.map_err(Error::invalid)
 }
 
-pub unsafe fn read_text(text: abi::Text) -> Option<String> {
-    // SAFETY: a text that is not null ends in a zero byte.
-    (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned())
+/// A table of any edition. What it lacks is zero, and what this edition lacks is passed over.
+pub unsafe fn read_sized<T: Growing>(table: *const T) -> Result<T> {
+    // SAFETY: see the module.
+    unsafe { abi::read(table) }.map_err(Error::invalid)
+}
+
+/// The same for a result, which is refused if it uses a field that this edition lacks.
+pub unsafe fn read_result<T: Growing>(table: *const T) -> Result<T> {
+    // SAFETY: see the module.
+    unsafe { abi::read_result(table) }.map_err(Error::invalid)
 }
 
 /// Trains in their C form, which points into the originals.
@@ -160,6 +148,7 @@ pub fn with_options<R>(options: &Options, body: impl FnOnce(&abi::Options) -> R)
             params: params.as_ptr(),
             context: std::ptr::from_ref(options).cast(),
             progress: Some(progress),
+            host: std::ptr::null(),
         })
     })
 }
@@ -216,83 +205,6 @@ pub unsafe fn read_options<R>(
     result
 }
 
-/// Calls `body` with a dense array or a field in its C form.
-pub fn with_field<R>(encoded: &Encoded, body: impl FnOnce(&abi::Field) -> R) -> Result<R> {
-    let (axes, array, trains, site_axes) = match encoded {
-        Encoded::Array(array) => (array.axes(), Some(array), None, Vec::new()),
-        Encoded::Field(any) => (
-            any.grid().axes(),
-            None,
-            Some(with_field!(any, field => lend(&[field.train()]))),
-            any.grid().sites().iter().map(|site| site.axis).collect(),
-        ),
-        _ => return Err(fault("this kind of result cannot cross version 1 of the interface")),
-    };
-    let names: Vec<Option<CString>> = axes.iter().map(|axis| axis.name().map(c_string)).collect();
-    let axis = |(axis, name): (&Axis, &Option<CString>)| {
-        let (origin, step) = axis.spacing().unwrap_or((0.0, 0.0));
-        abi::Axis {
-            points: axis.points(),
-            name: name.as_deref().map_or(std::ptr::null(), CStr::as_ptr),
-            origin,
-            step,
-        }
-    };
-    let axes: Vec<abi::Axis> = axes.iter().zip(&names).map(axis).collect();
-    let (dtype, bytes) = (
-        c_string(&array.map(|array| array.dtype().to_string()).unwrap_or_default()),
-        array.map_or(&[][..], Array::bytes),
-    );
-    Ok(body(&abi::Field {
-        size: size_of::<abi::Field>(),
-        axis_count: axes.len(),
-        axes: axes.as_ptr(),
-        dtype: dtype.as_ptr(),
-        fortran_order: array.is_some_and(Array::is_fortran_order).into(),
-        bytes: bytes.as_ptr(),
-        len: bytes.len(),
-        train: trains.as_ref().map_or(std::ptr::null(), |trains| trains.list.as_ptr()),
-        site_axes: site_axes.as_ptr(),
-    }))
-}
-
-pub unsafe fn read_field(field: *const abi::Field) -> Result<Encoded> {
-    // SAFETY: see the module.
-    unsafe {
-        let field = read_sized(field)?;
-        let axis = |axis: &abi::Axis| {
-            let named =
-                read_text(axis.name).iter().fold(Axis::new(axis.points), |axis, name| axis.named(name));
-            if axis.step == 0.0 { named } else { named.spaced(axis.origin, axis.step) }
-        };
-        let axes: Vec<Axis> = read_slice(field.axes, field.axis_count)?.iter().map(axis).collect();
-        if field.train.is_null() {
-            let (shape, dtype) = (
-                axes.iter().map(Axis::points).collect::<Vec<_>>(),
-                read_text(field.dtype).unwrap_or_default().parse()?,
-            );
-            let array = Array::from_bytes(read_slice(field.bytes, field.len)?.to_vec(), &shape, dtype)?;
-            return array.in_fortran_order(field.fortran_order != 0).with_axes(axes).map(Encoded::Array);
-        }
-        let grid = |dims: Vec<usize>| {
-            Grid::from_sites(
-                axes,
-                &read_slice(field.site_axes, dims.len())?.iter().copied().zip(dims).collect::<Vec<_>>(),
-            )
-        };
-        let any: AnyField = if read_slice(field.train, 1)?[0].is_complex != 0 {
-            read_train::<C64>(field.train)
-                .and_then(|train| Field::new(train.clone(), grid(train.dims())?))?
-                .into()
-        } else {
-            read_train::<f64>(field.train)
-                .and_then(|train| Field::new(train.clone(), grid(train.dims())?))?
-                .into()
-        };
-        Ok(Encoded::Field(any))
-    }
-}
-
 pub fn with_problem<R>(problem: &Problem, body: impl FnOnce(&abi::Problem) -> R) -> R {
     let factor = |&(variable, values): &(usize, [i8; 2])| abi::Factor {
         variable,
@@ -328,7 +240,7 @@ pub fn with_problem<R>(problem: &Problem, body: impl FnOnce(&abi::Problem) -> R)
 pub unsafe fn read_problem(table: *const abi::Problem) -> Result<Encoded> {
     // SAFETY: see the module.
     unsafe {
-        let table = read_sized(table)?;
+        let table = read_result(table)?;
         let mut problem = Problem::new(table.variables)?;
         problem.set_maximize(table.maximize != 0);
         for term in read_slice(table.terms, table.term_count)? {

@@ -3,10 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 
-use itnt_io::Encoded;
+use itnt_io::{Encoded, Input};
 use tt_core::{Error, ErrorKind, Options, Outcome, Report, Result, Scalar, Train, ensure};
 
-use crate::abi::{self, Context, Status};
+use crate::abi::{self, Context, Status, status};
+use crate::fields;
 use crate::marshal::{self, c_string, fault, read_sized, read_text};
 
 /// Turns a panic into an error, so that none unwinds into the other side.
@@ -38,11 +39,23 @@ impl<T: Scalar> Received<T> {
     }
 }
 
+/// What a sink's context points to.
+struct Collector<'a, T: Scalar> {
+    received: Mutex<Received<T>>,
+    /// The file that an encoder is reading.
+    input: Option<&'a Input>,
+}
+
+unsafe fn collector<'a, T: Scalar>(context: Context) -> &'a Collector<'a, T> {
+    // SAFETY: the context is the collector that `receive_from` keeps alive for the whole call.
+    unsafe { &*context.cast::<Collector<T>>() }
+}
+
 /// Stores something in the `Received` behind `context`. If that fails, the data was malformed.
 unsafe fn store<T: Scalar>(context: Context, change: impl FnOnce(&mut Received<T>) -> Result<()>) -> Status {
-    // SAFETY: the context is the mutex that `receive` keeps alive for the whole call.
+    // SAFETY: the caller vouches for the context.
     let mut received =
-        unsafe { &*context.cast::<Mutex<Received<T>>>() }.lock().unwrap_or_else(PoisonError::into_inner);
+        unsafe { collector::<T>(context) }.received.lock().unwrap_or_else(PoisonError::into_inner);
     let Err(error) = caught(|| change(&mut received)) else { return abi::OK };
     received.malformed = Some(fault(format!("it returned malformed data: {error}")));
     status(ErrorKind::Invalid)
@@ -79,7 +92,19 @@ unsafe extern "C" fn on_train<T: Scalar>(
 unsafe extern "C" fn on_field<T: Scalar>(context: Context, field: *const abi::Field) -> Status {
     // SAFETY: as in `on_error`.
     unsafe {
-        store::<T>(context, |received| marshal::read_field(field).map(|field| received.encoded = Some(field)))
+        // Reading may call the plugin again, so the lock is taken only after it.
+        let read = caught(|| fields::read_field(field, collector::<T>(context).input));
+        // What is read from the file itself fails when the file is damaged, which is no fault of the plugin.
+        let is_from_file = read_sized(field).is_ok_and(|field| field.in_file != 0 || field.read.is_some());
+        let status = read.as_ref().map_or_else(|error| status(error.kind()), |_| abi::OK);
+        store::<T>(context, |received| {
+            match read {
+                Err(error) if is_from_file => received.malformed = Some(error),
+                read => received.encoded = Some(read?),
+            }
+            Ok(())
+        });
+        status
     }
 }
 
@@ -94,6 +119,14 @@ unsafe extern "C" fn on_problem<T: Scalar>(context: Context, problem: *const abi
 
 /// Makes a call with a fresh sink.
 pub fn receive<T: Scalar>(call: impl FnOnce(&abi::Sink) -> Status) -> Result<Received<T>> {
+    receive_from(None, call)
+}
+
+/// The same for a call that reads a file.
+pub fn receive_from<T: Scalar>(
+    input: Option<&Input>,
+    call: impl FnOnce(&abi::Sink) -> Status,
+) -> Result<Received<T>> {
     let received = Mutex::new(Received::<T> {
         train: None,
         encoded: None,
@@ -101,16 +134,18 @@ pub fn receive<T: Scalar>(call: impl FnOnce(&abi::Sink) -> Status) -> Result<Rec
         message: None,
         malformed: None,
     });
+    let collector = Collector { received, input };
     let status = call(&abi::Sink {
         size: size_of::<abi::Sink>(),
-        context: std::ptr::from_ref(&received).cast(),
+        context: std::ptr::from_ref(&collector).cast(),
         error: Some(on_error::<T>),
         warning: Some(on_warning::<T>),
         train: Some(on_train::<T>),
         field: Some(on_field::<T>),
         problem: Some(on_problem::<T>),
+        edition: abi::EDITION,
     });
-    let mut received = received.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let mut received = collector.received.into_inner().unwrap_or_else(PoisonError::into_inner);
     if let Some(error) = received.malformed.take() {
         return Err(error);
     }
@@ -126,10 +161,6 @@ pub fn receive<T: Scalar>(call: impl FnOnce(&abi::Sink) -> Status) -> Result<Rec
         kind,
         received.message.unwrap_or_else(|| format!("it failed with status {status} and gave no reason")),
     ))
-}
-
-fn status(kind: ErrorKind) -> Status {
-    abi::KINDS.iter().position(|&known| known == kind).map_or(abi::KINDS.len(), |place| place + 1) as Status
 }
 
 /// The other side's sink, during the call that it was lent for.
@@ -166,12 +197,16 @@ impl Reply {
     }
 
     pub fn encoded(&self, encoded: &Encoded) -> Result<()> {
+        let is_uneven = |array: &itnt_io::Array| array.axes().iter().any(|axis| axis.listed().is_some());
+        if self.0.edition == 0 && matches!(encoded, Encoded::Array(array) if is_uneven(array)) {
+            self.say(self.0.warning, "this itnt takes no uneven coordinates from a plugin; use a later itnt");
+        }
         Self::accepted(match encoded {
             Encoded::Problem(problem) => marshal::with_problem(problem, |table| {
                 // SAFETY: the sink is valid, and the table outlives the call.
                 self.0.problem.map(|give| unsafe { give(self.0.context, table) })
             }),
-            _ => marshal::with_field(encoded, |table| {
+            _ => fields::with_field(encoded, |table| {
                 // SAFETY: as for a problem.
                 self.0.field.map(|give| unsafe { give(self.0.context, table) })
             })?,
