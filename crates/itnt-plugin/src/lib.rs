@@ -1,6 +1,7 @@
-//! Plugins: functions, encoders and multipliers that itnt loads at run time.
+//! Plugins: functions, encoders, multipliers and strategies that itnt loads at run time.
 //!
-//! An author implements the same trait as a built-in does, and adds one [`export!`] line. Built as a
+//! This crate is the host's side and the full kit. Most plugins need only the light kit, `itnt-kit`. With the full one
+//! an author implements the same trait as a built-in does, and adds one [`export!`] line. Built as a
 //! `cdylib`, the crate is a plugin; linked into a program, its operators are registered there.
 //!
 //! ```
@@ -27,12 +28,14 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod abi;
+mod borrowed;
 mod export;
+mod fields;
 mod import;
 pub mod laws;
+mod lending;
 mod loader;
 mod marshal;
-mod primitives;
 #[cfg(feature = "scaffold")]
 mod scaffold;
 mod sink;
@@ -44,7 +47,7 @@ pub use itnt_ops as ops;
 pub use loader::{Plugin, load, load_search_path};
 pub use proptest;
 #[cfg(feature = "scaffold")]
-pub use scaffold::new_project;
+pub use scaffold::{Language, Project, Template, new_project};
 pub use tt_core as tt;
 
 /// The version of the C interface.
@@ -55,8 +58,8 @@ pub const HEADER: &str = include_str!("../include/itnt.h");
 
 /// What an author needs.
 pub mod prelude {
-    pub use itnt_io::{Array, Detection, Dtype, Encoded, Encoder, Input, Kind};
-    pub use itnt_ops::{Algebra, Domain, Newton, Shape, Stopping, Transform};
+    pub use itnt_io::{Array, Detection, Dtype, Encoded, Encoder, Input, Kind, Sample};
+    pub use itnt_ops::{Algebra, Domain, Interval, Newton, Shape, Stopping, Transform};
     pub use tt_core::{
         Axis, C64, Core, Error, Factor, Multiplier, Number, Options, Outcome, Problem, Result, Scalar,
         Scaled, Train, ensure, linalg,

@@ -189,19 +189,46 @@ pub enum Command {
     },
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum PluginKind {
+    Function,
+    Encoder,
+    Multiplier,
+    Strategy,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum PluginLanguage {
+    /// Rust with the light kit, which builds in seconds
+    Rust,
+    /// Rust with a copy of the whole library, which builds in minutes
+    RustFull,
+    /// C with a makefile
+    C,
+}
+
 #[derive(Subcommand)]
 pub enum Plugin {
-    /// Write a Rust project that builds into a plugin
-    #[command(after_help = "Example:\n  itnt plugin new softplus && cd softplus && cargo build")]
+    /// Write a project that builds into a plugin, with a test
+    #[command(after_help = "Example:\n  itnt plugin new softplus && cd softplus && cargo test")]
     New {
         /// A new or empty folder
         dir: PathBuf,
+        /// The operator that it starts with
+        #[arg(long, value_enum, default_value = "function")]
+        kind: PluginKind,
+        /// What it is written in
+        #[arg(long, alias = "language", value_enum, default_value = "rust")]
+        lang: PluginLanguage,
     },
     /// Hold a built plugin to the conformance laws
     #[command(after_help = "Example:\n  itnt plugin check target/debug/libsoftplus.so")]
     Check {
         /// The shared library
         library: PathBuf,
+        /// Check only the operator of this name
+        #[arg(long, value_name = "NAME")]
+        only: Option<String>,
     },
     /// Print the C header
     #[command(after_help = "Example:\n  itnt plugin header > itnt.h")]

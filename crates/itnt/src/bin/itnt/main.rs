@@ -58,8 +58,10 @@ fn run(cli: &Cli) -> Result<Reply> {
         Command::Merge { runs } => problems::merge(runs),
         Command::Thermal { problem, beta } => problems::thermal(&session, problem, *beta),
         Command::List => Ok(operators::list()),
-        Command::Plugin(Plugin::New { dir }) => operators::new_plugin(dir),
-        Command::Plugin(Plugin::Check { library }) => operators::check(library),
+        Command::Plugin(Plugin::New { dir, kind, lang }) => operators::new_plugin(dir, *kind, *lang),
+        Command::Plugin(Plugin::Check { library, only }) => {
+            operators::check(library, only.as_deref(), cli.common.seed)
+        }
         Command::Plugin(Plugin::Header) => Ok(Reply::document("header", itnt::plugin::HEADER)),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,12 +1,13 @@
 //! The commands on operators and plugins.
 
-use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::Path;
 
-use itnt::plugin::{Plugin, laws};
-use itnt::tt::{Registry, Result};
-use serde_json::json;
+use itnt::plugin::laws::{Finding, Findings, Laws, Verdict};
+use itnt::plugin::{Language, Plugin, Project, Template};
+use itnt::tt::{Registry, Result, ensure};
+use serde_json::{Value, json};
 
+use crate::args::{PluginKind, PluginLanguage};
 use crate::reply::{Reply, complain};
 
 fn section<O: ?Sized>(reply: &mut Reply, title: &str, registry: &Registry<O>, summary: fn(&O) -> &str) {
@@ -27,36 +28,58 @@ pub fn list() -> Reply {
     reply
 }
 
-pub fn new_plugin(folder: &Path) -> Result<Reply> {
-    let library = format!("target/debug/{DLL_PREFIX}{}{DLL_SUFFIX}", itnt::plugin::new_project(folder)?);
-    let text = format!(
-        "created {0}; next:\n  cd {0}\n  cargo build\n  itnt plugin check {library}\n  itnt eval 'softplus(x)' --axis x=-8:8:30 --plugin {library} -o softplus.tt",
-        folder.display()
-    );
+pub fn new_plugin(folder: &Path, kind: PluginKind, language: PluginLanguage) -> Result<Reply> {
+    let template = match kind {
+        PluginKind::Function => Template::Function,
+        PluginKind::Encoder => Template::Encoder,
+        PluginKind::Multiplier => Template::Multiplier,
+        PluginKind::Strategy => Template::Strategy,
+    };
+    let (language, build) = match language {
+        PluginLanguage::Rust => (Language::Rust, "cargo test"),
+        PluginLanguage::RustFull => (Language::FullRust, "cargo test && cargo build"),
+        PluginLanguage::C => (Language::C, "make test"),
+    };
+    let library = Project::create(folder, template, language)?.library;
+    let text =
+        format!("created {0}; next:\n  cd {0}\n  {build}\n  itnt list --plugin {library}", folder.display());
     Ok(Reply::receipt(json!({ "folder": folder.display().to_string(), "library": library }), text))
 }
 
-pub fn check(library: &Path) -> Result<Reply> {
-    let plugin = Plugin::open(library)?;
-    let functions = plugin
-        .transforms
-        .iter()
-        .map(|operator| ("function", operator.name(), laws::check_transform(&**operator)));
-    let multipliers = plugin
-        .multipliers
-        .iter()
-        .map(|operator| ("multiplier", operator.name(), laws::check_multiplier(&**operator)));
-    let encoders =
-        plugin.encoders.iter().map(|operator| ("encoder", operator.name(), laws::check_encoder(&**operator)));
-    let results: Vec<_> = functions.chain(multipliers).chain(encoders).collect();
-    let line = |(kind, name, result): &(&str, &str, Result<()>)| {
-        result.as_ref().map_or_else(
-            |error| format!("FAILED {kind} {name}: {error}"),
-            |()| format!("ok     {kind} {name}"),
-        )
+fn describe(findings: &Findings) -> String {
+    let Findings { kind, name, seed, .. } = findings;
+    if let Some(failure) = findings.failure() {
+        return format!("FAILED {kind} {name}: {failure}\n  to repeat it, add --only {name} --seed {seed}");
+    }
+    let skipped = findings.laws.iter().filter_map(|finding| match &finding.verdict {
+        Verdict::Skipped(reason) => Some(format!("\n  skipped '{}': {reason}", finding.law)),
+        _ => None,
+    });
+    format!("ok     {kind} {name}{}", skipped.collect::<String>())
+}
+
+fn entry(findings: &Findings) -> Value {
+    let law = |finding: &Finding| match &finding.verdict {
+        Verdict::Skipped(reason) => json!({ "law": finding.law, "status": "skipped", "reason": reason }),
+        Verdict::Broken(reason) => json!({ "law": finding.law, "status": "failed", "reason": reason }),
+        _ => json!({ "law": finding.law, "status": "passed" }),
     };
-    let entries = results.iter().map(|(kind, name, result)| json!({ "kind": kind, "name": name, "passed": result.is_ok(), "failure": result.as_ref().err().map(ToString::to_string) }));
-    let failed = results.iter().filter(|result| result.2.is_err()).count();
+    json!({
+        "kind": findings.kind,
+        "name": findings.name,
+        "passed": findings.failure().is_none(),
+        "failure": findings.failure(),
+        "laws": findings.laws.iter().map(law).collect::<Vec<_>>(),
+    })
+}
+
+pub fn check(library: &Path, only: Option<&str>, seed: u64) -> Result<Reply> {
+    let plugin = Plugin::open(library)?;
+    // Its functions may call each other through the host.
+    let clash = plugin.register().err().map(|error| error.to_string());
+    let results = Laws::new().with_seed(seed).plugin(&plugin, only);
+    ensure!(!results.is_empty(), "{} has no operator '{}'", library.display(), only.unwrap_or_default());
+    let failed = results.iter().filter(|findings| findings.failure().is_some()).count();
     if failed > 0 {
         complain(
             "error",
@@ -64,11 +87,8 @@ pub fn check(library: &Path) -> Result<Reply> {
         );
     }
     let reply = Reply::answer(
-        json!({ "passed": failed == 0, "operators": entries.collect::<Vec<_>>() }),
-        results.iter().map(line).collect::<Vec<_>>().join("\n"),
+        json!({ "passed": failed == 0, "seed": seed, "operators": results.iter().map(entry).collect::<Vec<_>>() }),
+        results.iter().map(describe).collect::<Vec<_>>().join("\n"),
     );
-    Ok(Reply {
-        status: u8::from(failed > 0),
-        ..reply.warned(plugin.register().err().map(|error| error.to_string()))
-    })
+    Ok(Reply { status: u8::from(failed > 0), ..reply.warned(clash) })
 }
