@@ -32,6 +32,10 @@ impl Encoder for NotAllEqual {
         Some(b"c a triangle has no two-colouring\np nae 3 3\n1 2 0\n2 3 0\n1 3 0\n")
     }
 
+    fn samples(&self) -> Vec<Sample> {
+        vec![Sample::problem("p nae 3 2\n1 2 3 0\n1 -2 0\n", &[1.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0, 1.0])]
+    }
+
     fn encode(&self, input: &Input) -> Result<Encoded> {
         input.params().allow(self.name(), &["weight"])?;
         let weight = input.params().get("weight")?.unwrap_or(Number::Integer(1));

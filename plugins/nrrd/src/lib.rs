@@ -87,6 +87,10 @@ impl Encoder for Nrrd {
         Some(b"NRRD0004\ntype: uchar\ndimension: 2\nsizes: 3 2\nspacings: 0.5 2\nencoding: raw\n\n\x01\x02\x03\x04\x05\x06")
     }
 
+    fn samples(&self) -> Vec<Sample> {
+        vec![Sample::field(self.example().unwrap_or_default(), &[3, 2], &[1.0, 4.0, 2.0, 5.0, 3.0, 6.0])]
+    }
+
     fn encode(&self, input: &Input) -> Result<Encoded> {
         input.params().allow(self.name(), &[])?;
         let (fields, offset) = header(input.bytes())?;

@@ -27,6 +27,10 @@ impl Encoder for Partition {
         Some(b"# splits into 15 and 15\n8 7 6\n5 4\n")
     }
 
+    fn samples(&self) -> Vec<Sample> {
+        vec![Sample::problem("1 2 4\n", &[49.0, 1.0, 9.0, 25.0, 25.0, 9.0, 1.0, 49.0])]
+    }
+
     fn encode(&self, input: &Input) -> Result<Encoded> {
         input.params().allow(self.name(), &[])?;
         let mut numbers = Vec::new();
