@@ -13,6 +13,7 @@ mod limits;
 mod linear;
 mod manual;
 mod misread_files;
+mod plugin_kit;
 mod plugins;
 mod problem_files;
 mod questions;

@@ -27,11 +27,8 @@ fn the_shell_examples_run() {
 }
 
 #[test]
-#[ignore = "builds the plugin kit and its dependencies, which takes minutes; .ci/run runs it"]
 fn the_plugin_guide_leads_from_an_empty_folder_to_a_plugin() {
     let shop = Workshop::default();
-    // An unoptimised kit builds in half the time.
-    shop.write(".cargo/config.toml", "[profile.dev.package.'*']\nopt-level = 0\n");
     let run = shop.ok(&format!("unset CARGO_TARGET_DIR\n{}", script("plugins.md")));
     assert!(
         run.out.contains("ok     function softplus") && run.out.contains("test result: ok. 1 passed"),

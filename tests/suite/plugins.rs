@@ -19,7 +19,7 @@ fn with_erf() -> Workshop {
 #[test]
 fn every_real_plugin_keeps_the_laws() {
     let shop = with_erf();
-    for path in ["cordic", "density_matrix", "nae_sat", "nrrd", "partition"]
+    for path in ["cordic", "density_matrix", "nae_sat", "nrrd", "partition", "tabu"]
         .map(library)
         .into_iter()
         .chain(["liberf.so".into()])
