@@ -43,7 +43,7 @@ pub(super) struct Facts {
     pub is_comparison: bool,
     pub points: f64,
     pub may_visit: bool,
-    /// Whether the grid has fewer points than a cross would sample.
+    /// Whether visiting every point costs less than a cross.
     pub cross_would_visit: bool,
 }
 
@@ -93,7 +93,7 @@ pub(super) fn plan(facts: &Facts) -> Vec<Step> {
             RouteKind::Subdivision,
             "it is one comparison, so only cells at its level set need opening",
         ),
-        (is_small, RouteKind::Visit, "the grid has fewer points than sampling would touch"),
+        (is_small, RouteKind::Visit, "visiting every point costs less than sampling"),
         (!is_small, RouteKind::Cross, "it applies to any function"),
         (may_visit_later, RouteKind::Visit, "the grid is small enough to hold"),
         (is_auto && !is_small, RouteKind::Iteration, "it needs no samples"),

@@ -8,11 +8,13 @@ use crate::{Algebra, Domain, Stopping};
 
 function!("exp"(a) = a.exp(), "the exponential",
     bounds: a.monotone(f64::exp),
+    batch: Some(super::vectorised::exp),
     iterate: |algebra, args| exponential(algebra, args[0]),
     complex: Some(["exp(a)*cos(ai)", "exp(a)*sin(ai)"]));
 
 function!("log"(a) = a.ln(), "the natural logarithm",
     bounds: a.monotone_within(0.0, f64::INFINITY, f64::ln),
+    batch: Some(super::vectorised::log),
     iterate: |algebra, args| logarithm(algebra, args[0]),
     domain: |_| Some((0, Domain::Positive)),
     complex: Some(["log(hypot(a, ai))", "atan2(ai, a)"]));
@@ -34,6 +36,7 @@ function!("cosh"(a) = a.cosh(), "the hyperbolic cosine",
 
 function!("tanh"(a) = a.tanh(), "the hyperbolic tangent",
     bounds: a.monotone(f64::tanh),
+    batch: Some(super::vectorised::tanh),
     iterate: |algebra, args| hyperbolic_tangent(algebra, args[0]),
     complex: Some(["sinh(2*a)/(cosh(2*a) + cos(2*ai))", "sin(2*ai)/(cosh(2*a) + cos(2*ai))"]));
 

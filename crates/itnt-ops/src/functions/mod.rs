@@ -7,6 +7,7 @@ use tt_core::{Error, ErrorKind, Result, Train};
 use crate::{Algebra, Domain, Interval, Shape, Transform};
 
 type Constants = [Option<f64>];
+type Batch = fn(&[&[f64]], &mut [f64]);
 type Iteration = fn(&Algebra, &[&Train]) -> Result<Train>;
 
 /// A built-in transform, as a table of its parts.
@@ -14,7 +15,9 @@ struct Function {
     name: &'static str,
     summary: &'static str,
     arity: usize,
-    values: fn(&[&[f64]], &mut [f64]),
+    values: Batch,
+    /// A quicker way to the same values.
+    batch: Option<Batch>,
     bounds: fn(&[Interval]) -> Option<Interval>,
     iterate: Iteration,
     domain: fn(&Constants) -> Option<(usize, Domain)>,
@@ -44,7 +47,7 @@ impl Transform for Function {
             "an argument of '{}' is shorter than its output",
             self.name
         );
-        (self.values)(args, out);
+        self.batch.unwrap_or(self.values)(args, out);
         Ok(())
     }
     fn iterate(&self, algebra: &Algebra, args: &[&Train]) -> Result<Train> {
@@ -71,6 +74,7 @@ impl Function {
         summary: "",
         arity: 0,
         values: |_, _| {},
+        batch: None,
         bounds: |_| None,
         iterate: |_, _| {
             Err(Error::new(
@@ -116,6 +120,7 @@ mod filters;
 mod powers;
 mod special;
 mod trigonometric;
+mod vectorised;
 
 /// The Taylor coefficients `coefficient(k)` that matter for arguments up to `reach`, at the working accuracy.
 fn series(algebra: &Algebra, reach: f64, coefficient: impl Fn(i32) -> f64) -> Vec<f64> {
