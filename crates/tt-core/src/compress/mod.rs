@@ -1,15 +1,17 @@
 //! TT-SVD: from an array to a train, starting at the least significant site.
 
 pub(crate) mod blocks;
+mod held;
 mod peak;
 mod stream;
 
+pub(crate) use held::{Aim, in_memory};
 use peak::Peak;
 
-use crate::linalg::{Matrix, View, dominant, product, simd};
+use crate::linalg::{Matrix, View, dominant, product};
 use crate::scaled::normalise;
 use crate::train::Gauge;
-use crate::train::round::{Budget, relative};
+use crate::train::round::Budget;
 use crate::{Core, Field, Grid, Options, Outcome, Result, Scalar, Span, Train, ensure, memory};
 
 /// An array that can be read in any order without being held as `f64`, such as a file.
@@ -125,8 +127,10 @@ fn split_sites<T: Scalar>(
     budget: &mut Budget,
     cores: &mut Vec<Core<T>>,
     mut peak: Option<Peak<T>>,
-) -> Matrix<T> {
+    options: &Options,
+) -> Result<Matrix<T>> {
     for &dim in dims.iter().rev() {
+        options.check()?;
         let width = dim * data.cols;
         let unfolding = View::new(&data.data, data.data.len() / width, width);
         let mut kept = dominant(unfolding.h(), budget.cut());
@@ -135,7 +139,7 @@ fn split_sites<T: Scalar>(
         cores.push(Core::from_wide(kept.basis.view().h().to_matrix(), dim));
         data = product(unfolding, kept.basis.view());
     }
-    data
+    Ok(data)
 }
 
 /// Splits all of `dims` off `data` and closes the train. `cores` are those split off before, last site first.
@@ -147,7 +151,8 @@ fn finish<T: Scalar>(
     mut cores: Vec<Core<T>>,
     exponent: i64,
     mut peak: Option<usize>,
-) -> Train<T> {
+    options: &Options,
+) -> Result<Train<T>> {
     // The last few sites are cheaper to split off a small factor of the unfolding than off the array itself.
     let (mut end, mut width) = (dims.len(), data.cols);
     while end > 1
@@ -163,36 +168,28 @@ fn finish<T: Scalar>(
         let prefix = peak.map(|row| row * bond / width);
         let cell = prefix.map(|row| unfolding.rows(row..row + 1).to_matrix());
         let factor = crate::linalg::triangular_factor(unfolding).with_cols(bond);
-        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(|row| Peak { row, cell }));
+        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(|row| Peak { row, cell }), options)?;
         peak = prefix;
         data = product(unfolding, merged(&cores[before..]).view().h());
     } else {
         end = dims.len();
     }
-    let mut first =
-        split_sites(data, &dims[1..end], budget, &mut cores, peak.map(|row| Peak { row, cell: None }));
+    let mut first = split_sites(
+        data,
+        &dims[1..end],
+        budget,
+        &mut cores,
+        peak.map(|row| Peak { row, cell: None }),
+        options,
+    )?;
     let exponent = exponent + normalise(&mut first.data);
     cores.push(Core::from_tall(first, dims[0]));
     cores.reverse();
-    Train { cores, exponent, gauge: Gauge::Right }
+    Ok(Train { cores, exponent, gauge: Gauge::Right })
 }
 
 /// The product of neighbouring cores, given last site first, as left bond x (sites * right bond).
 pub(crate) fn merged<T: Scalar>(cores: &[Core<T>]) -> Matrix<T> {
     let join = |joined: Matrix<T>, core: &Core<T>| product(core.tall(), joined.view()).with_rows(core.left);
     cores[1..].iter().fold(cores[0].wide().to_matrix(), join)
-}
-
-/// TT-SVD of finite values in site order. Returns the train and its relative error.
-pub(crate) fn in_memory<T: Scalar>(
-    mut values: Vec<T>,
-    dims: &[usize],
-    max_rank: usize,
-    tol: f64,
-) -> (Train<T>, f64) {
-    let exponent = normalise(&mut values);
-    let total = simd::squared_norm(&values);
-    let mut budget = Budget::new(max_rank, tol, total, dims.len() - 1);
-    let train = finish(Matrix::new(values.len(), 1, values), dims, &mut budget, Vec::new(), exponent, None);
-    (train, relative(budget.spent, total))
 }

@@ -288,12 +288,13 @@ impl<'a, T: Scalar> Reader<'a, T> {
                 budget,
                 &mut found.cores,
                 peak,
-            );
+                self.options,
+            )?;
             found.groups.push(merged(&found.cores[before..]));
             end = start;
         }
         let data = self.projected(&found, end)?;
-        Ok(finish(data, &self.dims[..end], budget, found.cores, self.exponent, self.peak_row(end)))
+        finish(data, &self.dims[..end], budget, found.cores, self.exponent, self.peak_row(end), self.options)
     }
 
     /// The place of the peak's prefix among those of the sites before `end`.

@@ -6,11 +6,93 @@ use super::Cross;
 use super::check::Check;
 use super::step::slices;
 use crate::compress::blocks::Bricks;
-use crate::compress::in_memory;
+use crate::compress::{Aim, in_memory};
 use crate::linalg::{Matrix, simd};
-use crate::scaled::normalise;
+use crate::scaled::{binary_exponent, normalise, shift};
 use crate::train::Frames;
+use crate::train::round::relative;
 use crate::{Options, Outcome, Result, Scalar, Scaled, Train};
+
+/// The values of a block. With its inputs it stays in the cache.
+const BLOCK: usize = 1 << 16;
+/// The least prefixes of a block. Each block reads all suffixes, which fewer would not repay.
+const LEAST_RUN: usize = 64;
+/// Values within two to this power of 1 can be squared and summed as they are.
+const SAFE_EXPONENT: i64 = 40;
+/// The points that a witness is shown by each of the two ways to draw them.
+const WITNESSED: usize = 1024;
+
+fn run_of(bricks: &Bricks<'_>) -> usize {
+    (BLOCK / bricks.size).max(LEAST_RUN)
+}
+
+/// The inputs at all points, as runs of prefixes of the middle bond.
+struct Blocks<'a, T: Scalar> {
+    cross: &'a Cross<'a, T>,
+    halves: Vec<(Frames<T>, Frames<T>)>,
+    bricks: Bricks<'a>,
+    run: usize,
+}
+
+impl<'a, T: Scalar> Blocks<'a, T> {
+    fn new(cross: &'a Cross<'a, T>) -> Self {
+        let bricks = Bricks::new(&cross.grid, cross.inputs[0].middle());
+        let halves = cross.inputs.par_iter().map(|input| input.halves()).collect();
+        Self { cross, halves, run: run_of(&bricks), bricks }
+    }
+
+    fn count(&self) -> usize {
+        self.halves[0].0.rows.rows.div_ceil(self.run)
+    }
+
+    fn rows(&self, number: usize) -> std::ops::Range<usize> {
+        number * self.run..self.halves[0].0.rows.rows.min((number + 1) * self.run)
+    }
+
+    fn inputs(&self, number: usize) -> Vec<Matrix<T>> {
+        let block = |(input, (front, back)): (&&Train<T>, &(Frames<T>, _))| {
+            front.meet(self.rows(number), back, input.exponent)
+        };
+        self.cross.inputs.iter().zip(&self.halves).map(block).collect()
+    }
+
+    fn point(&self, number: usize, i: usize) -> Vec<usize> {
+        let size = self.bricks.size;
+        self.cross.grid.digits(&self.bricks.index(number * self.run + i / size, i % size))
+    }
+}
+
+/// The inputs at one point, and how many points it stands for.
+struct Sample<T> {
+    inputs: Vec<T>,
+    count: f64,
+}
+
+/// Draws places in a block uniformly, and as many by the square of their values. Each comes with the number of
+/// places that it stands for.
+fn draw<T: Scalar>(values: &[T], draws: usize, seed: u64) -> Vec<(usize, f64)> {
+    /// Whole runs of this many values are passed over by their sum.
+    const RUN: usize = 256;
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut places: Vec<usize> = (0..draws).map(|_| rng.usize(..values.len())).collect();
+    let sums: Vec<f64> = values.chunks(RUN).map(simd::squared_norm).collect();
+    let total: f64 = sums.iter().sum();
+    let pick = |weights: &mut dyn Iterator<Item = f64>, mut mark: f64| {
+        let passed = weights.take_while(|weight| {
+            mark -= weight;
+            mark >= 0.0
+        });
+        passed.count()
+    };
+    for _ in 0..if total.is_normal() { draws } else { 0 } {
+        let run = pick(&mut sums.iter().copied(), rng.f64() * total).min(sums.len() - 1);
+        let within = pick(&mut values[run * RUN..].iter().map(|x| x.abs2()), rng.f64() * sums[run]);
+        places.push((run * RUN + within).min(values.len() - 1));
+    }
+    let by_square = |place: usize| if total.is_normal() { values[place].abs2() / total } else { 0.0 };
+    let count = |place: usize| 1.0 / (draws as f64 * (1.0 / values.len() as f64 + by_square(place)));
+    places.into_iter().map(|place| (place, count(place))).collect()
+}
 
 /// Squared norms that hold their scale apart.
 fn squared_norm<T: Scalar>(values: &mut [T]) -> Scaled {
@@ -33,22 +115,13 @@ impl<T: Scalar> Cross<'_, T> {
         options: &Options,
         visit: impl Fn(std::ops::Range<usize>, &Bricks<'_>, Vec<T>) -> S + Sync,
     ) -> Result<Vec<S>> {
-        let halves: Vec<(Frames<T>, Frames<T>)> =
-            self.inputs.par_iter().map(|input| input.halves()).collect();
-        let bricks = Bricks::new(&self.grid, self.inputs[0].middle());
-        let (prefixes, run) = (halves[0].0.rows.rows, (65_536 / bricks.size).max(32));
-        let part = |index: usize| {
+        let blocks = Blocks::new(self);
+        let part = |number: usize| {
             options.check()?;
-            let rows = index * run..prefixes.min((index + 1) * run);
-            let block = |(input, (front, back)): (&&Train<T>, &(Frames<T>, _))| {
-                front.meet(rows.clone(), back, input.exponent)
-            };
-            let blocks: Vec<Matrix<T>> = self.inputs.iter().zip(&halves).map(block).collect();
-            let point =
-                |i: usize| self.grid.digits(&bricks.index(rows.start + i / bricks.size, i % bricks.size));
-            Ok(visit(rows.clone(), &bricks, self.call(&slices(&blocks), point)?))
+            let values = self.call(&slices(&blocks.inputs(number)), |i| blocks.point(number, i))?;
+            Ok(visit(blocks.rows(number), &blocks.bricks, values))
         };
-        (0..prefixes.div_ceil(run)).into_par_iter().map(part).collect::<Vec<_>>().into_iter().collect()
+        (0..blocks.count()).into_par_iter().map(part).collect::<Vec<_>>().into_iter().collect()
     }
 
     /// The TT-SVD of the function's values at every point. It holds them all, so the grid must be small.
@@ -64,24 +137,74 @@ impl<T: Scalar> Cross<'_, T> {
 
     /// The cross in which every prefix and suffix is a sample: a TT-SVD of the function's values.
     pub(crate) fn enumerate(&self, max_rank: usize, options: &Options) -> Result<Outcome<Train<T>>> {
-        let padded = self.grid.has_gaps();
-        let parts = self.for_all(options, |rows, bricks, values| {
-            let mut copy = if padded { values.clone() } else { Vec::new() };
-            let total = squared_norm(&mut copy.clone());
-            bricks.for_padding(rows.start, &mut copy, |x| *x = T::ZERO);
-            (values, total, squared_norm(&mut copy))
-        })?;
-        let (total, on_grid) = parts.iter().fold((0.0.into(), 0.0.into()), |sums: (Scaled, Scaled), part| {
-            (sums.0 + part.1, sums.1 + part.2)
-        });
-        let tol = options.target_tol() * if padded { ratio(on_grid, total) } else { 1.0 };
-        let mut values = Vec::with_capacity(self.inputs[0].points().value() as usize);
-        parts.into_iter().for_each(|part| values.extend_from_slice(&part.0));
-        let (train, mut error) = in_memory(values, &self.grid.dims(), max_rank, tol);
-        if padded {
-            error = self.check_everywhere(&train, options)?.error;
+        let mut values = self.all_values(options)?;
+        let exponent = binary_exponent(values.par_chunks(BLOCK).map(simd::largest).reduce(|| 0.0, f64::max));
+        let exponent = if exponent.abs() > SAFE_EXPONENT { exponent } else { 0 };
+        shift(&mut values, -exponent);
+        let sums: Vec<f64> = values.par_chunks(BLOCK).map(simd::squared_norm).collect();
+        let total: f64 = sums.iter().sum();
+        let on_grid =
+            if self.grid.has_gaps() { self.squared_distance(&values, None, options)? } else { total };
+        let aim = Aim {
+            max_rank,
+            tol: options.target_tol() * relative(on_grid, total),
+            likely_rank: self.input_rank(),
+        };
+        let (mut train, mut error) = in_memory(&values, total, &self.grid.dims(), aim, options)?;
+        if self.grid.has_gaps() {
+            error = relative(self.squared_distance(&values, Some(&train), options)?, on_grid);
         }
+        train.exponent += exponent;
         Ok(Outcome::measured("cross", train, error, options))
+    }
+
+    /// The function at every point, in the order of the sites.
+    fn all_values(&self, options: &Options) -> Result<Vec<T>> {
+        let blocks = Blocks::new(self);
+        let mut values = vec![T::ZERO; self.inputs[0].points().value() as usize];
+        let draws = WITNESSED.div_ceil(blocks.count());
+        let fill = |(number, out): (usize, &mut [T])| {
+            options.check()?;
+            let inputs = blocks.inputs(number);
+            out.copy_from_slice(&self.call(&slices(&inputs), |i| blocks.point(number, i))?);
+            let drawn = if self.witness.is_some() { draw(out, draws, number as u64) } else { Vec::new() };
+            let is_on_grid = |drawn: &(usize, f64)| self.grid.contains(&blocks.point(number, drawn.0));
+            let sample = |(i, count): (usize, f64)| Sample {
+                inputs: inputs.iter().map(|input| input.data[i]).collect(),
+                count,
+            };
+            Ok(drawn.into_iter().filter(is_on_grid).map(sample).collect::<Vec<_>>())
+        };
+        let parts: Vec<Result<_>> =
+            values.par_chunks_mut(blocks.run * blocks.bricks.size).enumerate().map(fill).collect();
+        let samples: Vec<Sample<T>> =
+            parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        if let Some(witness) = self.witness.filter(|_| !samples.is_empty()) {
+            let column = |input: usize| samples.iter().map(|sample| sample.inputs[input]).collect();
+            let columns: Vec<Vec<T>> = (0..self.inputs.len()).map(column).collect();
+            let shares: Vec<f64> = samples.iter().map(|sample| sample.count / values.len() as f64).collect();
+            witness(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), &shares);
+        }
+        Ok(values)
+    }
+
+    /// The squared distance of all values from a train, or from zero, over the grid's own points.
+    fn squared_distance(&self, values: &[T], train: Option<&Train<T>>, options: &Options) -> Result<f64> {
+        let bricks = Bricks::new(&self.grid, self.inputs[0].middle());
+        let run = run_of(&bricks);
+        let halves = train.map(|train| (train.halves(), train.exponent));
+        let part = |(number, values): (usize, &[T])| {
+            options.check()?;
+            let rows = number * run..number * run + values.len() / bricks.size;
+            let mut errors = match &halves {
+                Some(((front, back), exponent)) => front.meet(rows.clone(), back, *exponent).data,
+                None => vec![T::ZERO; values.len()],
+            };
+            simd::add_scaled(&mut errors, -T::ONE, values);
+            bricks.for_padding(rows.start, &mut errors, |x| *x = T::ZERO);
+            Ok(simd::squared_norm(&errors))
+        };
+        values.par_chunks(run * bricks.size).enumerate().map(part).collect::<Vec<_>>().into_iter().sum()
     }
 
     /// The exact error of a train, in blocks of bounded size.

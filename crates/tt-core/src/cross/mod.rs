@@ -106,7 +106,7 @@ impl<'a, T: Scalar> Cross<'a, T> {
         Self { witness: Some(witness), ..self }
     }
 
-    /// Whether [`Cross::run`] would visit every point at once, as the grid has fewer than it would sample.
+    /// Whether [`Cross::run`] would visit every point at once, as that costs less than sampling.
     pub fn would_visit(&self, options: &Options) -> bool {
         self.is_small(options.target_rank(self.input_rank()).min(self.input_rank()), options)
     }
@@ -131,10 +131,12 @@ impl<'a, T: Scalar> Cross<'a, T> {
         (0..dims.len()).map(|k| before[k] * dims[k] as f64 * after[dims.len() - 1 - k]).sum()
     }
 
-    /// Whether the grid has fewer points than the three sweeps of a cross at this rank would sample.
+    /// Whether visiting every point costs less than a cross at this rank.
     pub(crate) fn is_small(&self, rank: usize, options: &Options) -> bool {
-        let few = self.inputs[0].points().value() <= tuning::LEAST_SWEEPS * self.samples_per_sweep(rank);
-        self.inputs[0].sites() == 1 || few && options.enumeration()
+        let points = self.inputs[0].points().value();
+        let fits = 3.0 * points * size_of::<T>() as f64 <= 0.5 * options.max_memory() as f64;
+        let is_cheaper = tuning::is_visit_cheaper(points, self.samples_per_sweep(rank), rank, fits);
+        self.inputs[0].sites() == 1 || is_cheaper && options.enumeration()
     }
 
     /// Calls the kernel. A value that is not finite becomes zero on padding, and an error elsewhere.

@@ -77,3 +77,31 @@ pub(super) const PEAKED_BATCHES: usize = 12;
 pub(super) const CELL_NORM_WORK: f64 = 4e9;
 /// Cells whose norms prove this part of the sampled error are worth their pins.
 pub(super) const PROVEN_SHARE: f64 = 0.5;
+
+/// A sampled value costs as much as this many visited ones. It takes part in a least-squares fit, where a visited one
+/// goes through plain matrix products.
+const SAMPLE_COST: f64 = 8.0;
+/// Below this rank neither is bound by its products, and a sampled value costs no more than a visited one.
+const PRODUCT_BOUND_RANK: usize = 24;
+/// The most points that are visited to save time alone. Their values take 270 MB.
+const MOST_VISITED: f64 = (1 << 25) as f64;
+
+/// The cost model of the two ways to apply a function. `fits` says whether all values fit in memory with ease.
+pub(super) fn is_visit_cheaper(points: f64, samples_per_sweep: f64, rank: usize, fits: bool) -> bool {
+    let may_hold = fits && points <= MOST_VISITED;
+    let sample_cost = if may_hold && rank >= PRODUCT_BOUND_RANK { SAMPLE_COST } else { 1.0 };
+    points <= LEAST_SWEEPS * samples_per_sweep * sample_cost
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_grid_is_visited_while_that_is_cheaper_and_it_can_be_held() {
+        assert!(is_visit_cheaper(8e6, 8e5, 100, true));
+        assert!(!is_visit_cheaper(8e6, 8e5, 100, false));
+        assert!(!is_visit_cheaper(8e6, 3e4, 10, true));
+        assert!(!is_visit_cheaper(3e8, 2e7, 400, true));
+    }
+}

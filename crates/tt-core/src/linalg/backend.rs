@@ -1,8 +1,8 @@
 //! Every call into faer.
 //!
 //! The calls sit in one static table a number type, so faer is compiled here once and not again in each
-//! crate that instantiates a generic train algorithm. All run on one thread: at the sizes of a sweep
-//! faer's own threading loses, so callers split the work more coarsely.
+//! crate that instantiates a generic train algorithm. All but a large spectrum run on one thread: at the
+//! sizes of a sweep faer's own threading loses, so callers split the work more coarsely.
 
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -15,6 +15,9 @@ use faer::{Accum, Conj, Mat, MatMut, MatRef, Par};
 
 use super::{Matrix, View};
 use crate::{C64, Scalar};
+
+/// From this size on, faer's threads speed up a Hermitian spectrum.
+const THREADED_SPECTRUM: usize = 512;
 
 /// A row-major block to write to.
 pub struct Target<'a, T> {
@@ -125,15 +128,16 @@ fn lower_gram<T: Number>(a: View<'_, T>) -> Matrix<T> {
 fn eigen<T: Number>(matrix: &Matrix<T>) -> Spectrum<T> {
     let n = matrix.rows;
     let (mut values, mut vectors) = (Diag::<T>::zeros(n), Mat::<T>::zeros(n, n));
+    let threads = if n >= THREADED_SPECTRUM { Par::rayon(0) } else { Par::Seq };
     let scratch =
-        evd::self_adjoint_evd_scratch::<T>(n, evd::ComputeEigenvectors::Yes, Par::Seq, Default::default());
+        evd::self_adjoint_evd_scratch::<T>(n, evd::ComputeEigenvectors::Yes, threads, Default::default());
     let mut buffer = MemBuffer::new(scratch);
     let (input, stack) = (copy_in(matrix), MemStack::new(&mut buffer));
     evd::self_adjoint_evd(
         input.as_ref(),
         values.as_mut(),
         Some(vectors.as_mut()),
-        Par::Seq,
+        threads,
         stack,
         Default::default(),
     )

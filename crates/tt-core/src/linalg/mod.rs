@@ -17,4 +17,4 @@ pub use product::{gram, product};
 pub(crate) use qr::triangular_factor;
 pub use qr::{orthonormal, qr};
 pub use subspace::{Cut, Subspace, dominant};
-pub(crate) use subspace::{GRAM_FLOOR, pivoted_cholesky, range};
+pub(crate) use subspace::{GRAM_FLOOR, leading, pivoted_cholesky, range};

@@ -86,6 +86,39 @@ fn by_gram<T: Scalar>(a: View<'_, T>, cut: Cut) -> Option<Subspace<T>> {
     Some(Subspace { basis, weights, dropped: dropped.max(0.0) })
 }
 
+/// From this size on, the spectrum of a Gram matrix costs several times as much as a few products with it.
+const COSTLY_SPECTRUM: usize = 192;
+
+/// An orthonormal basis near the leading eigenvectors of a Gram matrix, and the part of its trace outside them.
+///
+/// Where the rank cap binds, no eigenvalue is needed to place the cut. Pivoted Cholesky then picks the directions, and
+/// a power step improves them.
+pub(crate) fn leading<T: Scalar>(overlaps: &Matrix<T>, cut: Cut) -> (Matrix<T>, f64) {
+    let size = overlaps.rows;
+    let trace: f64 = (0..size).map(|i| overlaps[(i, i)].re()).sum();
+    let is_capped = cut.allowed <= GRAM_FLOOR * trace;
+    if size >= COSTLY_SPECTRUM && is_capped {
+        let pivoted = pivoted_cholesky(overlaps, cut.max_rank, cut.allowed);
+        if pivoted.pivots.len() == size {
+            return (Matrix::identity(size), 0.0);
+        }
+        // Nearer to its floor than this, a power step would leak the matrix's roundoff into the basis.
+        if pivoted.rest > 1e3 * GRAM_FLOOR * trace {
+            let picked = nearly_orthonormal(pivoted.factor.view().h());
+            let basis = orthonormal(product(overlaps.view(), picked.view()).view());
+            let held = simd::inner(&basis.data, &product(overlaps.view(), basis.view()).data).re();
+            return (basis, (trace - held).max(0.0));
+        }
+    }
+    let spectrum = (T::table().eigen)(overlaps).filter(|(_, vectors)| simd::all_finite(&vectors.data));
+    let (weights, vectors) = spectrum.unwrap_or_else(|| {
+        let (squares, vectors) = singular_vectors(overlaps.view());
+        (squares.into_iter().map(f64::sqrt).collect(), vectors)
+    });
+    let (kept, dropped) = cut.apply(&weights);
+    (vectors.view().cols(0..kept).to_matrix(), dropped.max(0.0))
+}
+
 /// Squared singular values, descending, and left singular vectors, to full precision.
 fn singular_vectors<T: Scalar>(a: View<'_, T>) -> (Vec<f64>, Matrix<T>) {
     if a.rows > a.cols {

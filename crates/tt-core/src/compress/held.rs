@@ -1,0 +1,192 @@
+//! TT-SVD of values that are held in memory.
+//!
+//! Nearly all of its work is matrix products. One Gram matrix serves several sites, and the values are projected
+//! once for all of them.
+
+use super::{finish, merged};
+use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, leading, orthonormal, product, simd};
+use crate::scaled::normalise;
+use crate::train::Gauge;
+use crate::train::round::{Budget, relative};
+use crate::{Core, Options, Result, Scalar, Train};
+
+/// Below this many values, QR is as quick as anything.
+const FEW: usize = 1 << 15;
+/// The least width of the first Gram matrix. A narrower product runs far below the processor's rate.
+const LEAST_WIDTH: usize = 128;
+
+/// What a TT-SVD is asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Aim {
+    pub max_rank: usize,
+    pub tol: f64,
+    /// The rank that the result is likely to need.
+    pub likely_rank: usize,
+}
+
+impl Aim {
+    /// The relative error below which the roundoff of Gram matrices shows.
+    fn resolution(sites: usize) -> f64 {
+        (10.0 * GRAM_FLOOR * sites as f64).sqrt()
+    }
+
+    /// Whether the error will probably be above that: by the tolerance, or as the cap binds.
+    fn is_coarse(self, sites: usize) -> bool {
+        self.tol >= Self::resolution(sites) || self.max_rank <= 2 * self.likely_rank
+    }
+}
+
+/// TT-SVD of finite values in site order, whose squared norm `total` is far from overflow. Returns the train and
+/// its relative error.
+pub(crate) fn in_memory<T: Scalar>(
+    values: &[T],
+    total: f64,
+    dims: &[usize],
+    aim: Aim,
+    options: &Options,
+) -> Result<(Train<T>, f64)> {
+    let mut budget = Budget::new(aim.max_rank, aim.tol, total, dims.len() - 1);
+    if values.len() > FEW && total > 0.0 && aim.is_coarse(dims.len()) {
+        let mut quick = budget;
+        quick.floor = 0.1 * GRAM_FLOOR * total;
+        let train = by_grams(values, dims, aim, &mut quick, options)?;
+        let error = relative(quick.spent, total);
+        if error.max(aim.tol) >= Aim::resolution(dims.len()) {
+            return Ok((train, error));
+        }
+    }
+    let data = Matrix::new(values.len(), 1, values.to_vec());
+    let train = finish(data, dims, &mut budget, Vec::new(), 0, None, options)?;
+    Ok((train, relative(budget.spent, total)))
+}
+
+/// The first of the sites before `end` that one Gram matrix serves, for `len` values that end in a bond.
+fn group_start(dims: &[usize], end: usize, bond: usize, len: usize, wanted_width: usize) -> usize {
+    let mut start = end - 1;
+    let mut width = bond * dims[start];
+    while start > 1 && width < wanted_width {
+        let wider = width * dims[start - 1];
+        if wider > 2 * wanted_width || wider * wider > len {
+            break;
+        }
+        start -= 1;
+        width = wider;
+    }
+    start
+}
+
+fn by_grams<T: Scalar>(
+    values: &[T],
+    dims: &[usize],
+    aim: Aim,
+    budget: &mut Budget,
+    options: &Options,
+) -> Result<Train<T>> {
+    let mut cores: Vec<Core<T>> = Vec::new();
+    let mut projected: Option<Matrix<T>> = None;
+    let mut end = dims.len();
+    while end > 1 {
+        options.progress("compress", dims.len() - end, dims.len())?;
+        let data = projected.as_ref().map_or(values, Matrix::data);
+        let bond = projected.as_ref().map_or(1, Matrix::cols);
+        // Projecting onto a bond of rank r pays only where it drops a good part of the columns.
+        let wanted_width = LEAST_WIDTH.max(3 * aim.likely_rank.min(aim.max_rank) / 2);
+        let start =
+            if cores.is_empty() { group_start(dims, end, bond, data.len(), wanted_width) } else { end - 1 };
+        let width = bond * dims[start..end].iter().product::<usize>();
+        let unfolding = View::new(data, data.len() / width, width);
+        let before = cores.len();
+        let spent = budget.spent;
+        if unfolding.rows < width {
+            cores.push(split_wide(unfolding, dims[start], budget));
+        } else {
+            split_by_gram(gram(unfolding.h()), &dims[start..end], budget, &mut cores);
+        }
+        let next = product(unfolding, merged(&cores[before..]).view().h());
+        if unfolding.rows < width {
+            // The rows that were kept hold a little more than the columns that they came from.
+            budget.spent = spent + (simd::squared_norm(data) - next.squared_norm()).max(0.0);
+        }
+        projected = Some(next);
+        end = start;
+    }
+    let mut first = projected.unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
+    let exponent = normalise(&mut first.data);
+    cores.push(Core::from_tall(first, dims[0]));
+    cores.reverse();
+    Ok(Train { cores, exponent, gauge: Gauge::Right })
+}
+
+/// Splits one site off an unfolding that has more columns than rows.
+fn split_wide<T: Scalar>(unfolding: View<'_, T>, dim: usize, budget: &mut Budget) -> Core<T> {
+    let (columns, dropped) = leading(&gram(unfolding), budget.cut());
+    budget.spend(dropped);
+    Core::from_wide(orthonormal(product(unfolding.h(), columns.view()).view()).view().h().to_matrix(), dim)
+}
+
+/// Splits sites off the columns of an unfolding of which only the Gram matrix is known, last site first.
+fn split_by_gram<T: Scalar>(
+    mut overlaps: Matrix<T>,
+    dims: &[usize],
+    budget: &mut Budget,
+    cores: &mut Vec<Core<T>>,
+) {
+    for (place, &dim) in dims.iter().enumerate().rev() {
+        let width = dim * cores.last().map_or(1, Core::left);
+        let prefixes = overlaps.rows / width;
+        let mut own = Matrix::zeros(width, width);
+        for row in 0..overlaps.rows {
+            let block = &overlaps.row(row)[row / width * width..][..width];
+            simd::add_scaled(own.row_mut(row % width), T::ONE, block);
+        }
+        let (basis, dropped) = leading(&own, budget.cut());
+        budget.spend(dropped);
+        if place > 0 {
+            let size = prefixes * basis.cols;
+            let half = product(View::new(overlaps.data(), overlaps.rows * prefixes, width), basis.view())
+                .with_cols(size);
+            overlaps =
+                product(half.view().h().to_matrix().with_cols(width).view(), basis.view()).with_cols(size);
+        }
+        cores.push(Core::from_wide(basis.view().h().to_matrix(), dim));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::C64;
+
+    /// The error by Gram matrices is the true one, and near that of the plain TT-SVD.
+    fn check<T: Scalar>(dims: &[usize], aim: Aim) {
+        let options = Options::new();
+        let values = Train::<T>::random(dims, 12, 5).unwrap().to_dense().unwrap();
+        let values: Vec<T> = values.iter().map(|&x| x * x * x.abs2().sqrt()).collect();
+        let total = simd::squared_norm(&values);
+        let (train, error) = in_memory(&values, total, dims, aim, &options).unwrap();
+        let missed: f64 = train.to_dense().unwrap().iter().zip(&values).map(|(&a, &b)| (a - b).abs2()).sum();
+        assert!((relative(missed, total) / error - 1.0).abs() < 1e-6, "{error}");
+        let plain =
+            Train::from_dense(&values, dims, &options.with_max_rank(aim.max_rank).with_tol(aim.tol)).unwrap();
+        assert!(error <= aim.tol.max(1.15 * plain.report.error), "{error} {}", plain.report.error);
+    }
+
+    #[test]
+    fn gram_matrices_give_the_true_error_and_nearly_the_least() {
+        for dims in [&[2; 18][..], &[5, 7, 30, 3, 41], &[3, 20_000]] {
+            for (max_rank, tol) in [(2, 0.0), (20, 0.0), (150, 0.0), (1000, 1e-2)] {
+                if dims.len() > 2 || max_rank == 2 {
+                    check::<f64>(dims, Aim { max_rank, tol, likely_rank: max_rank.min(100) });
+                }
+            }
+        }
+        check::<C64>(&[2; 17], Aim { max_rank: 140, tol: 0.0, likely_rank: 140 });
+    }
+
+    #[test]
+    fn a_group_is_about_as_wide_as_wanted_and_never_wider_than_tall() {
+        assert_eq!(group_start(&[2; 23], 23, 1, 1 << 23, 150), 15);
+        assert_eq!(group_start(&[2; 16], 16, 1, 1 << 16, 600), 8);
+        assert_eq!(group_start(&[32, 64, 64, 64], 4, 1, 1 << 23, 150), 3);
+    }
+}
