@@ -14,6 +14,8 @@ use crate::expression::Node;
 
 /// Points drawn uniformly, and as many by the result's weight, where no check has left any.
 const DRAWS: usize = 1024;
+/// On a long train they are fewer, so that their digits stay within this number.
+const DRAWN_DIGITS: usize = 1 << 21;
 /// The most batches of a check's points that are kept.
 const KEPT_BATCHES: usize = 2;
 /// Each point gets this many draws of noise, which cost far less than the point.
@@ -146,16 +148,17 @@ fn through_sum<T: Scalar>(setting: &Setting<'_>, spreads: &[Spread], result: &Fi
 
 fn draw<T: Scalar>(setting: &Setting<'_>, result: &Field<T>, seed: u64) -> Result<Sample> {
     let grid = result.grid();
+    let draws = (DRAWN_DIGITS / grid.sites().len()).clamp(1, DRAWS);
     let mut rng = fastrand::Rng::with_seed(seed);
-    let mut points = result.train().sample(DRAWS, seed).unwrap_or_default();
+    let mut points = result.train().sample(draws, seed).unwrap_or_default();
     points.extend(
-        (0..DRAWS).map(|_| grid.digits(&grid.shape().iter().map(|&len| rng.u64(..len)).collect::<Vec<_>>())),
+        (0..draws).map(|_| grid.digits(&grid.shape().iter().map(|&len| rng.u64(..len)).collect::<Vec<_>>())),
     );
     points.retain(|point| grid.contains(point));
     let squared_norm = result.train().dot(result.train())?.abs();
     let share = |value: Scaled<T>| {
         let by_weight = value.abs() * value.abs() * grid.points() / squared_norm;
-        1.0 / (DRAWS as f64 * (1.0 + if squared_norm.is_zero() { 0.0 } else { by_weight.value() }))
+        1.0 / (draws as f64 * (1.0 + if squared_norm.is_zero() { 0.0 } else { by_weight.value() }))
     };
     Ok(Sample {
         shares: result.train().scaled_values(&points)?.into_iter().map(share).collect(),

@@ -124,6 +124,7 @@ impl<T: Scalar> Cross<'_, T> {
         let mut batches = 0;
         loop {
             options.check()?;
+            options.reserve("the check's points", batch.bytes() * (batches + 1) as f64)?;
             batch.sample(&mut rng, &mut tally)?;
             batches += 1;
             let estimate = Estimate {

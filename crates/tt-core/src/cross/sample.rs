@@ -146,6 +146,15 @@ impl<'a, T: Scalar> Batch<'a, T> {
         Self { cross, trains, size, point_work: work(&train), shares, strata_draws }
     }
 
+    /// About the memory that the points of one batch take: as digits, and as indices.
+    pub fn bytes(&self) -> f64 {
+        /// Uniform points, those by weight, those around landmarks and those at edges, for each uniform one.
+        const KINDS: usize = 6;
+        let grid = &self.cross.grid;
+        let points = KINDS * self.size + self.strata_draws;
+        (points * (grid.sites().len() + grid.axes().len()) * size_of::<u64>()) as f64
+    }
+
     /// The error that rough cells could hide from the points of so many batches.
     pub fn unseen(&self, batches: usize, tally: &Tally) -> f64 {
         let Some(shares) = self.shares.as_ref().filter(|shares| shares.rough_share > 0.0) else { return 0.0 };

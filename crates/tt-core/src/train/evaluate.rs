@@ -87,6 +87,15 @@ impl<'a, T: Scalar> Tail<'a, T> {
     }
 }
 
+/// The number by which a core multiplies, if every slice is that number times the identity.
+fn as_multiple_of_identity<T: Scalar>(core: &Core<T>) -> Option<T> {
+    let factor = core.data[0];
+    let is_expected = |(i, &entry): (usize, &T)| {
+        entry == if i / (core.dim * core.right) == i % core.right { factor } else { T::ZERO }
+    };
+    (core.left == core.right && core.data.iter().enumerate().all(is_expected)).then_some(factor)
+}
+
 /// Multiplies row `i` by the slice `digit(i)` of the core, with one matrix product a digit.
 pub(crate) fn follow<T: Scalar>(
     rows: &Matrix<T>,
@@ -128,12 +137,21 @@ impl<T: Scalar> Train<T> {
         points
             .iter()
             .try_for_each(|point| check_point(self.cores.iter().map(|core| core.dim), point.as_ref()))?;
+        // Most cores of a coordinate or of a term in few axes only scale what passes through them.
+        let mut scale = Scaled::new(T::ONE, self.exponent);
+        let mut active = Vec::new();
+        for (site, core) in self.cores.iter().enumerate() {
+            match as_multiple_of_identity(core) {
+                Some(factor) => scale = scale * factor.into(),
+                None => active.push((site, core)),
+            }
+        }
         let batch = |points: &[_]| {
-            let mut rows = Matrix::new(points.len(), 1, vec![T::ONE; points.len()]);
-            let mut exponents = vec![self.exponent; points.len()];
-            for (site, core) in self.cores.iter().enumerate() {
+            let mut rows = Matrix::new(points.len(), 1, vec![scale.mantissa(); points.len()]);
+            let mut exponents = vec![scale.exponent(); points.len()];
+            for (step, &(site, core)) in active.iter().enumerate() {
                 rows = follow(&rows, core, |i| AsRef::<[usize]>::as_ref(&points[i])[site]);
-                if site % 8 == 7 {
+                if step % 8 == 7 {
                     (0..points.len())
                         .for_each(|i| exponents[i] = exponents[i].saturating_add(normalise(rows.row_mut(i))));
                 }
@@ -209,6 +227,6 @@ impl<T: Scalar> Train<T> {
     /// The frames of all prefixes and of all suffixes at the middle bond, both in dense order.
     pub(crate) fn halves(&self) -> (Frames<T>, Frames<T>) {
         let (front, back) = self.cores.split_at(self.middle());
-        (Frames::all(front.iter()), Frames::of_suffixes(back))
+        rayon::join(|| Frames::all(front.iter()), || Frames::of_suffixes(back))
     }
 }
