@@ -11,7 +11,7 @@ use super::plan::{Facts, Form};
 use super::routes::Split;
 use super::scout::Scout;
 use super::{Method, cells, noise};
-use crate::expression::{Node, NodeId, Pointwise, Program, Switch};
+use crate::expression::{Node, NodeId, Operator, Pointwise, Program, Switch};
 use crate::{Interval, Shape};
 
 /// Up to this many points every check visits them all, so no cells are needed.
@@ -161,6 +161,22 @@ impl<T: Scalar> Job<'_, T> {
         self.setting.as_cross(&self.setting.program.outputs, &self.sources, options, body)
     }
 
+    fn is_long_product(&self) -> bool {
+        /// From this many sites on, each sampled point costs as much as the whole exact product.
+        const LONG: usize = 1024;
+        /// The highest rank at which the default multiplier forms the exact product.
+        const EXACT_RANK: usize = 64;
+        let Setting { program, bound, .. } = *self.setting;
+        let root = &program.nodes[program.outputs[0]];
+        let is_input = |&arg: &NodeId| matches!(program.nodes[arg], Node::Input(_));
+        let is_product = match (root.operator(), root.args()) {
+            (Operator::Mul, args) => args.iter().all(is_input),
+            (Operator::Pow, [base, power]) => is_input(base) && program.nodes[*power].constant() == Some(2.0),
+            _ => false,
+        };
+        is_product && bound.grid.sites().len() >= LONG && bound.rank().pow(2) <= EXACT_RANK
+    }
+
     /// What the planner needs to know.
     pub fn facts(&self, options: &Options) -> Result<Facts> {
         let Setting { program, bound, method, primitives, .. } = *self.setting;
@@ -187,6 +203,7 @@ impl<T: Scalar> Job<'_, T> {
             formula_axes: is_real_formula.then_some(bound.sources.len()),
             has_terms: is_real_formula && form != Form::Linear && Split::of(program).is_some(),
             widest_ridge: if is_real_formula { widest_ridge(program, program.outputs[0]) } else { 0 },
+            is_long_product: !T::COMPLEX && self.is_long_product(),
             is_comparison: self.setting.sole_comparison().is_some(),
             points: bound.grid.points().value(),
             may_visit: options.enumeration(),

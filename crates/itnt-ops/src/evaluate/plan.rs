@@ -39,6 +39,8 @@ pub(super) struct Facts {
     pub has_terms: bool,
     /// The most coordinates in a sum that is a function's argument.
     pub widest_ridge: usize,
+    /// Whether it is one product of two long inputs, whose exact form has a low rank.
+    pub is_long_product: bool,
     /// Whether it is one comparison or sign.
     pub is_comparison: bool,
     pub points: f64,
@@ -70,6 +72,10 @@ pub(super) fn plan(facts: &Facts) -> Vec<Step> {
     }
     if is_auto && facts.has_own_multiplier && matches!(facts.form, Form::Linear | Form::Polynomial) {
         return only(RouteKind::Iteration, "a polynomial is taken with the chosen multiplier");
+    }
+
+    if is_auto && facts.is_long_product {
+        return only(RouteKind::Algebra, "its exact product costs less than a few samples");
     }
 
     let is_small = facts.cross_would_visit
@@ -129,6 +135,7 @@ mod tests {
         formula_axes: None,
         has_terms: false,
         widest_ridge: 0,
+        is_long_product: false,
         is_comparison: false,
         points: 1e12,
         may_visit: true,
@@ -140,7 +147,8 @@ mod tests {
 
     #[test]
     fn each_kind_of_job_has_its_routes() {
-        let cases: [(Facts, &[RouteKind]); 15] = [
+        let cases: [(Facts, &[RouteKind]); 16] = [
+            (Facts { is_long_product: true, form: Form::Polynomial, ..FIELD }, &[Algebra]),
             (FIELD, &[Cross, Iteration]),
             (Facts { points: 1e7, ..FIELD }, &[Cross, Visit, Iteration]),
             (Facts { points: 1e5, cross_would_visit: true, ..FIELD }, &[Visit]),

@@ -130,6 +130,13 @@ impl Program {
         Ok(total)
     }
 
+    /// The program of `root` with the node `argument` as its one input. All else below `root` must be constant.
+    pub fn function_of(&self, root: NodeId, argument: NodeId) -> Result<Self> {
+        let mut cut = self.clone();
+        cut.nodes[argument] = Node::Input(0);
+        cut.extract(root, |_| 0)
+    }
+
     /// The program whose one output is `root`, with each input moved to the slot that `slot` gives.
     pub fn extract(&self, root: NodeId, slot: impl Fn(usize) -> usize) -> Result<Self> {
         let mut part = Self::default();

@@ -1,4 +1,4 @@
-//! Sums and multiples of the inputs, by exact algebra and one rounding.
+//! Sums and multiples of the inputs, or one product of them, by exact algebra and one rounding.
 
 use tt_core::{Certainty, Options, Result, Scalar};
 

@@ -8,13 +8,16 @@ mod split;
 
 use split::Piece;
 pub(in crate::evaluate) use split::Split;
-use tt_core::{Engine, Options, Primitive, Result, Scalar, Scaled, Train};
+use tt_core::{Cross, Engine, ErrorKind, Options, Primitive, Result, Scalar, Scaled, Train};
 
 use super::{Attempt, Care, Evidence, Job, Route};
 use crate::evaluate::job::Setting;
+use crate::expression::{NodeId, Pointwise};
 
 /// All inner steps together may spend this part of the tolerance.
 const STEP_SHARE: f64 = 0.05;
+/// A function that is sampled from a wide sum may spend this part.
+const SAMPLED_SHARE: f64 = 0.4;
 /// No step is asked for less error than this, which is its roundoff.
 const ROUNDOFF: f64 = 1e-14;
 /// The final rounding may spend this part of the tolerance.
@@ -110,6 +113,26 @@ impl Builder<'_> {
             }
             Piece::Sum { constant, terms } => self.sum(*constant, terms),
             Piece::Product { log_scale, factors } => self.product(*log_scale, factors),
+            Piece::Composed { root, argument, inner } => self.composed(*root, *argument, inner),
+        }
+    }
+
+    fn composed(&mut self, root: NodeId, argument: NodeId, inner: &Piece) -> Result<Option<Train>> {
+        let Some(inner) = self.build(inner)? else { return Ok(None) };
+        let inner = inner.round(&self.accuracy().with_tol(ROUNDOFF))?.value;
+        let function = self.setting.program.function_of(root, argument)?;
+        let pointwise = Pointwise::new(&function, Vec::new());
+        let kernel = |inputs: &[&[f64]], out: &mut [f64]| {
+            out.copy_from_slice(&pointwise.trial(&function.outputs, inputs)?[function.outputs[0]]);
+            Ok(())
+        };
+        // Samples carry the roundoff of the whole train, so they cannot be fitted as tightly as a part can.
+        let tol = self.tol.max(SAMPLED_SHARE * self.options.target_tol());
+        let accuracy = self.options.clone().with_tol(tol).with_max_rank(self.rank);
+        match Cross::new(&[&inner], &kernel)?.on_grid(&self.setting.bound.grid)?.run(&accuracy) {
+            // Another route meets the same point, and can name the function at fault.
+            Err(error) if error.kind() == ErrorKind::Domain => Ok(None),
+            other => other.map(|outcome| self.counted(outcome.value, outcome.report.error)),
         }
     }
 

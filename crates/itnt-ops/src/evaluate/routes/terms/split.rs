@@ -9,6 +9,9 @@ use crate::expression::{Node, NodeId, Operator, Program, Sum};
 
 /// A part in up to this many axes is cheap and safe to compute on its own.
 const FEW_AXES: usize = 3;
+/// From this many axes on, a smooth function of a sum of terms is sampled from the train of that sum. With fewer, a
+/// cross on the coordinates is quick enough, and is led by the whole formula's landmarks.
+const MANY_AXES: usize = 8;
 /// The most parts. Each costs a pass over the whole train.
 const MAX_PARTS: usize = 4096;
 /// The highest power that is multiplied out.
@@ -46,6 +49,12 @@ pub(super) enum Piece {
     Product {
         log_scale: f64,
         factors: Vec<Piece>,
+    },
+    /// The node `root` as a function of the node `argument` alone, which is `inner`.
+    Composed {
+        root: NodeId,
+        argument: NodeId,
+        inner: Box<Piece>,
     },
 }
 
@@ -103,6 +112,29 @@ impl Splitter<'_> {
     }
 
     fn piece(&mut self, node: NodeId, nesting: usize) -> Option<Piece> {
+        let parts = self.parts;
+        self.taken_apart(node, nesting).or_else(|| {
+            self.parts = parts;
+            self.composed(node, nesting)
+        })
+    }
+
+    /// A chain of smooth functions of one argument, such as `exp(-sqrt(s))`.
+    fn composed(&mut self, root: NodeId, nesting: usize) -> Option<Piece> {
+        let mut argument = root;
+        loop {
+            let args = self.program.nodes[argument].args().iter();
+            let mut varying = args.filter(|&&arg| self.program.nodes[arg].constant().is_none());
+            let (Some(&only), None) = (varying.next(), varying.next()) else { break };
+            argument = only;
+        }
+        if argument == root || self.supports[root].len() < MANY_AXES || self.program.is_rough(&[root]) {
+            return None;
+        }
+        Some(Piece::Composed { root, argument, inner: Box::new(self.piece(argument, nesting + 1)?) })
+    }
+
+    fn taken_apart(&mut self, node: NodeId, nesting: usize) -> Option<Piece> {
         let call = &self.program.nodes[node];
         if let Some(constant) = call.constant() {
             return Some(Piece::Sum { constant, terms: Vec::new() });
