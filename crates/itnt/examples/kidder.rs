@@ -3,10 +3,12 @@
 //!
 //!     cargo run --release --example kidder
 //!
-//! The paper iterates on the difference equation, which moves information one point a step. Integrating twice
-//! gives a map that contracts at the same rate on any grid:
+//! The paper's step on the difference equation moves information one point, so it needs 100,000 steps on each of its
+//! grids. Integrating twice gives a map that contracts at the same rate on any grid:
 //!
 //!     w = 1 - I(x) / I(inf),   I(x) = integral of exp(-A),   A(x) = integral of 2 x / sqrt(1 - kappa w).
+//!
+//! The same idea with running sums solves the paper's own difference equation, on its 2^16 points.
 
 use std::time::Instant;
 
@@ -58,6 +60,47 @@ fn difference_step(algebra: &Algebra, w: &Train, kappa: f64) -> Result<(Train, f
     Ok((image, (field.value(&[1])? - 1.0) / h))
 }
 
+/// One step that solves the paper's difference equation exactly for the present drag. That equation says that each
+/// difference `w[i+1] - w[i]` is the one before times `(1 - q) / (1 + q)`, with `q = h drag / 2`.
+fn summed_step(algebra: &Algebra, w: &Train, kappa: f64) -> Result<(Train, f64)> {
+    let grid = algebra.grid();
+    let h = grid.axes()[0].step();
+    let evaluate = |text: &str, train: Train| {
+        let inputs = Inputs::new().field("f", Field::new(train, grid.clone())?);
+        Evaluator::new(accuracy()).evaluate(text, &inputs)?.value.into_real()
+    };
+    let exponent = evaluate(&format!("cumsum(2*atanh({h}*f/2), 0)"), drag(algebra, w, kappa)?)?;
+    let differences = evaluate("exp(-f)", exponent.train().clone())?;
+    let total = differences.sum()?.value();
+    let fall = evaluate("cumsum(f, 0) - f", differences.train().clone())?;
+    Ok((algebra.affine(fall.train(), -1.0 / total, 1.0)?, -1.0 / (total * h)))
+}
+
+/// Solves the difference equation on the paper's grid, and holds the result to the paper's own step.
+fn solve_by_sums(kappa: f64) -> Result<Solved> {
+    const PAPER_END: f64 = 16.0;
+    const PAPER_BITS: u32 = 16;
+    const RESIDUAL: f64 = 1e-11;
+    let engine = Engine::default();
+    let inputs = Inputs::new().axis(Axis::interval("x", 0.0, PAPER_END, PAPER_BITS)?);
+    let start = Evaluator::new(accuracy()).evaluate("exp(-x)", &inputs)?.value.into_real()?;
+    let algebra = Algebra::new(&engine, start.grid(), accuracy());
+    let mut slope = f64::NAN;
+    let outcome =
+        Picard::new(Stopping::at(RESIDUAL)).solve(&engine, start.train().clone(), &accuracy(), |w| {
+            let image;
+            (image, slope) = summed_step(&algebra, w, kappa)?;
+            Ok(image)
+        })?;
+    let w = outcome.value;
+    let residual = (difference_step(&algebra, &w, kappa)?.0.distance(&w)? / w.norm()).value();
+    itnt::tt::ensure!(
+        outcome.report.converged && residual <= RESIDUAL,
+        "the paper's step leaves {residual:.1e}"
+    );
+    Ok(Solved { slope, steps: outcome.report.iterations, rank: w.rank() })
+}
+
 type Step = fn(&Algebra, &Train, f64) -> Result<(Train, f64)>;
 
 /// Solves on 16 points, and then on grids twice as fine up to `2^bits` points.
@@ -83,11 +126,16 @@ fn main() -> Result<()> {
     let integral = [0.25, 0.5, 0.75].map(|kappa| ("integral", integral_step as Step, kappa, 22, 1e-11));
     let paper = ("the paper's", difference_step as Step, 0.5, 7, 1e-8);
     for (name, step, kappa, bits, tol) in integral.into_iter().chain([paper]) {
-        let start = Instant::now();
-        let Solved { slope, steps, rank } = solve(step, kappa, bits, tol)?;
-        let seconds = start.elapsed().as_secs_f64();
-        println!("{name:<12} {kappa:<6} 2^{bits:<5} {slope:<16.12} {steps:>5} {rank:>5} {seconds:>8.1}");
+        show(name, kappa, bits, || solve(step, kappa, bits, tol))?;
     }
+    show("differences", 0.5, 16, || solve_by_sums(0.5))
+}
+
+fn show(name: &str, kappa: f64, bits: u32, work: impl FnOnce() -> Result<Solved>) -> Result<()> {
+    let start = Instant::now();
+    let Solved { slope, steps, rank } = work()?;
+    let seconds = start.elapsed().as_secs_f64();
+    println!("{name:<12} {kappa:<6} 2^{bits:<5} {slope:<16.12} {steps:>5} {rank:>5} {seconds:>8.1}");
     Ok(())
 }
 
@@ -119,6 +167,11 @@ mod tests {
         for kappa in [0.25, 0.5, 0.75] {
             assert!((solve(integral_step, kappa, 22, 1e-11).unwrap().slope - shooting(kappa)).abs() < 1e-9);
         }
+    }
+
+    #[test]
+    fn the_difference_equation_reaches_the_papers_accuracy_on_its_grid() {
+        assert!((solve_by_sums(0.5).unwrap().slope - shooting(0.5)).abs() < 6e-7);
     }
 
     #[test]
