@@ -2,16 +2,16 @@
 
 use std::path::Path;
 
-use itnt::io::Chart;
-use itnt::ops::{Histogram, Query, Statistics};
-use itnt::prelude::*;
-use itnt::tt::{Certainty, Scaled};
+use crate::io::Chart;
+use crate::ops::{Histogram, Query, Statistics};
+use crate::prelude::*;
+use crate::tt::{Certainty, Scaled};
 use serde_json::{Value, json};
 
-use crate::args::Stats;
-use crate::fields::{evaluator, inputs};
-use crate::reply::{Reply, SHORT, literal, number, real};
-use crate::session::Session;
+use crate::cli::args::Stats;
+use crate::cli::fields::{evaluator, inputs};
+use crate::cli::reply::{Reply, SHORT, literal, number, real};
+use crate::cli::session::Session;
 
 /// The bins of a plot, unless `--bins` says.
 const PLOT_BINS: usize = 50;
@@ -61,7 +61,7 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
     if report.error_kind() != Certainty::Exact {
         lines.push(format!("error  {:.1e} ({}, {})", report.error, report.error_kind(), report.method));
     }
-    let reply = Reply::answer(json, lines.join("\n")).warned(crate::advice::warnings(&report));
+    let reply = Reply::answer(json, lines.join("\n")).warned(crate::cli::advice::warnings(&report));
     Ok(Reply { status: if report.converged { 0 } else { SHORT }, ..reply })
 }
 

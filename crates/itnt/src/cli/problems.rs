@@ -4,15 +4,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use itnt::checkpoint::{self, bits};
-use itnt::io::{self, Kind};
-use itnt::opt::Solution;
-use itnt::prelude::*;
+use crate::checkpoint::{self, bits};
+use crate::io::{self, Kind};
+use crate::opt::Solution;
+use crate::prelude::*;
 use serde_json::json;
 
-use crate::args::{self, Format, ProblemFile, Solve};
-use crate::reply::{Reply, SHORT, abridged};
-use crate::session::Session;
+use crate::cli::args::{self, Format, ProblemFile, Solve};
+use crate::cli::reply::{Reply, SHORT, abridged};
+use crate::cli::session::Session;
 
 fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<String>)> {
     let (encoded, warnings) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
@@ -30,7 +30,8 @@ pub fn encode(session: &Session, file: &ProblemFile, output: &Path) -> Result<Re
         Outcome::measured("exact", landscape, 0.0, options)
     };
     let field = Field::bare(outcome.value)?.with_error(outcome.report.error);
-    Ok(crate::fields::written(session, Outcome::new(field.into(), outcome.report), output)?.warned(warnings))
+    Ok(crate::cli::fields::written(session, Outcome::new(field.into(), outcome.report), output)?
+        .warned(warnings))
 }
 
 pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
@@ -121,9 +122,9 @@ fn evaluation_format(solution: &Solution) -> Result<Reply> {
 pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply> {
     let (problem, warnings) = read(session, file)?;
     let route = if session.method == args::Method::Iterative {
-        itnt::opt::thermal_by_train
+        crate::opt::thermal_by_train
     } else {
-        itnt::opt::thermal
+        crate::opt::thermal
     };
     let sums = route(&problem, beta, &session.engine, &session.options)?;
     let converged = sums.converged && session.options.tol().is_none_or(|tol| sums.error <= tol);

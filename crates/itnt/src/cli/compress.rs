@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use itnt::io::{self, Array, Compression, Encoded, Kind};
-use itnt::prelude::*;
+use crate::io::{self, Array, Compression, Encoded, Kind};
+use crate::prelude::*;
 use serde_json::json;
 
-use crate::args::{Compress, StoredLayout};
-use crate::fields::{is_bare, reported};
-use crate::reply::{Reply, size};
-use crate::session::Session;
+use crate::cli::args::{Compress, StoredLayout};
+use crate::cli::fields::{is_bare, reported};
+use crate::cli::reply::{Reply, size};
+use crate::cli::session::Session;
 
 /// The content of the files, stacked if they are several, and the warnings of their readers.
 fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<String>)> {

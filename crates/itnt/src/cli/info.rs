@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use itnt::io::{self, Input, Variable};
-use itnt::prelude::*;
-use itnt::tt::{Params, Scalar, with_field};
+use crate::io::{self, Input, Variable};
+use crate::prelude::*;
+use crate::tt::{Params, Scalar, with_field};
 use serde_json::json;
 
-use crate::reply::{Reply, abridged, number, real, text};
-use crate::session::Session;
+use crate::cli::reply::{Reply, abridged, number, real, text};
+use crate::cli::session::Session;
 
 pub fn run(session: &Session, path: &Path, encoder: Option<&str>) -> Result<Reply> {
     let (name, params) = Params::parse(encoder.unwrap_or_default())?;

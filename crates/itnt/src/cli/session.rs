@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use crate::io::{Encoded, Input, Kind};
+use crate::tt::{Engine, Observer, Options, Params, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use itnt::io::{Encoded, Input, Kind};
-use itnt::tt::{Engine, Observer, Options, Params, Result};
 use tracing_subscriber::filter::LevelFilter;
 
-use crate::args::{Common, Method};
-use crate::reply::complain;
+use crate::cli::args::{Common, Method};
+use crate::cli::reply::complain;
 
 /// The exit status after Ctrl-C, as shells give it.
 pub const INTERRUPTED: u8 = 130;
@@ -76,11 +76,11 @@ impl Session {
             });
         });
         // One bad library in a folder should not stop every command. One that was named should.
-        itnt::plugin::load_search_path()
+        crate::plugin::load_search_path()
             .into_iter()
             .filter_map(Result::err)
             .for_each(|error| complain("warning", &error.to_string()));
-        common.plugin.iter().try_for_each(|path| itnt::plugin::load(path).map(drop))?;
+        common.plugin.iter().try_for_each(|path| crate::plugin::load(path).map(drop))?;
 
         let shown = std::io::stderr().is_terminal() && !common.quiet && common.verbose == 0;
         let style = ProgressStyle::with_template("{msg:>16} {bar:40} {elapsed}")
@@ -113,7 +113,7 @@ impl Session {
         let given = flags.iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
         let input = Input::open(path, &self.options)?
             .with_params(given.fold(params, |params, (key, value)| params.with(key, value)));
-        Ok((itnt::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.warnings()))
+        Ok((crate::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.warnings()))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What `--slice` picks out of a field.
 
-use itnt::prelude::*;
-use itnt::tt::{Span, ensure, with_field};
+use crate::prelude::*;
+use crate::tt::{Span, ensure, with_field};
 
 /// A field with its fixed axes taken out, and the spans of the others.
 pub struct Selection {

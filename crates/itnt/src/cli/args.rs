@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::io::Fill;
+use crate::ops::Expression;
+use crate::tt::{Axis, Number};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
-use itnt::io::Fill;
-use itnt::ops::Expression;
-use itnt::tt::{Axis, Number};
 
 #[derive(Parser)]
 #[command(

@@ -3,15 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use itnt::io;
-use itnt::prelude::*;
-use itnt::tt::{Report, with_field};
+use crate::io;
+use crate::prelude::*;
+use crate::tt::{Report, with_field};
 use serde_json::json;
 
-use crate::args::{self, Eval, Formula, Sliced, Top};
-use crate::reply::{Reply, SHORT, number, real};
-use crate::session::Session;
-use crate::slices::Selection;
+use crate::cli::args::{self, Eval, Formula, Sliced, Top};
+use crate::cli::reply::{Reply, SHORT, number, real};
+use crate::cli::session::Session;
+use crate::cli::slices::Selection;
 
 impl From<args::Layout> for Layout {
     fn from(layout: args::Layout) -> Self {
@@ -77,8 +77,9 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
         report.error_kind(),
         report.method
     );
-    let reply =
-        Reply::receipt(json, text).warned(crate::advice::warnings(&report)).warned(losses(field, output));
+    let reply = Reply::receipt(json, text)
+        .warned(crate::cli::advice::warnings(&report))
+        .warned(losses(field, output));
     Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }
 
@@ -138,15 +139,15 @@ pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
     let field = load_real(&args.train)?;
     let found = match (session.method, highest) {
         (args::Method::Iterative, _) => {
-            itnt::opt::extrema_by_squaring(&field, highest, args.top, &session.engine, &session.options)
+            crate::opt::extrema_by_squaring(&field, highest, args.top, &session.engine, &session.options)
         }
-        (_, true) => itnt::opt::maxima(&field, args.top, &session.options),
-        (_, false) => itnt::opt::minima(&field, args.top, &session.options),
+        (_, true) => crate::opt::maxima(&field, args.top, &session.options),
+        (_, false) => crate::opt::minima(&field, args.top, &session.options),
     }?;
     let coordinates = |index: &[u64]| {
         field.grid().axes().iter().zip(index).map(|(axis, &i)| axis.coordinate(i as f64)).collect::<Vec<_>>()
     };
-    let entry = |point: &itnt::opt::Extremum| json!({ "value": number(point.value), "index": point.index, "coordinates": coordinates(&point.index) });
+    let entry = |point: &crate::opt::Extremum| json!({ "value": number(point.value), "index": point.index, "coordinates": coordinates(&point.index) });
     let mut json = entry(&found.candidates[0]);
     (json["candidates"], json["certified"]) =
         (found.candidates.iter().map(entry).collect(), found.certified.into());
@@ -165,8 +166,8 @@ pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
 pub fn roots(session: &Session, path: &Path) -> Result<Reply> {
     let field = load_real(path)?;
     let found = match session.method {
-        args::Method::Iterative => itnt::opt::roots_by_deflation(&field, &session.engine, &session.options),
-        _ => itnt::opt::roots(&field, &session.options),
+        args::Method::Iterative => crate::opt::roots_by_deflation(&field, &session.engine, &session.options),
+        _ => crate::opt::roots(&field, &session.options),
     }?;
     let lines: Vec<String> = found.coordinates.iter().map(f64::to_string).collect();
     Ok(Reply::answer(
@@ -177,7 +178,7 @@ pub fn roots(session: &Session, path: &Path) -> Result<Reply> {
 }
 
 pub fn demo(session: &Session, folder: &Path) -> Result<Reply> {
-    let demo = itnt::demo::run(folder, &session.options)?;
+    let demo = crate::demo::run(folder, &session.options)?;
     let mut lines = vec![format!(
         "{:<11} {:<48} {:>14} {:>9} {:>8}",
         "step", "result", "error vs dense", "reported", "seconds"
@@ -191,7 +192,7 @@ pub fn demo(session: &Session, folder: &Path) -> Result<Reply> {
     }
     let files: Vec<String> = demo.files.iter().map(|file| file.display().to_string()).collect();
     lines.push(format!("wrote {}", files.join(", ")));
-    let step = |step: &itnt::demo::Step| json!({ "name": step.name, "result": step.result, "error": step.error, "reported": step.reported, "seconds": step.seconds });
+    let step = |step: &crate::demo::Step| json!({ "name": step.name, "result": step.result, "error": step.error, "reported": step.reported, "seconds": step.seconds });
     Ok(Reply::receipt(
         json!({ "steps": demo.steps.iter().map(step).collect::<Vec<_>>(), "files": files }),
         lines.join("\n"),

@@ -1,6 +1,6 @@
 //! The library's remedies and doubts, in the words of the command line.
 
-use itnt::tt::{Doubt, Error, Remedy, Report};
+use crate::tt::{Doubt, Error, Remedy, Report};
 
 /// The settings that `compress` has flags of their own for.
 const FLAGS: [&str; 5] = ["shape", "dtype", "order", "offset", "variable"];

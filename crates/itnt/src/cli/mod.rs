@@ -1,7 +1,5 @@
 //! The `itnt` command. It parses, calls the library and prints.
 
-#![forbid(unsafe_code)]
-
 mod advice;
 mod args;
 mod compress;
@@ -14,16 +12,17 @@ mod session;
 mod slices;
 mod stats;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
+use crate::tt::{Error, ErrorKind, Result};
 use args::{Cli, Command, Plugin};
 use clap::{CommandFactory, Parser};
-use itnt::tt::{Error, ErrorKind, Result};
 use reply::{Reply, complain};
 use session::Session;
 
-fn main() -> ExitCode {
-    let cli = Cli::parse();
+/// Runs the command with these words, of which the first is its name, and returns its exit status.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(words);
     // An expression nests as deep as its limit allows, and the default stack of a worker is small.
     let pool =
         rayon::ThreadPoolBuilder::new().num_threads(cli.common.threads.unwrap_or(0)).stack_size(16 << 20);
@@ -32,10 +31,10 @@ fn main() -> ExitCode {
         .unwrap_or_else(|error| Err(Error::new(ErrorKind::Limit, format!("cannot start threads: {error}"))))
         .and_then(|reply| reply.print(&cli.common))
     {
-        Ok(status) => ExitCode::from(status),
+        Ok(status) => status,
         Err(error) => {
             complain("error", &advice::with_advice(&error));
-            ExitCode::from(if error.kind() == ErrorKind::Cancelled { session::INTERRUPTED } else { 1 })
+            if error.kind() == ErrorKind::Cancelled { session::INTERRUPTED } else { 1 }
         }
     }
 }
@@ -62,7 +61,7 @@ fn run(cli: &Cli) -> Result<Reply> {
         Command::Plugin(Plugin::Check { library, only }) => {
             operators::check(library, only.as_deref(), cli.common.seed)
         }
-        Command::Plugin(Plugin::Header) => Ok(Reply::document("header", itnt::plugin::HEADER)),
+        Command::Plugin(Plugin::Header) => Ok(Reply::document("header", crate::plugin::HEADER)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Cli::command(), "itnt", &mut script);

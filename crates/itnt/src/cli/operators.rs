@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use itnt::plugin::laws::{Finding, Findings, Laws, Verdict};
-use itnt::plugin::{Language, Plugin, Project, Template};
-use itnt::tt::{Registry, Result, ensure};
+use crate::plugin::laws::{Finding, Findings, Laws, Verdict};
+use crate::plugin::{Language, Plugin, Project, Template};
+use crate::tt::{Registry, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::args::{PluginKind, PluginLanguage};
-use crate::reply::{Reply, complain};
+use crate::cli::args::{PluginKind, PluginLanguage};
+use crate::cli::reply::{Reply, complain};
 
 fn section<O: ?Sized>(reply: &mut Reply, title: &str, registry: &Registry<O>, summary: fn(&O) -> &str) {
     let entries = registry.list();
@@ -21,10 +21,10 @@ fn section<O: ?Sized>(reply: &mut Reply, title: &str, registry: &Registry<O>, su
 
 pub fn list() -> Reply {
     let mut reply = Reply::default();
-    section(&mut reply, "transforms", itnt::ops::transforms(), |operator| operator.summary());
-    section(&mut reply, "multipliers", itnt::tt::multipliers(), |operator| operator.summary());
-    section(&mut reply, "encoders", itnt::io::encoders(), |operator| operator.summary());
-    section(&mut reply, "strategies", itnt::opt::strategies(), |operator| operator.summary());
+    section(&mut reply, "transforms", crate::ops::transforms(), |operator| operator.summary());
+    section(&mut reply, "multipliers", crate::tt::multipliers(), |operator| operator.summary());
+    section(&mut reply, "encoders", crate::io::encoders(), |operator| operator.summary());
+    section(&mut reply, "strategies", crate::opt::strategies(), |operator| operator.summary());
     reply
 }
 

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use itnt::tt::{Error, Result, Scalar, Scaled};
+use crate::tt::{Error, Result, Scalar, Scaled};
 use serde_json::{Value, json};
 
-use crate::args::Common;
+use crate::cli::args::Common;
 
 /// The exit status of a result that was written, but is short of its tolerance or did not converge.
 pub const SHORT: u8 = 3;
