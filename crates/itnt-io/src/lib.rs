@@ -48,9 +48,10 @@ pub use atomic::write_atomically;
 pub use compression::{Compression, Packed};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
-pub use export::{check_train_path, export, export_part, load, load_from, save};
+pub use export::{check_train_path, export, export_part, load, load_from, save, to_bytes};
 pub use input::Input;
 pub use plot::{Chart, plot};
+pub use store::with_recorded_error;
 #[doc(hidden)]
 pub use tt_core as __core;
 pub use variable::Variable;

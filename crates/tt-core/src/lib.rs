@@ -46,7 +46,7 @@ mod strata;
 mod subdivision;
 mod train;
 
-pub use compress::{Deviation, Source};
+pub use compress::{Assembly, Deviation, Shard, Source};
 pub use cross::{Cross, Kernel, Scout, Witness};
 pub use doubt::Doubt;
 pub use error::{Error, ErrorKind, Remedy, Result};

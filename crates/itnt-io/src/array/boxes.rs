@@ -74,7 +74,14 @@ impl Array {
     }
 
     /// The values of one box, in C order.
-    pub(crate) fn read_box<T: Scalar>(&self, spans: &[Span]) -> Result<Vec<T>> {
+    pub fn read_box<T: Scalar>(&self, spans: &[Span]) -> Result<Vec<T>> {
+        let fits = |(span, axis): (&Span, &Axis)| {
+            span.step == 1 && span.count > 0 && span.start.saturating_add(span.count) <= axis.points()
+        };
+        ensure!(
+            spans.len() == self.axes.len() && spans.iter().zip(&self.axes).all(fits),
+            "the box is not in the array"
+        );
         let own = self.load_box(spans)?;
         let strides = Source::<T>::strides(&own);
         let last = spans.len() - 1;

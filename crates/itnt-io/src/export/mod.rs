@@ -56,6 +56,11 @@ pub fn save(field: &AnyField, path: impl AsRef<Path>) -> Result<()> {
     )
 }
 
+/// The content of the `.tt` file that [`save`] would write. [`load_from`] reads it.
+pub fn to_bytes(field: &AnyField) -> Result<Vec<u8>> {
+    with_field!(field, field => store::exact(field))
+}
+
 /// Writes a field by the path's extension: `.npy`, `.nc`, `.vti` or `.csv` in full, `.npz` or `.tt` as a train.
 /// Values are streamed, so memory does not grow with their number. A missing one is NaN.
 pub fn export(field: &AnyField, path: impl AsRef<Path>, options: &Options) -> Result<()> {

@@ -61,6 +61,14 @@ pub(crate) fn latest<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Resul
     Ok(framed(LATEST, &version2::write(field, coded)?))
 }
 
+/// The file of a [`Packed`](crate::Packed) with another recorded error, such as one that was measured against data
+/// that lies elsewhere. Its cores stay as they are.
+pub fn with_recorded_error(file: &[u8], error: f64) -> Result<Vec<u8>> {
+    let payload = file.get(HEADER..file.len().saturating_sub(size_of::<u32>())).unwrap_or_default();
+    ensure!(framed(LATEST, payload) == file, "it is not a whole train of format {LATEST}");
+    Ok(framed(LATEST, &version2::with_error(payload, error)?))
+}
+
 pub(crate) fn read(bytes: &[u8]) -> Result<AnyField> {
     ensure!(
         bytes.iter().zip(MAGIC).all(|(a, b)| a == b),

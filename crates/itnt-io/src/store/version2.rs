@@ -160,6 +160,12 @@ pub(super) fn write<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Result
     bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
 }
 
+pub(super) fn with_error(bytes: &[u8], error: f64) -> Result<Vec<u8>> {
+    let payload = Payload { error: Some(error), ..decode(bytes)? };
+    check_figures(payload.exponent, payload.error)?;
+    bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
+}
+
 fn packed(plain: &[u8]) -> Result<Vec<u8>> {
     let mut settings = lzma_rust2::XzOptions::with_preset(XZ_LEVEL);
     // A dictionary far larger than the data would only take time to set up.

@@ -1,10 +1,12 @@
 //! TT-SVD: from an array to a train, starting at the least significant site.
 
+mod assembly;
 pub(crate) mod blocks;
 mod held;
 mod peak;
 mod stream;
 
+pub use assembly::{Assembly, Shard};
 pub(crate) use held::{Aim, in_memory};
 use peak::Peak;
 

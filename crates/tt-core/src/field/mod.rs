@@ -5,6 +5,7 @@ mod convert;
 pub(crate) mod holes;
 mod part;
 mod select;
+mod turn;
 
 use crate::limits::MAX_DENSE;
 use crate::{C64, Grid, Labels, Result, Scalar, Scaled, Train, ensure};

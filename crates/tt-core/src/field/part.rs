@@ -136,7 +136,7 @@ impl<T: Scalar> Field<T> {
     }
 
     /// Another train and grid with this field's error and labels.
-    fn like(&self, train: Train<T>, grid: Grid) -> Result<Self> {
+    pub(super) fn like(&self, train: Train<T>, grid: Grid) -> Result<Self> {
         Ok(Self::new(train, grid)?.with_error(self.error).with_labels(self.labels.clone()))
     }
 }

@@ -115,6 +115,15 @@ impl Axis {
         Self { len, coordinates: if is_stale { Coordinates::Index } else { self.coordinates }, ..self }
     }
 
+    /// The axis of the same points in the opposite order.
+    pub fn reversed(&self) -> Result<Self> {
+        let coordinates = match self.listed() {
+            Some(all) => Self::at(&all.iter().rev().copied().collect::<Vec<_>>())?.coordinates,
+            None => Coordinates::Even { origin: self.coordinate((self.len - 1) as f64), step: -self.step() },
+        };
+        Ok(Self { coordinates, ..self.clone() })
+    }
+
     /// The axis of some of the points, which keep their coordinates.
     pub fn part(&self, span: Span) -> Result<Self> {
         let last =
