@@ -46,7 +46,7 @@ pub use compute::Compute;
 #[doc(hidden)]
 pub use diagram::SignDiagram;
 pub use driver::{Ending, Iterated, Stopping, iterate};
-pub use evaluate::{Evaluator, Inputs, Method, from_fn};
+pub use evaluate::{Dense, Evaluator, Inputs, Method, from_fn};
 pub use expression::{Expression, MAX_DEPTH, MAX_LENGTH};
 pub use interval::Interval;
 pub use newton::Newton;

@@ -15,6 +15,8 @@ pub struct Inputs {
     fields: Vec<(String, AnyField)>,
     axes: Vec<Axis>,
     layout: Layout,
+    /// Whether axes pair by their names alone, and never by their places.
+    is_by_name: bool,
 }
 
 /// One train that an expression reads.
@@ -57,6 +59,12 @@ impl Inputs {
     #[must_use]
     pub fn with_layout(self, layout: Layout) -> Self {
         Self { layout, ..self }
+    }
+
+    /// Pairs axes by their names alone. Otherwise fields of one shape with no name in common are paired by place.
+    #[must_use]
+    pub fn paired_by_name(self) -> Self {
+        Self { is_by_name: true, ..self }
     }
 
     /// The missing points of a field that the expression does not use are of no account.
@@ -124,7 +132,11 @@ impl Inputs {
         };
         let is_turned =
             self.fields.iter().any(|(_, field)| field.grid().axes().iter().enumerate().any(is_misplaced));
-        Ok((!is_turned).then_some(grid))
+        let has_other_names = |(_, field): &(String, AnyField)| {
+            !field.grid().axes().iter().map(Axis::name).eq(grid.axes().iter().map(Axis::name))
+        };
+        let is_unpaired = self.is_by_name && self.fields.iter().any(has_other_names);
+        Ok((!is_turned && !is_unpaired).then_some(grid))
     }
 
     /// The grid of the axes if there are any, and that of each field.
@@ -136,6 +148,9 @@ impl Inputs {
 
     /// The axes of the first input that has most.
     pub(super) fn reference_axes(&self) -> &[Axis] {
+        if self.is_by_name {
+            return &[];
+        }
         let all =
             [&self.axes[..]].into_iter().chain(self.fields.iter().map(|(_, field)| field.grid().axes()));
         all.min_by_key(|axes| std::cmp::Reverse(axes.len())).unwrap_or_default()

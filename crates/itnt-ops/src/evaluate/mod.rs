@@ -12,6 +12,7 @@ mod cells;
 mod check;
 mod closure;
 mod course;
+mod dense;
 mod inherited;
 mod inputs;
 mod job;
@@ -28,6 +29,7 @@ mod verdict;
 use std::sync::Arc;
 
 pub use closure::from_fn;
+pub use dense::Dense;
 use inputs::Bound;
 pub use inputs::Inputs;
 use job::Job;
@@ -100,10 +102,15 @@ impl Evaluator {
 
     /// [`Evaluator::evaluate`] for an expression that Rust has built.
     pub fn compute(&self, expr: &Expr) -> Result<Outcome<AnyField>> {
+        self.compute_with(expr, &Inputs::new())
+    }
+
+    /// [`Evaluator::compute`] with further inputs, a layout, or a rule for pairing axes.
+    pub fn compute_with(&self, expr: &Expr, inputs: &Inputs) -> Result<Outcome<AnyField>> {
         self.options.check()?;
         let mut leaves = Leaves::default();
         let expression = Expression::of_expr(expr, &mut leaves)?;
-        self.in_stages(&expression, &Inputs::new().with_leaves(&leaves))
+        self.in_stages(&expression, &inputs.with_leaves(&leaves))
     }
 
     pub(crate) fn options(&self) -> &Options {

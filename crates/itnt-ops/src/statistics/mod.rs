@@ -174,6 +174,16 @@ impl Evaluator {
         self.summarise(&expr.clone().into(), &Inputs::new(), query)
     }
 
+    /// [`Evaluator::statistics_of`] with further inputs, a layout, or a rule for pairing axes.
+    pub fn statistics_with(
+        &self,
+        expr: &Expr,
+        inputs: &Inputs,
+        query: &Query,
+    ) -> Result<Outcome<Statistics>> {
+        self.summarise(&expr.clone().into(), inputs, query)
+    }
+
     fn summarise(&self, formula: &Formula, inputs: &Inputs, query: &Query) -> Result<Outcome<Statistics>> {
         let options = self.options();
         options.check()?;
