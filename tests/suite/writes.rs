@@ -20,7 +20,10 @@ fn a_signal_during_a_write_leaves_the_old_file() {
             kill -{signal} $!; wait $!"
         ));
         assert_eq!((run.status, shop.read("out.csv")), (status, b"precious".to_vec()), "{run:?}");
-        assert!(signal == "KILL" || shop.names() == ["big.tt", "out.csv"]);
+        if signal == "KILL" {
+            shop.json("eval x --axis x=0:1:3 -o big.tt");
+        }
+        assert!(shop.names() == ["big.tt", "out.csv"]);
     }
 }
 

@@ -3,12 +3,19 @@
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::time::Duration;
 
+use tempfile::NamedTempFile;
 use tt_core::{Error, ErrorKind, Result};
+
+const PREFIX: &str = ".itnt-";
+const SUFFIX: &str = ".tmp";
+/// Locks may not reach across the machines of a cluster, so another machine's file must also have lain this long.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 /// Lets `write` fill a temporary file beside `path`, and renames it over `path` once it is safely on disk.
 ///
-/// A link is followed. A device or a pipe cannot be replaced, so it is written directly.
+/// What a killed writer left in the folder is removed. A link is followed. A device or a pipe cannot be replaced, so it is written directly.
 pub fn write_atomically(
     path: impl AsRef<Path>,
     write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>,
@@ -33,9 +40,8 @@ fn replace(path: &Path, write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>)
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     tt_core::ensure!(folder.is_dir(), "the folder {} does not exist", folder.display());
-    // Opening it here gives the file the permissions of any new file.
-    let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-    let temporary = tempfile::Builder::new().prefix(".itnt-").suffix(".tmp").make_in(folder, create)?;
+    remove_leftovers(folder);
+    let temporary = locked_temporary(folder)?;
     fill(temporary.as_file())?;
     if let Some(metadata) = existing {
         temporary.as_file().set_permissions(metadata.permissions())?;
@@ -43,4 +49,63 @@ fn replace(path: &Path, write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>)
     temporary.as_file().sync_all()?;
     temporary.persist(&target).map_err(|failure| failure.error)?;
     Ok(())
+}
+
+/// The start of the names of this machine's temporary files.
+fn own_prefix() -> String {
+    let host = fs::read("/proc/sys/kernel/hostname").unwrap_or_default();
+    format!("{PREFIX}{:08x}-", crc32fast::hash(&host))
+}
+
+/// A new file that is locked for as long as its writer lives.
+fn locked_temporary(folder: &Path) -> Result<NamedTempFile> {
+    // Opening it here gives the file the permissions of any new file.
+    let create = |path: &Path| File::options().write(true).create_new(true).open(path);
+    loop {
+        let temporary =
+            tempfile::Builder::new().prefix(&own_prefix()).suffix(SUFFIX).make_in(folder, create)?;
+        // Another writer may have taken it for a leftover just before it was locked. Where there are no locks, no
+        // writer removes anything.
+        if temporary.as_file().lock().is_err() || temporary.path().exists() {
+            return Ok(temporary);
+        }
+    }
+}
+
+/// Removes the temporary files that no writer holds. It is a courtesy, so a failure is passed over.
+fn remove_leftovers(folder: &Path) {
+    let own = own_prefix();
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if !name.starts_with(PREFIX) || !name.ends_with(SUFFIX) {
+            continue;
+        }
+        let Some(metadata) = entry.metadata().ok().filter(fs::Metadata::is_file) else { continue };
+        let is_old = metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED));
+        if (name.starts_with(&own) || is_old)
+            && let Ok(file) = File::options().write(true).open(entry.path())
+            && file.try_lock().is_ok()
+        {
+            _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_write_removes_what_no_living_writer_holds() {
+        let folder = tempfile::tempdir().unwrap();
+        let living = locked_temporary(folder.path()).unwrap();
+        let names = [own_prefix() + "killed", ".itnt-elsewhere".into(), ".itnt-old".into()];
+        let [killed, elsewhere, old] = names.map(|name| folder.path().join(name + SUFFIX));
+        for path in [&killed, &elsewhere, &old] {
+            let age = if *path == old { 2 * ABANDONED } else { Duration::ZERO };
+            File::create(path).unwrap().set_modified(std::time::SystemTime::now() - age).unwrap();
+        }
+        write_atomically(folder.path().join("out"), |_| Ok(())).unwrap();
+        assert_eq!([living.path(), &killed, &elsewhere, &old].map(Path::exists), [true, false, true, false]);
+    }
 }
