@@ -11,6 +11,7 @@ mod known_faults;
 mod laws;
 mod limits;
 mod linear;
+mod long_jobs;
 mod manual;
 mod misread_files;
 mod plugin_kit;

@@ -202,7 +202,14 @@ impl<'a> Search<'a> {
         if evaluation.broken > 0 {
             return Ok(None);
         }
-        self.solution.insert(Candidate::new(assignment, evaluation.objective), self.solver.top);
+        let candidate = Candidate::new(assignment, evaluation.objective);
+        let is_better = |best: &Candidate| self.solution.compare(candidate.objective, best.objective).is_lt();
+        if let Some(hear) =
+            self.solver.listener.as_ref().filter(|_| self.solution.candidates.first().is_none_or(is_better))
+        {
+            hear(&candidate);
+        }
+        self.solution.insert(candidate, self.solver.top);
         self.solution.tighten(None);
         Ok(Some(evaluation.objective))
     }

@@ -8,6 +8,7 @@ use tt_core::{Engine, ErrorKind, Number, Options, Params, Primitive, Problem, Re
 use crate::{Candidate, Search, Solution, Strategy, strategies};
 
 type Saver = dyn Fn(&Solution) -> Result<()> + Send + Sync;
+type Listener = dyn Fn(&Candidate) + Send + Sync;
 
 /// Finds the best assignment of a problem. It is anytime: when it is cancelled it returns its best so far.
 #[derive(Clone)]
@@ -26,6 +27,7 @@ pub struct Solver {
     target: Option<f64>,
     resume: Option<Solution>,
     saver: Option<Arc<Saver>>,
+    pub(crate) listener: Option<Arc<Listener>>,
 }
 
 impl Solver {
@@ -45,6 +47,7 @@ impl Solver {
             target: None,
             resume: None,
             saver: None,
+            listener: None,
         }
     }
 
@@ -114,6 +117,12 @@ impl Solver {
         Self { saver: Some(Arc::new(save)), ..self }
     }
 
+    /// Calls `hear` with each new best candidate, as soon as it is found. The search then starts with a quick one.
+    #[must_use]
+    pub fn with_improvements(self, hear: impl Fn(&Candidate) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(hear)), ..self }
+    }
+
     /// Goes on from a checkpoint. Its candidates are evaluated afresh, and its proofs are not trusted.
     #[must_use]
     pub fn resuming(self, checkpoint: impl Into<Option<Solution>>) -> Self {
@@ -178,6 +187,10 @@ impl Solver {
         let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
         let mut search = Search::new(problem, self, options, self.start(problem)?);
         search.prove(search.model.limits.0);
+        if let Some(hear) = &self.listener {
+            search.solution.candidates.first().into_iter().for_each(&**hear);
+            search.read_by_fixation()?;
+        }
 
         let unless_cancelled = |result: Result<()>| {
             result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })

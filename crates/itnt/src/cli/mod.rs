@@ -9,6 +9,7 @@ mod operators;
 mod problems;
 mod reply;
 mod session;
+mod signals;
 mod slices;
 mod stats;
 
@@ -34,7 +35,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(status) => status,
         Err(error) => {
             complain("error", &advice::with_advice(&error));
-            if error.kind() == ErrorKind::Cancelled { session::INTERRUPTED } else { 1 }
+            if error.kind() == ErrorKind::Cancelled { signals::INTERRUPTED } else { 1 }
         }
     }
 }

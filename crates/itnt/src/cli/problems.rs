@@ -1,18 +1,20 @@
 //! The commands on combinatorial problems.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use crate::checkpoint::{self, bits};
 use crate::io::{self, Kind};
-use crate::opt::Solution;
+use crate::opt::{Candidate, Solution};
 use crate::prelude::*;
 use serde_json::json;
 
 use crate::cli::args::{self, Format, ProblemFile, Solve};
 use crate::cli::reply::{Reply, SHORT, abridged};
 use crate::cli::session::Session;
+use crate::cli::signals;
 
 fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<String>)> {
     let (encoded, warnings) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
@@ -52,19 +54,92 @@ pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
             .resuming(path.exists().then(|| checkpoint::load(&path)).transpose()?)
             .with_checkpoint(move |state| checkpoint::save(state, &path));
     }
+    let ready = Arc::new(Ready::default());
+    if args.format == Format::Mse && !session.is_json {
+        let [kept, printed] = [ready.clone(), ready.clone()];
+        solver = solver.with_improvements(move |best| kept.keep(best));
+        signals::at_once(move || printed.print());
+    }
     let solution = solver.solve(&problem)?;
-    Ok(if args.format == Format::Mse { evaluation_format(&solution) } else { describe(&solution) }?
-        .warned(warnings))
+    let mut reply =
+        if args.format == Format::Mse { evaluation_format(&solution) } else { describe(&solution) }?;
+    if ready.close() {
+        reply = Reply { text: String::new(), status: SATISFIABLE, ..reply };
+    }
+    let was_stopped = signals::has_come() && !solution.certified;
+    reply.json["interrupted"] = was_stopped.into();
+    if was_stopped && signals::was_hang_up() && args.format != Format::Mse {
+        reply.status = signals::HUNG_UP;
+    }
+    let note =
+        was_stopped.then(|| "a signal stopped the search before its end; this is its best so far".into());
+    Ok(reply.warned(warnings).warned(note))
 }
 
-pub fn merge(paths: &[PathBuf]) -> Result<Reply> {
-    let mut merged = checkpoint::load(&paths[0])?;
-    for path in &paths[1..] {
-        merged.merge(&checkpoint::load(path)?).map_err(|error| {
-            error.within(format!("cannot merge {} and {}", paths[0].display(), path.display()))
-        })?;
+/// The status that the MaxSAT Evaluation gives an answer with no proof.
+const SATISFIABLE: u8 = 10;
+
+/// The best answer so far. The MaxSAT Evaluation kills a solver right after its SIGTERM, so the answer is printed
+/// without waiting for the search.
+#[derive(Default)]
+struct Ready(Mutex<Answer>);
+
+#[derive(Default)]
+enum Answer {
+    #[default]
+    None,
+    Kept(Candidate),
+    Printed,
+    /// The search has ended, and prints its own.
+    Closed,
+}
+
+impl Ready {
+    fn lock(&self) -> MutexGuard<'_, Answer> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
-    describe(&merged)
+
+    fn keep(&self, best: &Candidate) {
+        let mut answer = self.lock();
+        if matches!(*answer, Answer::None | Answer::Kept(_)) {
+            *answer = Answer::Kept(best.clone());
+        }
+    }
+
+    fn print(&self) {
+        let mut answer = self.lock();
+        if let Answer::Kept(best) = &*answer {
+            _ = writeln!(std::io::stdout(), "{}", evaluation_lines(best, "SATISFIABLE"));
+            *answer = Answer::Printed;
+        }
+    }
+
+    /// Whether an answer has been printed.
+    fn close(&self) -> bool {
+        matches!(std::mem::replace(&mut *self.lock(), Answer::Closed), Answer::Printed)
+    }
+}
+
+/// A file that cannot be read is left out with a warning, as a killed task leaves one.
+pub fn merge(paths: &[PathBuf]) -> Result<Reply> {
+    let mut merged: Option<(&Path, Solution)> = None;
+    let mut failures = Vec::new();
+    for path in paths {
+        match (checkpoint::load(path), &mut merged) {
+            (Err(error), _) => failures.push(error),
+            (Ok(run), None) => merged = Some((path, run)),
+            (Ok(run), Some((first, all))) => all.merge(&run).map_err(|error| {
+                error.within(format!("cannot merge {} and {}", first.display(), path.display()))
+            })?,
+        }
+    }
+    let Some((_, merged)) = merged else {
+        return Err(failures
+            .into_iter()
+            .next()
+            .unwrap_or_else(|| Error::invalid("there is no run to merge")));
+    };
+    Ok(describe(&merged)?.warned(failures.iter().map(|error| format!("{error}; it is left out"))))
 }
 
 fn describe(solution: &Solution) -> Result<Reply> {
@@ -105,17 +180,20 @@ fn describe(solution: &Solution) -> Result<Reply> {
     Ok(Reply { status, ..Reply::answer(json, lines.join("\n")).warned(solution.warnings.clone()) })
 }
 
+fn evaluation_lines(best: &Candidate, verdict: &str) -> String {
+    format!("o {}\ns {verdict}\nv {}", best.objective, bits(&best.assignment))
+}
+
 fn evaluation_format(solution: &Solution) -> Result<Reply> {
     let (verdict, status) = match (solution.candidates.is_empty(), solution.certified, solution.unsatisfiable)
     {
         (true, _, true) => ("UNSATISFIABLE", 20),
         (true, _, false) => ("UNKNOWN", 0),
         (false, true, _) => ("OPTIMUM FOUND", 30),
-        (false, false, _) => ("SATISFIABLE", 10),
+        (false, false, _) => ("SATISFIABLE", SATISFIABLE),
     };
-    let text = solution.candidates.first().map_or(format!("s {verdict}"), |best| {
-        format!("o {}\ns {verdict}\nv {}", best.objective, bits(&best.assignment))
-    });
+    let text =
+        solution.candidates.first().map_or(format!("s {verdict}"), |best| evaluation_lines(best, verdict));
     Ok(Reply { text, status, ..describe(solution)? })
 }
 

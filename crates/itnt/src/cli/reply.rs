@@ -41,7 +41,7 @@ impl Reply {
     pub fn print(mut self, common: &Common) -> Result<u8> {
         self.warnings.iter().for_each(|warning| complain("warning", warning));
         self.json["warnings"] = json!(self.warnings);
-        let written = match (common.json, common.quiet && self.is_receipt) {
+        let written = match (common.json, common.quiet && self.is_receipt || self.text.is_empty()) {
             (true, _) => writeln!(std::io::stdout(), "{}", self.json),
             (false, true) => Ok(()),
             (false, false) => writeln!(std::io::stdout(), "{}", self.text),

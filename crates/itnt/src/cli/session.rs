@@ -3,7 +3,6 @@
 use std::io::IsTerminal;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::io::{Encoded, Input, Kind};
@@ -13,11 +12,6 @@ use tracing_subscriber::filter::LevelFilter;
 
 use crate::cli::args::{Common, Method};
 use crate::cli::reply::complain;
-
-/// The exit status after Ctrl-C, as shells give it.
-pub const INTERRUPTED: u8 = 130;
-
-static STOP: AtomicBool = AtomicBool::new(false);
 
 struct Terminal(ProgressBar);
 
@@ -34,7 +28,7 @@ impl Observer for Terminal {
     }
 
     fn cancelled(&self) -> bool {
-        STOP.load(Ordering::Relaxed)
+        super::signals::has_come()
     }
 }
 
@@ -44,6 +38,7 @@ pub struct Session {
     /// Whether the user chose a multiplier other than the default.
     pub own_multiplier: bool,
     pub method: Method,
+    pub is_json: bool,
     bar: ProgressBar,
 }
 
@@ -61,20 +56,7 @@ impl Session {
                 .with_writer(std::io::stderr)
                 .init();
         }
-        // The work sees the flag and cleans up. If it is stuck, as on a read, or the signal comes again, the process ends.
-        _ = ctrlc::set_handler(move || {
-            let grace = if STOP.swap(true, Ordering::Relaxed) {
-                0
-            } else if anytime {
-                30
-            } else {
-                3
-            };
-            std::thread::spawn(move || {
-                std::thread::sleep(Duration::from_secs(grace) + Duration::from_millis(500));
-                std::process::exit(INTERRUPTED.into());
-            });
-        });
+        super::signals::watch(anytime);
         // One bad library in a folder should not stop every command. One that was named should.
         crate::plugin::load_search_path()
             .into_iter()
@@ -97,6 +79,7 @@ impl Session {
             engine: Engine::with_multiplier(multiplier)?,
             own_multiplier: common.multiply.as_deref().is_some_and(|name| name != "auto"),
             method: common.method,
+            is_json: common.json,
             bar,
         })
     }
