@@ -1,0 +1,282 @@
+//! The tasks of compressing an array whose chunks lie on several workers.
+
+use itnt::io::{Array, Compression, Encoded};
+use itnt::prelude::*;
+use itnt::tt::{self, Boxes, Labels, Missing, Scalar, Shard, Source, Span, with_field};
+use pyo3::prelude::*;
+
+use crate::arrays::Data;
+use crate::axis::{self, Axis};
+use crate::errors::OrRaise;
+use crate::job::Settings;
+use crate::stored::Stored;
+
+/// The points of a chunk that are converted at a time.
+const BLOCK: u64 = 1 << 21;
+/// A marker matches values this near to it, as it may have been typed with the digits of an `f32`.
+const MARKER_DIGITS: f64 = 1e-6;
+
+/// The squared norm, the sum of the real parts, the largest magnitude, and the ends of the runs of missing points.
+type Survey = (f64, f64, f64, Vec<u64>);
+/// A shard's train on the grid, and its share of the points.
+type Sent = (Stored, f64);
+
+/// One chunk, and where it lies.
+struct Chunk {
+    array: Array,
+    corner: Vec<u64>,
+    marker: Option<f64>,
+}
+
+impl Chunk {
+    fn new(data: &Data, corner: Vec<u64>, marker: Option<f64>) -> PyResult<Self> {
+        Ok(Self { array: data.array()?, corner, marker })
+    }
+
+    /// A box of the chunk as a box of the whole array.
+    fn placed(&self, spans: &[Span]) -> Vec<Span> {
+        let span =
+            |(span, start): (&Span, &u64)| Span::new(start + span.start..start + span.start + span.count, 1);
+        spans.iter().zip(&self.corner).map(span).collect()
+    }
+
+    fn spans(&self) -> Vec<Span> {
+        self.array.shape().into_iter().map(|len| Span::new(0..len, 1)).collect()
+    }
+
+    /// Hands `visit` one box of the whole array after another, with NaN at its missing points.
+    fn for_blocks<T: Scalar>(
+        &self,
+        options: &Options,
+        mut visit: impl FnMut(&[Span], &[T]) -> Result<()>,
+    ) -> Result<()> {
+        for spans in Boxes::in_order(&self.array.shape(), BLOCK).iter() {
+            options.check()?;
+            let mut values = self.array.read_box::<T>(&spans)?;
+            if let Some(marker) = self.marker {
+                let is_marked =
+                    |value: &&mut T| (**value - T::from(marker)).modulus() <= MARKER_DIGITS * marker.abs();
+                values.iter_mut().filter(is_marked).for_each(|value| *value = T::from(f64::NAN));
+            }
+            visit(&self.placed(&spans), &values)?;
+        }
+        Ok(())
+    }
+
+    fn survey<T: Scalar>(&self, shape: &[u64], options: &Options) -> Result<Survey> {
+        let (mut squares, mut sum, mut largest, mut edges) = Survey::default();
+        self.for_blocks::<T>(options, |spans, values| {
+            let len = spans[spans.len() - 1].count as usize;
+            for (row, values) in values.chunks_exact(len).enumerate() {
+                for (column, value) in values.iter().enumerate() {
+                    let square = value.abs2();
+                    if square.is_nan() {
+                        add_missing(&mut edges, flat_index(spans, shape, (row * len + column) as u64));
+                        continue;
+                    }
+                    squares += square;
+                    sum += value.re();
+                    largest = if square > largest { square } else { largest };
+                }
+            }
+            Ok(())
+        })?;
+        Ok((squares, sum, largest.sqrt(), edges))
+    }
+
+    fn shard<T: Scalar>(
+        &self,
+        assembly: &tt::Assembly,
+        filler: Option<f64>,
+        options: &Options,
+    ) -> Result<Shard<T>> {
+        let spans = self.placed(&self.spans());
+        let Some(filler) = filler else { return assembly.shard(&spans, &self.array) };
+        let mut values: Vec<T> = Vec::new();
+        self.for_blocks(options, |_, block| {
+            values.extend_from_slice(block);
+            Ok(())
+        })?;
+        let shape: Vec<usize> = spans.iter().map(|span| span.count as usize).collect();
+        tt::fill_holes(&mut values, &shape, T::from(filler));
+        assembly.shard(&spans, &Filled { values, shape })
+    }
+
+    /// The squared distance from a field, and the largest difference.
+    fn deviation<T: Scalar>(&self, field: &Field<T>, options: &Options) -> Result<(f64, f64)> {
+        let mut squares = 0.0;
+        let mut largest = 0.0f64;
+        self.for_blocks::<T>(options, |spans, values| {
+            for (&got, &want) in field.block(spans)?.iter().zip(values).filter(|(_, want)| want.finite()) {
+                let square = (got - want).abs2();
+                squares += square;
+                largest = if square > largest { square } else { largest };
+            }
+            Ok(())
+        })?;
+        Ok((squares, largest.sqrt()))
+    }
+}
+
+/// The flat index in the whole array of a box's point.
+fn flat_index(spans: &[Span], shape: &[u64], mut place: u64) -> u64 {
+    let mut index = 0;
+    let mut stride = 1;
+    for (span, len) in spans.iter().zip(shape).rev() {
+        index += (span.start + place % span.count) * stride;
+        place /= span.count;
+        stride *= len;
+    }
+    index
+}
+
+fn add_missing(edges: &mut Vec<u64>, index: u64) {
+    match edges.last_mut() {
+        Some(end) if *end == index => *end += 1,
+        _ => edges.extend([index, index + 1]),
+    }
+}
+
+/// A chunk with its holes filled, in C order.
+struct Filled<T> {
+    values: Vec<T>,
+    shape: Vec<usize>,
+}
+
+impl<T: Scalar> Source<T> for Filled<T> {
+    fn strides(&self) -> Vec<usize> {
+        (1..=self.shape.len()).map(|axis| self.shape[axis..].iter().product()).collect()
+    }
+
+    fn gather(&self, base: usize, offsets: &[usize], out: &mut [T]) {
+        out.iter_mut().zip(offsets).for_each(|(out, offset)| *out = self.values[base + offset]);
+    }
+}
+
+fn sent<T: Scalar>(shard: Shard<T>) -> Result<Sent>
+where
+    AnyField: From<Field<T>>,
+{
+    Ok((Field::bare(shard.train)?.into(), shard.share))
+}
+
+/// The grid of a chunked array, and what marks its missing values.
+#[pyclass(frozen, module = "itnt._native")]
+pub struct Assembly {
+    grid: Grid,
+    layout: String,
+    is_complex: bool,
+    marker: Option<f64>,
+}
+
+#[pymethods]
+impl Assembly {
+    /// The layout `reversed` has whole axes, the last one first.
+    #[new]
+    fn new(axes: Vec<Axis>, layout: String, is_complex: bool, marker: Option<f64>) -> PyResult<Self> {
+        let is_reversed = layout == "reversed";
+        let axes = axis::unwrapped(axes);
+        let mut grid =
+            Grid::from_axes(axes.clone(), if is_reversed { Layout::Whole } else { axis::layout(&layout)? })
+                .or_raise()?;
+        if is_reversed && grid.sites().len() <= axes.len() {
+            let sites: Vec<(usize, usize)> =
+                grid.sites().iter().rev().map(|site| (site.axis, site.dim)).collect();
+            grid = Grid::from_sites(axes, &sites).or_raise()?;
+        }
+        Ok(Self { grid, layout, is_complex, marker })
+    }
+
+    fn __getnewargs__(&self) -> (Vec<Axis>, String, bool, Option<f64>) {
+        (axis::wrapped(self.grid.axes()), self.layout.clone(), self.is_complex, self.marker)
+    }
+
+    #[classattr]
+    const FAN: usize = tt::Assembly::FAN;
+
+    /// The digits of a point. Chunks that are neighbours in their order merge at a low rank.
+    fn digits(&self, index: Vec<u64>) -> Vec<usize> {
+        self.grid.digits(&index)
+    }
+
+    fn survey(&self, py: Python<'_>, data: &Data, corner: Vec<u64>, settings: &Settings) -> PyResult<Survey> {
+        let chunk = Chunk::new(data, corner, self.marker)?;
+        let shape = self.grid.shape();
+        let survey = if self.is_complex { Chunk::survey::<C64> } else { Chunk::survey::<f64> };
+        settings.run(py, move |options| survey(&chunk, &shape, &options))
+    }
+
+    /// A chunk with missing points needs a `filler`, which serves if all of them are.
+    fn shard(
+        &self,
+        py: Python<'_>,
+        data: &Data,
+        corner: Vec<u64>,
+        allowed: f64,
+        filler: Option<f64>,
+        settings: &Settings,
+    ) -> PyResult<Sent> {
+        let chunk = Chunk::new(data, corner, self.marker)?;
+        let grid = self.grid.clone();
+        let is_complex = self.is_complex;
+        settings.run(py, move |options| {
+            let assembly = tt::Assembly::new(grid, allowed, options.clone());
+            match is_complex {
+                true => sent(chunk.shard::<C64>(&assembly, filler, &options)?),
+                false => sent(chunk.shard::<f64>(&assembly, filler, &options)?),
+            }
+        })
+    }
+
+    fn merge(&self, py: Python<'_>, shards: Vec<Sent>, allowed: f64, settings: &Settings) -> PyResult<Sent> {
+        let grid = self.grid.clone();
+        settings.run(py, move |options| {
+            let assembly = tt::Assembly::new(grid, allowed, options);
+            let mut real = Vec::new();
+            let mut complex = Vec::new();
+            for (stored, share) in shards {
+                match &*stored.field {
+                    AnyField::Real(field) => real.push(Shard::new(field.train().clone(), share)),
+                    AnyField::Complex(field) => complex.push(Shard::new(field.train().clone(), share)),
+                }
+            }
+            if complex.is_empty() { sent(assembly.merge(&real)?) } else { sent(assembly.merge(&complex)?) }
+        })
+    }
+
+    /// The file of the merged shards. `edges` are those of all chunks.
+    fn pack(
+        &self,
+        py: Python<'_>,
+        whole: Stored,
+        mut edges: Vec<u64>,
+        labels: Labels,
+        full_precision: bool,
+        settings: &Settings,
+    ) -> PyResult<Stored> {
+        let grid = self.grid.clone();
+        settings.run(py, move |options| {
+            edges.sort_unstable();
+            // Where a run ends in one chunk and goes on in the next, the edge comes twice.
+            let edges: Vec<u64> = edges.chunk_by(u64::eq).filter(|same| same.len() == 1).map(|same| same[0]).collect();
+            let missing = (!edges.is_empty()).then(|| Missing::new(&grid.shape(), edges)).transpose()?;
+            let grid = grid.with_missing(missing)?;
+            let field = with_field!(&*whole.field, field => AnyField::from(Field::new(field.train().clone(), grid)?.with_labels(labels)));
+            let packed = Compression::new(options).with_full_precision(full_precision).run(Encoded::Field(field))?.value;
+            Ok(Stored::of_packed(&packed))
+        })
+    }
+
+    fn deviation(
+        &self,
+        py: Python<'_>,
+        data: &Data,
+        corner: Vec<u64>,
+        stored: Stored,
+        settings: &Settings,
+    ) -> PyResult<(f64, f64)> {
+        let chunk = Chunk::new(data, corner, self.marker)?;
+        settings
+            .run(py, move |options| with_field!(&*stored.field, field => chunk.deviation(field, &options)))
+    }
+}

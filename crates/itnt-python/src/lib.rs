@@ -1,0 +1,38 @@
+//! The module `itnt._native`. It converts arguments, calls the library off the interpreter's thread, and converts
+//! results. `python/itnt/_native.pyi` lists what it offers.
+
+#![cfg(feature = "python")]
+
+mod arrays;
+mod axis;
+mod chunks;
+mod compute;
+mod errors;
+mod job;
+mod operators;
+mod problems;
+mod stored;
+
+use pyo3::prelude::*;
+
+/// Runs the command, and returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>, words: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| itnt::cli::main(words))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_class::<job::Settings>()?;
+    module.add_class::<axis::Axis>()?;
+    module.add_class::<stored::Stored>()?;
+    module.add_class::<arrays::Data>()?;
+    module.add_class::<compute::Expr>()?;
+    module.add_class::<chunks::Assembly>()?;
+    module.add_class::<problems::Problem>()?;
+    compute::register(module)?;
+    operators::register(module)?;
+    problems::register(module)
+}

@@ -1,0 +1,285 @@
+//! A field that is held as a train.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use itnt::io::{self, Input};
+use itnt::prelude::*;
+use itnt::tt::{Core, Labels, Missing, Scalar, Scaled, ensure, with_field};
+use pyo3::prelude::*;
+use pyo3::types::{PyByteArray, PyBytes};
+
+use crate::arrays::{bytes_of, numbers};
+use crate::axis::{self, Axis, Range, span};
+use crate::errors::OrRaise;
+use crate::job::Settings;
+
+#[pyclass(frozen, from_py_object, module = "itnt._native")]
+#[derive(Clone)]
+pub struct Stored {
+    pub field: Arc<AnyField>,
+    /// The `.tt` file that it came from, which is often far smaller than its cores.
+    pub file: Option<Arc<[u8]>>,
+}
+
+impl<F: Into<AnyField>> From<F> for Stored {
+    fn from(field: F) -> Self {
+        Self { field: Arc::new(field.into()), file: None }
+    }
+}
+
+/// The left rank, the size of the site, the right rank, and the entries as native doubles.
+type CoreBytes<B> = (usize, usize, usize, B);
+/// The index and the value of each point, and whether no better one exists.
+type Extrema = (Vec<(Vec<u64>, f64)>, bool);
+
+/// A `.tt` file does not start as a zip archive does.
+const ZIP: &[u8] = b"PK";
+
+fn cores_of<'py, T: Scalar>(
+    py: Python<'py>,
+    train: &Train<T>,
+) -> PyResult<Vec<CoreBytes<Bound<'py, PyByteArray>>>> {
+    // The exponent is spread over all cores, so that none overflows.
+    let sites = train.sites() as i64;
+    let core = |(site, core): (i64, &Core<T>)| {
+        let power = train.exponent().div_euclid(sites) + i64::from(site < train.exponent().rem_euclid(sites));
+        let entries: Vec<T> = core.data().iter().map(|&entry| Scaled::new(entry, power).value()).collect();
+        Ok((core.left(), core.dim(), core.right(), bytes_of(py, &entries)?))
+    };
+    (0..).zip(train.cores()).map(core).collect()
+}
+
+fn train_of<T: Scalar>(cores: &[CoreBytes<Vec<u8>>]) -> Result<Train<T>> {
+    let core = |(site, (left, dim, right, bytes)): (usize, &CoreBytes<Vec<u8>>)| {
+        Core::new(*left, *dim, *right, numbers(bytes)).map_err(|error| error.within(format!("core {site}")))
+    };
+    Train::new(cores.iter().enumerate().map(core).collect::<Result<_>>()?)
+}
+
+impl Stored {
+    pub fn of_packed(packed: &io::Packed) -> Self {
+        Self { field: Arc::new(packed.field().clone()), file: Some(packed.bytes().into()) }
+    }
+
+    fn changed(
+        &self,
+        py: Python<'_>,
+        change: impl FnOnce(&AnyField) -> Result<AnyField> + Send,
+    ) -> PyResult<Self> {
+        py.detach(|| change(&self.field)).map(Self::from).or_raise()
+    }
+
+    fn of_input(input: &Input) -> Result<Self> {
+        let field = Arc::new(io::load_from(input)?);
+        Ok(Self { field, file: (!input.head().starts_with(ZIP)).then(|| input.bytes().into()) })
+    }
+
+    fn real(&self) -> PyResult<Field> {
+        (*self.field).clone().into_real().or_raise()
+    }
+}
+
+#[pymethods]
+impl Stored {
+    #[new]
+    fn new(py: Python<'_>, file: &[u8]) -> PyResult<Self> {
+        py.detach(|| Self::of_input(&Input::from_bytes("the field's bytes", file.to_vec()))).or_raise()
+    }
+
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyBytes>,)> {
+        Ok((match &self.file {
+            Some(file) => PyBytes::new(py, file),
+            None => PyBytes::new(py, &py.detach(|| io::to_bytes(&self.field)).or_raise()?),
+        },))
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<Self> {
+        settings.run(py, move |options| Self::of_input(&Input::open(path, &options)?))
+    }
+
+    #[staticmethod]
+    fn of_cores(cores: Vec<CoreBytes<Vec<u8>>>, is_complex: bool) -> PyResult<Self> {
+        match is_complex {
+            true => train_of::<C64>(&cores).and_then(Field::bare).map(Self::from),
+            false => train_of::<f64>(&cores).and_then(Field::bare).map(Self::from),
+        }
+        .or_raise()
+    }
+
+    /// The coordinate along one axis.
+    #[staticmethod]
+    fn of_axis(axis: Axis) -> PyResult<Self> {
+        let grid = Grid::from_axes(vec![axis.0], Layout::Interleaved).or_raise()?;
+        grid.coordinate(0)
+            .and_then(|train| Field::new(train, grid))
+            .map(|field| field.with_error(0.0).into())
+            .or_raise()
+    }
+
+    /// One point, which is missing.
+    #[staticmethod]
+    fn missing_point() -> PyResult<Self> {
+        let make = || {
+            let grid = Grid::new(&[2], Layout::Whole)?.with_missing(Some(Missing::new(&[2], vec![0, 1])?))?;
+            Field::new(Train::<f64>::constant(&grid.dims(), 1.0)?, grid)?
+                .with_error(0.0)
+                .part(&[span((0, 1, 1))])
+        };
+        make().map(Self::from).or_raise()
+    }
+
+    #[getter]
+    fn axes(&self) -> Vec<Axis> {
+        axis::wrapped(self.field.grid().axes())
+    }
+
+    #[getter]
+    fn ranks(&self) -> Vec<usize> {
+        with_field!(&*self.field, field => field.train().ranks())
+    }
+
+    #[getter]
+    fn error(&self) -> Option<f64> {
+        with_field!(&*self.field, field => field.error())
+    }
+
+    #[getter]
+    fn labels(&self) -> Labels {
+        with_field!(&*self.field, field => field.labels().clone())
+    }
+
+    #[getter]
+    fn is_complex(&self) -> bool {
+        matches!(*self.field, AnyField::Complex(_))
+    }
+
+    #[getter]
+    fn is_padded(&self) -> bool {
+        self.field.grid().is_padded()
+    }
+
+    #[getter]
+    fn missing(&self) -> u64 {
+        self.field.grid().missing().map_or(0, Missing::count)
+    }
+
+    #[getter]
+    fn nbytes(&self) -> usize {
+        let entry = size_of::<f64>() * (1 + usize::from(self.is_complex()));
+        self.file.as_ref().map_or_else(
+            || entry * with_field!(&*self.field, field => field.train().stored()),
+            |file| file.len(),
+        )
+    }
+
+    fn cores<'py>(&self, py: Python<'py>) -> PyResult<Vec<CoreBytes<Bound<'py, PyByteArray>>>> {
+        with_field!(&*self.field, field => cores_of(py, field.train()))
+    }
+
+    /// Bare cores on the grid that a layout gives these axes.
+    fn on_grid(&self, py: Python<'_>, axes: Vec<Axis>, layout: &str) -> PyResult<Self> {
+        let grid = Grid::from_axes(axis::unwrapped(axes), axis::layout(layout)?).or_raise()?;
+        self.changed(py, |any| with_field!(any, field => Ok(Field::new(field.train().clone(), grid)?.into())))
+    }
+
+    fn with_axes(&self, py: Python<'_>, axes: Vec<Axis>) -> PyResult<Self> {
+        self.changed(py, |any| with_field!(any, field => Ok(field.with_axes(axis::unwrapped(axes))?.into())))
+    }
+
+    /// The same file with another recorded error.
+    fn with_error(&self, error: f64) -> PyResult<Self> {
+        let file = io::with_recorded_error(self.file.as_deref().unwrap_or_default(), error).or_raise()?;
+        let field = with_field!(&*self.field, field => AnyField::from(field.clone().with_error(error)));
+        Ok(Self { field: Arc::new(field), file: Some(file.into()) })
+    }
+
+    fn with_labels(&self, py: Python<'_>, labels: Labels) -> PyResult<Self> {
+        self.changed(py, |any| with_field!(any, field => Ok(field.clone().with_labels(labels).into())))
+    }
+
+    fn transposed(&self, py: Python<'_>, order: Vec<usize>) -> PyResult<Self> {
+        self.changed(py, |any| with_field!(any, field => Ok(field.transposed(&order)?.into())))
+    }
+
+    fn part(
+        &self,
+        py: Python<'_>,
+        ranges: Vec<Range>,
+        reversed: Vec<usize>,
+        settings: &Settings,
+    ) -> PyResult<Self> {
+        let any = self.field.clone();
+        let spans: Vec<_> = ranges.into_iter().map(span).collect();
+        settings.run(py, move |_| {
+            with_field!(&*any, field => {
+                reversed.iter().try_fold(field.part(&spans)?, |field, &axis| field.reversed(axis)).map(Self::from)
+            })
+        })
+    }
+
+    /// The values on a box, in C order.
+    fn block<'py>(
+        &self,
+        py: Python<'py>,
+        ranges: Vec<Range>,
+        settings: &Settings,
+    ) -> PyResult<Bound<'py, PyByteArray>> {
+        let any = self.field.clone();
+        let spans: Vec<_> = ranges.into_iter().map(span).collect();
+        let parts = settings.run(py, move |options| {
+            let mut parts = Vec::new();
+            with_field!(&*any, field => field.stream_part(&spans, &mut |values| {
+                crate::arrays::append_parts(&mut parts, values);
+                options.check()
+            }))?;
+            Ok(parts)
+        })?;
+        bytes_of(py, &parts)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<()> {
+        let Self { field, file } = self.clone();
+        let is_bare = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"));
+        settings.run(py, move |_| match file.filter(|_| !is_bare) {
+            Some(file) => io::check_train_path(&path)
+                .and_then(|()| io::write_atomically(&path, |out| Ok(std::io::Write::write_all(out, &file)?))),
+            None => io::save(&field, &path),
+        })
+    }
+
+    fn export(&self, py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<()> {
+        let field = self.field.clone();
+        settings.run(py, move |options| io::export(&field, &path, &options))
+    }
+
+    fn extrema(&self, py: Python<'_>, highest: bool, count: usize, settings: &Settings) -> PyResult<Extrema> {
+        let field = self.real()?;
+        let by_squaring =
+            (settings.method == Method::Iterative).then(|| settings.engine.clone().unwrap_or_default());
+        let found = settings.run(py, move |options| {
+            ensure!(count > 0, "the number of points must be at least 1");
+            match by_squaring {
+                Some(engine) => itnt::opt::extrema_by_squaring(&field, highest, count, &engine, &options),
+                None if highest => itnt::opt::maxima(&field, count, &options),
+                None => itnt::opt::minima(&field, count, &options),
+            }
+        })?;
+        Ok((
+            found.candidates.into_iter().map(|point| (point.index, point.value.value())).collect(),
+            found.certified,
+        ))
+    }
+
+    fn roots(&self, py: Python<'_>, settings: &Settings) -> PyResult<(Vec<f64>, Vec<String>)> {
+        let field = self.real()?;
+        let by_deflation =
+            (settings.method == Method::Iterative).then(|| settings.engine.clone().unwrap_or_default());
+        let found = settings.run(py, move |options| match by_deflation {
+            Some(engine) => itnt::opt::roots_by_deflation(&field, &engine, &options),
+            None => itnt::opt::roots(&field, &options),
+        })?;
+        Ok((found.coordinates, found.warnings))
+    }
+}
