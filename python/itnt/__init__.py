@@ -1,0 +1,90 @@
+"""Compute on arrays too large to decompress.
+
+`compress` turns an array or a file into a `Field`. Operators and NumPy's functions on fields build one lazy
+expression, which is computed in compressed form:
+
+    T = itnt.compress(data, tol=1e-3)
+    rate = np.exp(-17865.2 / T)
+    rate.mean(), rate.compute(tol=1e-4)
+"""
+
+from . import _native
+from ._compress import compress, variables
+from ._create import axis, evaluate, from_cores, from_function, from_quimb, load
+from ._errors import (
+    AccuracyWarning,
+    DivergedError,
+    DomainError,
+    FileError,
+    InvalidError,
+    ItntError,
+    ItntWarning,
+    LimitError,
+    PluginError,
+    UnsupportedError,
+)
+from ._field import Field, call, where
+from ._operators import (
+    Check,
+    Function,
+    Law,
+    Operator,
+    Plugin,
+    check_plugin,
+    function,
+    load_plugin,
+    load_search_path,
+    operators,
+)
+from ._problems import Candidate, Problem, Solution, Thermal, merge, solve, thermal
+from ._results import Extremum, Histogram, Report, Statistics
+from ._settings import configure
+
+__version__: str = _native.__version__
+
+__all__ = [
+    "AccuracyWarning",
+    "Candidate",
+    "Check",
+    "DivergedError",
+    "DomainError",
+    "Extremum",
+    "Field",
+    "FileError",
+    "Function",
+    "Histogram",
+    "InvalidError",
+    "ItntError",
+    "ItntWarning",
+    "Law",
+    "LimitError",
+    "Operator",
+    "Plugin",
+    "PluginError",
+    "Problem",
+    "Report",
+    "Solution",
+    "Statistics",
+    "Thermal",
+    "UnsupportedError",
+    "axis",
+    "call",
+    "check_plugin",
+    "compress",
+    "configure",
+    "evaluate",
+    "from_cores",
+    "from_function",
+    "from_quimb",
+    "function",
+    "load",
+    "load_plugin",
+    "merge",
+    "operators",
+    "solve",
+    "thermal",
+    "variables",
+    "where",
+]
+
+load_search_path()

@@ -1,0 +1,141 @@
+"""From arrays and files to fields."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _arrays, _compute, _graph, _labels, _xarray
+from ._errors import InvalidError, warn
+from ._field import Field, Path
+from ._native import Axis, Data
+from ._results import reported
+from ._settings import settings
+
+# The points that are read at a time from an array that is not in memory. A smaller array is read whole.
+BLOCK = 1 << 23
+# The attributes by which xarray's arrays mark missing values that were not decoded.
+MARKERS = ("_FillValue", "missing_value")
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to compress."""
+
+    tol: float | None
+    max_rank: int | None
+    layout: str | None
+    fill: float | None
+    """NaN says that no other value marks missing data."""
+    full_precision: bool
+
+
+def _is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+@contextmanager
+def _readable(array: Any) -> Iterator[Data]:
+    """The array itself if it is contiguous. Any other large one goes block by block to a file."""
+    is_contiguous = isinstance(array, np.ndarray) and (array.flags.c_contiguous or array.flags.f_contiguous)
+    if (
+        is_contiguous
+        or not hasattr(array, "shape")
+        or math.prod(array.shape) <= BLOCK
+        or hasattr(array, "mask")
+    ):
+        yield _arrays.lent(np.atleast_1d(_arrays.as_numbers(array)))
+        return
+    import tempfile
+
+    dtype = np.dtype(array.dtype)
+    _arrays.check_dtype(dtype)
+    chunks = getattr(array, "chunks", None)
+    with tempfile.TemporaryDirectory(prefix="itnt-") as folder:
+        path = os.path.join(folder, "array.npy")
+        np.lib.format.open_memmap(path, "w+", dtype, tuple(array.shape))
+        for box in _compute.blocks(array.shape, BLOCK, chunks):
+            # A map for each block leaves none of its pages with this process.
+            np.load(path, "r+")[box] = array[box]
+        yield Data.of_files([path], "npy", {}, settings())
+
+
+def _packed(data: Data, request: Request, attrs: dict[str, Any] | None = None) -> Field:
+    warn(data.warnings)
+    how = settings(request.tol, request.max_rank)
+    stored, report, max_error = data.compress(request.layout, request.fill, request.full_precision, how)
+    return Field(_graph.leaf(stored), attrs, reported(report, request.tol, request.max_rank), max_error)
+
+
+def compress(
+    data: Any,
+    tol: float | None = None,
+    *,
+    max_rank: int | None = None,
+    layout: str | None = None,
+    variable: str | None = None,
+    fill: float | str | None = None,
+    full_precision: bool = False,
+    encoder: str = "",
+    client: Any = None,
+    **raw: Any,
+) -> Field:
+    """Compresses an array or a file to the relative l2 error `tol`, or to the rank `max_rank`.
+
+    `data` is a NumPy, xarray, h5py, Zarr or Dask array, an xarray dataset, a path, or a list of paths to
+    stack. `variable` picks one array of a dataset or a file.
+
+    `layout` is `interleaved` (the default), `sequential`, `whole`, or `auto` for the smallest result.
+    NaN is a missing value, and so is `fill`. `fill="none"` says that no other value is one.
+    `full_precision` keeps the cores as 64-bit floats.
+
+    `encoder` names a file's format. A raw file needs `shape=` and `dtype=`, and may take `order=` and
+    `offset=`. A Dask array is compressed on `client`, or on Dask's current scheduler.
+    """
+    marker = math.nan if fill == "none" else None if fill is None else float(fill)
+    request = Request(tol, max_rank, layout, marker, full_precision)
+    paths = [data] if _is_path(data) else data
+    if isinstance(paths, list | tuple) and paths and all(map(_is_path, paths)):
+        given = raw | ({} if variable is None else {"variable": variable})
+        texts = {
+            key: ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+            for key, value in given.items()
+        }
+        if not isinstance(raw.get("dtype", ""), str):
+            texts["dtype"] = np.dtype(raw["dtype"]).str
+        return _packed(Data.of_files(list(paths), encoder, texts, settings()), request)
+    if raw:
+        raise TypeError(f"compress() got an unexpected keyword argument '{next(iter(raw))}'")
+    if isinstance(data, Field):
+        return _packed(Data.of_stored(data._stored), request, data._attrs)
+
+    axes: list[Axis] | None = None
+    attrs: dict[str, Any] = {}
+    if hasattr(data, "dims") and hasattr(data, "coords"):
+        data = _xarray.chosen(data, variable)
+        axes, attrs = _xarray.described(data)
+        declared = [attrs.pop(key) for key in MARKERS if key in attrs]
+        if marker is None and declared:
+            request = Request(tol, max_rank, layout, float(np.ravel(declared[0])[0]), full_precision)
+        # An array that xarray has not loaded is read in blocks.
+        data = data.data if data.chunks is not None or data.variable._in_memory else data.variable
+    elif variable is not None:
+        if not hasattr(data, "keys") or variable not in data:
+            raise InvalidError(f"the data has no variable '{variable}'")
+        data = data[variable]
+
+    if hasattr(data, "dask"):
+        from ._dask import compress_chunks
+
+        return compress_chunks(data, axes or [Axis(points) for points in data.shape], attrs, request, client)
+    with _readable(data) as readable:
+        return _packed(readable.described(axes, _labels.labels(attrs)) if axes else readable, request, attrs)
+
+
+def variables(path: Path, *, encoder: str = "") -> dict[str, tuple[tuple[int, ...], str]]:
+    """The shape and the number type of each array in a file, by its name."""
+    return {name: (tuple(shape), dtype) for name, shape, dtype in Data.variables(path, encoder, settings())}
