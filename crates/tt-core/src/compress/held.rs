@@ -3,8 +3,8 @@
 //! Nearly all of its work is matrix products. One Gram matrix serves several sites, and the values are projected
 //! once for all of them.
 
-use super::{finish, merged};
-use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, leading, orthonormal, product, simd};
+use super::{finish, merged, split_sites};
+use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, leading, product, simd};
 use crate::scaled::normalise;
 use crate::train::Gauge;
 use crate::train::round::{Budget, relative};
@@ -95,19 +95,14 @@ fn by_grams<T: Scalar>(
             if cores.is_empty() { group_start(dims, end, bond, data.len(), wanted_width) } else { end - 1 };
         let width = bond * dims[start..end].iter().product::<usize>();
         let unfolding = View::new(data, data.len() / width, width);
-        let before = cores.len();
-        let spent = budget.spent;
         if unfolding.rows < width {
-            cores.push(split_wide(unfolding, dims[start], budget));
+            let data = projected.take().unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
+            projected = Some(split_sites(data, &dims[start..end], budget, &mut cores, None, options)?);
         } else {
+            let before = cores.len();
             split_by_gram(gram(unfolding.h()), &dims[start..end], budget, &mut cores);
+            projected = Some(product(unfolding, merged(&cores[before..]).view().h()));
         }
-        let next = product(unfolding, merged(&cores[before..]).view().h());
-        if unfolding.rows < width {
-            // The rows that were kept hold a little more than the columns that they came from.
-            budget.spent = spent + (simd::squared_norm(data) - next.squared_norm()).max(0.0);
-        }
-        projected = Some(next);
         end = start;
     }
     let mut first = projected.unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
@@ -115,13 +110,6 @@ fn by_grams<T: Scalar>(
     cores.push(Core::from_tall(first, dims[0]));
     cores.reverse();
     Ok(Train { cores, exponent, gauge: Gauge::Right })
-}
-
-/// Splits one site off an unfolding that has more columns than rows.
-fn split_wide<T: Scalar>(unfolding: View<'_, T>, dim: usize, budget: &mut Budget) -> Core<T> {
-    let (columns, dropped) = leading(&gram(unfolding), budget.cut());
-    budget.spend(dropped);
-    Core::from_wide(orthonormal(product(unfolding.h(), columns.view()).view()).view().h().to_matrix(), dim)
 }
 
 /// Splits sites off the columns of an unfolding of which only the Gram matrix is known, last site first.

@@ -18,6 +18,9 @@ use crate::expression::{NodeId, Pointwise};
 const STEP_SHARE: f64 = 0.05;
 /// A function that is sampled from a wide sum may spend this part.
 const SAMPLED_SHARE: f64 = 0.4;
+/// With no tolerance given, such a function aims at this, and is accepted at ten times as much. Further digits lie in
+/// tails of the sum that samples seldom reach.
+const SAMPLED_TOL: f64 = 1e-8;
 /// No step is asked for less error than this, which is its roundoff.
 const ROUNDOFF: f64 = 1e-14;
 /// The final rounding may spend this part of the tolerance.
@@ -48,10 +51,12 @@ impl<T: Scalar> Route<T> for Terms {
             step_share,
             lost: 0.0,
             forced: 0.0,
+            has_sampled: false,
         };
         let Some(train) = builder.build(&split.root)? else { return Ok(None) };
-        let rounded =
-            train.round(&options.clone().with_max_rank(cap).with_tol(FINAL_SHARE * options.target_tol()))?;
+        let aim =
+            if builder.has_sampled { options.tol().unwrap_or(SAMPLED_TOL) } else { options.target_tol() };
+        let rounded = train.round(&options.clone().with_max_rank(cap).with_tol(FINAL_SHARE * aim))?;
         let cut = rounded.report.error;
         let evidence = Evidence::Expected {
             error: cut.hypot(builder.lost),
@@ -61,6 +66,7 @@ impl<T: Scalar> Route<T> for Terms {
         Ok(Some(Attempt {
             cut: Some(cut),
             can_refine,
+            roundoff: if builder.has_sampled { 10.0 * SAMPLED_TOL } else { 0.0 },
             ..Attempt::new("terms", rounded.value.cast(), evidence)
         }))
     }
@@ -81,6 +87,8 @@ struct Builder<'a> {
     lost: f64,
     /// The largest error that a step had beyond its tolerance.
     forced: f64,
+    /// Whether a function of a wide sum was sampled.
+    has_sampled: bool,
 }
 
 impl Builder<'_> {
@@ -127,7 +135,8 @@ impl Builder<'_> {
             Ok(())
         };
         // Samples carry the roundoff of the whole train, so they cannot be fitted as tightly as a part can.
-        let tol = self.tol.max(SAMPLED_SHARE * self.options.target_tol());
+        let tol = self.tol.max(SAMPLED_SHARE * self.options.tol().unwrap_or(SAMPLED_TOL));
+        self.has_sampled = true;
         let accuracy = self.options.clone().with_tol(tol).with_max_rank(self.rank);
         match Cross::new(&[&inner], &kernel)?.on_grid(&self.setting.bound.grid)?.run(&accuracy) {
             // Another route meets the same point, and can name the function at fault.
