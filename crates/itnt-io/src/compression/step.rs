@@ -2,7 +2,7 @@
 
 use tt_core::{Deviation, Field, Options, Result, Scalar};
 
-use crate::store::coded::{Coded, Quantised, Quantiser};
+use crate::store::coded::{Care, Coded, Quantised, Quantiser};
 
 /// The error grows about as this power of the step. It is below 1, as entries that are zero already add no more.
 const USUAL_SLOPE: f64 = 0.75;
@@ -51,21 +51,33 @@ pub(super) struct Search<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Search<'a, T> {
     pub fn start(mut quantiser: Quantiser<'a, T>, allowance: Allowance, options: &Options) -> Result<Self> {
-        let latest = quantiser.at(quantiser.first_step(allowance.room()), options)?;
-        Ok(Self { quantiser, allowance, latest, slope: USUAL_SLOPE })
+        /// Rough levels foretell the error of the final ones to about this factor.
+        const ROUGHLY: f64 = 0.9;
+        let room = allowance.room();
+        let latest = quantiser.at(quantiser.first_step(room), Care::Rough, options)?;
+        let mut search = Self { quantiser, allowance, latest, slope: USUAL_SLOPE };
+        search.approach(room, ROUGHLY, Care::Rough, options)?;
+        search.latest =
+            search.quantiser.at(search.latest.step() * search.factor(room), Care::Full, options)?;
+        Ok(search)
+    }
+
+    /// The factor by which the step should change for quantising to add this error.
+    fn factor(&self, aim: f64) -> f64 {
+        /// No sweep changes the step by more than this factor, as the error can be nil by chance.
+        const LONGEST_MOVE: f64 = 16.0;
+        (aim / self.latest.error).powf(self.slope.recip()).clamp(LONGEST_MOVE.recip(), LONGEST_MOVE)
     }
 
     /// Moves the step until quantising adds an error within the factor `near` of `aim`.
-    fn approach(&mut self, aim: f64, near: f64, options: &Options) -> Result<()> {
-        /// No sweep changes the step by more than this factor, as the error can be nil by chance.
-        const LONGEST_MOVE: f64 = 16.0;
+    fn approach(&mut self, aim: f64, near: f64, care: Care, options: &Options) -> Result<()> {
         for _ in 0..SWEEPS {
             let before = self.latest.error;
             if (near..=near.recip()).contains(&(before / aim)) {
                 break;
             }
-            let factor = (aim / before).powf(self.slope.recip()).clamp(LONGEST_MOVE.recip(), LONGEST_MOVE);
-            self.latest = self.quantiser.at(self.latest.step() * factor, options)?;
+            let factor = self.factor(aim);
+            self.latest = self.quantiser.at(self.latest.step() * factor, care, options)?;
             let slope = (self.latest.error / before).ln() / factor.ln();
             self.slope = if SLOPES.contains(&slope) { slope } else { self.slope };
         }
@@ -76,7 +88,7 @@ impl<'a, T: Scalar> Search<'a, T> {
     pub fn foreseen_size(&mut self, options: &Options) -> Result<f64> {
         const ROUGHLY: f64 = 0.95;
         let room = self.allowance.room();
-        self.approach(room, ROUGHLY, options)?;
+        self.approach(room, ROUGHLY, Care::Full, options)?;
         Ok(self.latest.encode().size() as f64 * (self.latest.error / room).max(0.5).powf(SIZE_SLOPE))
     }
 
@@ -92,7 +104,7 @@ impl<'a, T: Scalar> Search<'a, T> {
         let mut aim = NEAR.sqrt() * room;
         let mut best: Option<Fitted<T>> = None;
         for comparison in 1..=COMPARISONS {
-            self.approach(aim, NEAR.sqrt(), options)?;
+            self.approach(aim, NEAR.sqrt(), Care::Full, options)?;
             let field = Field::new(self.latest.train()?, like.grid().clone())?;
             let deviation = measure(&field)?;
             let added = Allowance { limit: deviation.error, ..self.allowance }.room();

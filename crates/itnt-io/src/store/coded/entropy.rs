@@ -143,6 +143,14 @@ pub(super) fn choose(model: &mut Model, block: Block, values: &[f64]) -> Vec<i64
     levels
 }
 
+/// About the levels that [`choose`] gives, at a small part of its cost.
+pub(super) fn choose_roughly(values: &[f64]) -> Vec<i64> {
+    /// What `choose` does on average: it drops values up to this, and rounds the others down a little sooner.
+    const DROPPED: f64 = 0.72;
+    const ROUNDING: f64 = 0.45;
+    values.iter().map(|&x| if x.abs() < DROPPED { 0 } else { (x + ROUNDING.copysign(x)) as i64 }).collect()
+}
+
 /// The code of some blocks of levels.
 pub(super) fn encode<'a>(blocks: impl Iterator<Item = (Block, &'a [i64])>) -> Vec<u8> {
     let mut model = Model::new();

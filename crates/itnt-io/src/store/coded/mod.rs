@@ -12,7 +12,7 @@ mod quantise;
 
 use basis::{Basis, Direction};
 use model::Block;
-pub(crate) use quantise::Quantiser;
+pub(crate) use quantise::{Care, Quantiser};
 use serde::{Deserialize, Serialize};
 use tt_core::limits::MAX_RANK;
 use tt_core::linalg::{Matrix, orthonormal};

@@ -7,7 +7,7 @@ use tt_core::linalg::{Matrix, product};
 use tt_core::{Options, Result, Scalar, Train};
 
 use super::basis::{Basis, Direction, SHORTEST};
-use super::model::Model;
+use super::model::{Block, Model};
 use super::{Quantised, Scheme, block, entropy, frame, values};
 
 /// A column is kept if its norm passes this many times the noise that quantising would add to it and to its partner.
@@ -21,6 +21,19 @@ const INDEPENDENT: f64 = 0.2;
 const RESOLVED: f64 = 1e-12;
 /// The most entries from which a basis is chosen.
 const TRIAL_ENTRIES: usize = 1 << 19;
+
+/// How levels are chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Care {
+    /// By their values alone. That serves to find about the right step.
+    Rough,
+    /// Also by what they cost in bits.
+    Full,
+}
+
+fn choose(model: &mut Model, block: Block, values: &[f64], care: Care) -> Vec<i64> {
+    if care == Care::Rough { entropy::choose_roughly(values) } else { entropy::choose(model, block, values) }
+}
 
 /// Quantises one train at any step.
 pub(crate) struct Quantiser<'a, T: Scalar> {
@@ -54,7 +67,7 @@ impl<'a, T: Scalar> Quantiser<'a, T> {
         error * (12.0 * self.squared_norm() / self.train.stored() as f64).sqrt()
     }
 
-    pub fn at(&mut self, step: f64, options: &Options) -> Result<Quantised<T>> {
+    pub fn at(&mut self, step: f64, care: Care, options: &Options) -> Result<Quantised<T>> {
         let cores = self.train.cores();
         let last = cores.len() - 1 - usize::from(self.is_joined);
         let mut model = Model::new();
@@ -65,7 +78,7 @@ impl<'a, T: Scalar> Quantiser<'a, T> {
         for (site, core) in cores[..last].iter().enumerate() {
             options.progress("quantise", site, cores.len())?;
             let rows = self.analysed(site, core.extend(carry.view()), core.dim(), core.right(), step);
-            let (own, frame) = spanning_levels(&mut model, &rows, core.dim(), step);
+            let (own, frame) = spanning_levels(&mut model, &rows, core.dim(), step, care);
             carry = product(frame.view().h(), rows.view());
             lost += left_out(&rows, &frame, &carry);
             levels.push(own);
@@ -82,7 +95,7 @@ impl<'a, T: Scalar> Quantiser<'a, T> {
             rows = self.analysed(last + 1, rows, width, 1, step);
         }
         let own =
-            entropy::choose(&mut model, block::<T>(carry.rows(), dim, width), &in_steps(&rows, width, step));
+            choose(&mut model, block::<T>(carry.rows(), dim, width), &in_steps(&rows, width, step), care);
         lost += values::<T>(&own, step)
             .iter()
             .zip(rows.data())
@@ -159,6 +172,7 @@ fn spanning_levels<T: Scalar>(
     rows: &Matrix<T>,
     dim: usize,
     step: f64,
+    care: Care,
 ) -> (Vec<i64>, Matrix<T>) {
     let mut squares = vec![0.0; rows.cols()];
     (0..rows.rows())
@@ -170,7 +184,7 @@ fn spanning_levels<T: Scalar>(
     let coarsest =
         if rank == rows.rows() { FULL_BASIS_STEP * (squares[rank - 1] / rank as f64).sqrt() } else { 0.0 };
     let shape = block::<T>(rows.rows() / dim, dim, rank);
-    let mut levels = entropy::choose(model, shape, &in_steps(rows, rank, step.max(coarsest)));
+    let mut levels = choose(model, shape, &in_steps(rows, rank, step.max(coarsest)), care);
     let mut kept = vec![false; rank];
     levels.iter().enumerate().filter(|(_, level)| **level != 0).for_each(|(i, _)| kept[i % rank] = true);
     if !kept.contains(&true) {
