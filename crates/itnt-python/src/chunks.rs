@@ -1,6 +1,6 @@
 //! The tasks of compressing an array whose chunks lie on several workers.
 
-use itnt::io::{Array, Compression, Encoded};
+use itnt::io::{Array, Compression, Encoded, Fill};
 use itnt::prelude::*;
 use itnt::tt::{self, Boxes, Labels, Missing, Scalar, Shard, Source, Span, with_field};
 use pyo3::prelude::*;
@@ -13,8 +13,6 @@ use crate::stored::Stored;
 
 /// The points of a chunk that are converted at a time.
 const BLOCK: u64 = 1 << 21;
-/// A marker matches values this near to it, as it may have been typed with the digits of an `f32`.
-const MARKER_DIGITS: f64 = 1e-6;
 
 /// The squared norm, the sum of the real parts, the largest magnitude, and the ends of the runs of missing points.
 type Survey = (f64, f64, f64, Vec<u64>);
@@ -54,8 +52,7 @@ impl Chunk {
             options.check()?;
             let mut values = self.array.read_box::<T>(&spans)?;
             if let Some(marker) = self.marker {
-                let is_marked =
-                    |value: &&mut T| (**value - T::from(marker)).modulus() <= MARKER_DIGITS * marker.abs();
+                let is_marked = |value: &&mut T| Fill::Value(marker).marks(**value);
                 values.iter_mut().filter(is_marked).for_each(|value| *value = T::from(f64::NAN));
             }
             visit(&self.placed(&spans), &values)?;

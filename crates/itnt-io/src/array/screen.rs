@@ -29,6 +29,16 @@ pub enum Fill {
     Value(f64),
 }
 
+impl Fill {
+    /// Whether a value is missing.
+    #[inline]
+    pub fn marks<T: Scalar>(self, value: T) -> bool {
+        value.re().is_nan()
+            || value.im().is_nan()
+            || matches!(self, Self::Value(marker) if matches(value.re(), marker))
+    }
+}
+
 /// An array that is ready to compress.
 pub(crate) struct Screened {
     /// The values, with the holes filled.
@@ -101,11 +111,7 @@ impl Array {
     pub(crate) fn screened<T: Scalar>(&self, fill: Fill, options: &Options) -> Result<Screened> {
         let shape = self.shape();
         let boxes = Boxes::in_order(&shape, BLOCK);
-        let is_missing = |value: T| {
-            value.re().is_nan()
-                || value.im().is_nan()
-                || matches!(fill, Fill::Value(marker) if matches(value.re(), marker))
-        };
+        let is_missing = |value: T| fill.marks(value);
         let mut edges = Vec::new();
         let mut highs = Top::NONE;
         let mut lows = Top::NONE;

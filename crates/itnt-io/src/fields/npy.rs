@@ -1,5 +1,6 @@
 //! NumPy's `.npy` arrays.
 
+use std::cell::RefCell;
 use std::io::Write;
 
 use tt_core::{Error, Result, Scalar, ensure};
@@ -25,6 +26,7 @@ crate::register_encoder!(Format {
 });
 
 /// What a `.npy` header says.
+#[derive(Clone)]
 pub(super) struct Header {
     pub shape: Vec<u64>,
     /// It is an error if the values are not plain numbers.
@@ -43,6 +45,21 @@ pub(super) fn header(bytes: &[u8]) -> Result<Header> {
         _ => 12 + u32::from_le_bytes([bytes[8], bytes[9], bytes[10], bytes[11]]) as usize,
     };
     ensure!(size <= bytes.len().min(MAX_HEADER), "its .npy header is cut short or far too long");
+    thread_local! {
+        /// The cores of a long train mostly have one header, and parsing it costs more than reading them.
+        static LATEST: RefCell<Option<(Vec<u8>, Header)>> = const { RefCell::new(None) };
+    }
+    LATEST.with_borrow_mut(|latest| match latest {
+        Some((text, header)) if text[..] == bytes[..size] => Ok(header.clone()),
+        _ => {
+            parsed(&bytes[..size]).inspect(|header| *latest = Some((bytes[..size].to_vec(), header.clone())))
+        }
+    })
+}
+
+/// `bytes` are the whole header, and no more.
+fn parsed(bytes: &[u8]) -> Result<Header> {
+    let size = bytes.len();
     let records = || Error::invalid("it holds records, not plain numbers; save one field of them");
     // The header's parser takes time exponential in the depth of its brackets.
     if bytes[10..size].iter().filter(|byte| b"([{".contains(byte)).count() > 4 {
