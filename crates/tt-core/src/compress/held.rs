@@ -129,7 +129,9 @@ fn split_by_gram<T: Scalar>(
         }
         let (basis, dropped) = leading(&own, budget.cut());
         budget.spend(dropped);
-        if place > 0 {
+        // A basis that drops nothing may as well be the identity, which leaves the Gram matrix as it is.
+        let basis = if basis.cols == width { Matrix::identity(width) } else { basis };
+        if place > 0 && basis.cols < width {
             let size = prefixes * basis.cols;
             let half = product(View::new(overlaps.data(), overlaps.rows * prefixes, width), basis.view())
                 .with_cols(size);

@@ -1,7 +1,7 @@
 //! Every call into faer.
 //!
 //! The calls sit in one static table a number type, so faer is compiled here once and not again in each
-//! crate that instantiates a generic train algorithm. All but a large spectrum run on one thread: at the
+//! crate that instantiates a generic train algorithm. All but large spectra and solves run on one thread: at the
 //! sizes of a sweep faer's own threading loses, so callers split the work more coarsely.
 
 use faer::diag::Diag;
@@ -18,6 +18,8 @@ use crate::{C64, Scalar};
 
 /// From this size on, faer's threads speed up a Hermitian spectrum.
 const THREADED_SPECTRUM: usize = 512;
+/// The same for a triangular solve, in multiply-adds.
+const THREADED_SOLVE: usize = 1 << 24;
 
 /// A row-major block to write to.
 pub struct Target<'a, T> {
@@ -185,16 +187,18 @@ fn pivoted_lu<T: Number>(matrix: &Matrix<T>) -> (Vec<usize>, Matrix<T>) {
 }
 
 fn solve<T: Number>(triangle: View<'_, T>, shape: Triangle, rhs: &mut Matrix<T>) {
+    let threads =
+        if triangle.rows * triangle.rows * rhs.cols >= THREADED_SOLVE { Par::rayon(0) } else { Par::Seq };
     let ((triangle, conj), rhs) = (borrow(triangle), borrow_mut(rhs));
     match shape {
         Triangle::Lower => {
-            triangular_solve::solve_lower_triangular_in_place_with_conj(triangle, conj, rhs, Par::Seq)
+            triangular_solve::solve_lower_triangular_in_place_with_conj(triangle, conj, rhs, threads)
         }
         Triangle::Upper => {
-            triangular_solve::solve_upper_triangular_in_place_with_conj(triangle, conj, rhs, Par::Seq)
+            triangular_solve::solve_upper_triangular_in_place_with_conj(triangle, conj, rhs, threads)
         }
         Triangle::UnitUpper => {
-            triangular_solve::solve_unit_upper_triangular_in_place_with_conj(triangle, conj, rhs, Par::Seq)
+            triangular_solve::solve_unit_upper_triangular_in_place_with_conj(triangle, conj, rhs, threads)
         }
     }
 }

@@ -97,13 +97,13 @@ pub(crate) fn leading<T: Scalar>(overlaps: &Matrix<T>, cut: Cut) -> (Matrix<T>, 
     let size = overlaps.rows;
     let trace: f64 = (0..size).map(|i| overlaps[(i, i)].re()).sum();
     let is_capped = cut.allowed <= GRAM_FLOOR * trace;
-    if size >= COSTLY_SPECTRUM && is_capped {
+    if is_capped && (size >= COSTLY_SPECTRUM || size <= cut.max_rank) {
         let pivoted = pivoted_cholesky(overlaps, cut.max_rank, cut.allowed);
         if pivoted.pivots.len() == size {
             return (Matrix::identity(size), 0.0);
         }
         // Nearer to its floor than this, a power step would leak the matrix's roundoff into the basis.
-        if pivoted.rest > 1e3 * GRAM_FLOOR * trace {
+        if size >= COSTLY_SPECTRUM && pivoted.rest > 1e3 * GRAM_FLOOR * trace {
             let picked = nearly_orthonormal(pivoted.factor.view().h());
             let basis = orthonormal(product(overlaps.view(), picked.view()).view());
             let held = simd::inner(&basis.data, &product(overlaps.view(), basis.view()).data).re();
