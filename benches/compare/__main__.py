@@ -3,12 +3,31 @@
 import sys
 from collections.abc import Callable
 
-from . import field, hard, products, questions, release, scaling, search, storage, wave
+from . import (
+    cluster,
+    field,
+    formulas,
+    hard,
+    package,
+    products,
+    questions,
+    ranks,
+    release,
+    scaling,
+    search,
+    storage,
+    wave,
+)
 from .measure import DATA, OUT
 from .report import Report
 
 # Each section, and whether it reads the reference data.
 SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
+    "ranks": (ranks.against_release, True),
+    "dense": (ranks.against_dense, True),
+    "formulas": (formulas.run, False),
+    "python": (package.run, True),
+    "dask": (cluster.run, True),
     "products": (products.run, True),
     "plugin": (products.plugin, True),
     "wave": (wave.run, False),
@@ -36,4 +55,5 @@ def main(names: list[str]) -> None:
             run(Report(OUT / f"{name}.md"))
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -27,7 +27,7 @@ def best_of(most: int, work: Callable[[], R]) -> tuple[R, float]:
             return result, min(times)
 
 
-def _quimb(cores: list[Array], method: str, rank: int) -> Product:
+def quimb_product(cores: list[Array], method: str, rank: int) -> Product:
     import quimb.tensor as qtn
 
     def without_ends(arrays: list[Array]) -> list[Array]:
@@ -56,7 +56,7 @@ def _squares(cores: list[Array], points: Any) -> Array:
     return np.square(rows[:, 0])
 
 
-def _teneva(cores: list[Array], method: str, rank: int) -> Product:
+def teneva_product(cores: list[Array], method: str, rank: int) -> Product:
     import teneva
 
     # Its progress measure takes 24 GB at rank 100, and a fixed number of sweeps does not need it.
@@ -90,7 +90,7 @@ def _seemps(cores: list[Array], method: str, rank: int) -> Product:
 
 def square(path: str, name: str, rank: str, output: str) -> Result:
     library, method = name.split()
-    make = {"quimb": _quimb, "teneva": _teneva, "SeeMPS": _seemps}[library]
+    make = {"quimb": quimb_product, "teneva": teneva_product, "SeeMPS": _seemps}[library]
     cores, seconds = best_of(5, make(load(path), method, int(rank)))
     np.savez(output, *cores)
     return {"seconds": seconds}

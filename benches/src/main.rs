@@ -119,6 +119,22 @@ fn flops(input: &str, rank: &str) -> Result<Value> {
     Ok(json!({ "seconds": seconds, "peak_rate": peak, "rate": count / seconds }))
 }
 
+/// The rate of faer's matrix product, and that of a whole visit of `T*T`. Only the products with the grid's values
+/// count: making them, and the Gram matrix and the projection of each unfolding from the first cut on.
+fn visit_rate(input: &str, rank: &str) -> Result<Value> {
+    let (_, options) = options("", rank)?;
+    let field = load(input)?;
+    let field = Field::new(field.train().round(&options)?.value, field.grid().clone())?;
+    let rank = number::<f64>(rank)?;
+    let points = field.grid().points().value();
+    let width = ((1.5 * rank) as u64).next_power_of_two() as f64;
+    let count = points * (4.0 * rank + width) + 8.0 * rank * (points * rank / width - rank * rank);
+    let matrix = Matrix::from_fn(2000, 2000, |i, j| ((i * j) % 7) as f64);
+    let peak = 2.0 * 2000f64.powi(3) / best_of(5, || Ok(product(matrix.view(), matrix.view())))?.1;
+    let seconds = best_of(5, || Engine::default().hadamard(field.train(), field.train(), &options))?.1;
+    Ok(json!({ "peak_rate": peak, "rate": count / seconds }))
+}
+
 /// The same multiplier linked in and loaded, in turns, so that a busy machine slows both alike.
 fn abi(input: &str, library: &str, rank: &str) -> Result<Value> {
     let (field, (_, options), loaded) =
@@ -206,6 +222,7 @@ fn main() -> Result<()> {
         ["lengths", short, long, method, rank] => lengths(short, long, method, rank),
         ["wave", omega, bits] => wave(omega, bits),
         ["flops", input, rank] => flops(input, rank),
+        ["visit-rate", input, rank] => visit_rate(input, rank),
         ["abi", input, library, rank] => abi(input, library, rank),
         ["generate", shape, output] => generate(shape, output),
         ["compress", input, shape, rank, output] => compress(input, shape, rank, output),
