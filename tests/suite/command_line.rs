@@ -17,7 +17,11 @@ fn with_ramp() -> (Workshop, Vec<f64>) {
 #[test]
 fn the_demo_agrees_with_its_dense_answer() {
     let shop = Workshop::default();
-    let steps = shop.json("demo -o out")["steps"].as_array().unwrap().clone();
+    let demo = shop.json("demo -o out");
+    let steps = demo["steps"].as_array().unwrap().clone();
+    let mean = shop.json("info out/temperature.tt")["mean"].as_f64().unwrap();
+    assert!((demo["mean"].as_f64().unwrap() / mean - 1.0).abs() < 1e-2);
+    assert_eq!(demo["bytes"], shop.read("out/temperature-small.tt").len());
     assert!(steps.len() == 4 && steps.iter().all(|step| step["error"].as_f64().unwrap() < 0.1), "{steps:?}");
     assert!(shop.read("out/rate.png").starts_with(b"\x89PNG"));
 }

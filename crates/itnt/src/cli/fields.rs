@@ -9,7 +9,7 @@ use crate::tt::{Report, with_field};
 use serde_json::json;
 
 use crate::cli::args::{self, Eval, Formula, Sliced, Top};
-use crate::cli::reply::{Reply, SHORT, number, real};
+use crate::cli::reply::{Reply, SHORT, number, real, size};
 use crate::cli::session::Session;
 use crate::cli::slices::Selection;
 
@@ -190,11 +190,23 @@ pub fn demo(session: &Session, folder: &Path) -> Result<Reply> {
             step.name, step.result, step.error, step.seconds
         ));
     }
+    let ratio = demo.dense_bytes as f64 / demo.bytes as f64;
+    lines.push(format!(
+        "\nas a file: {} from {}, {ratio:.0} times smaller at an error of {:.1e}",
+        size(demo.bytes),
+        size(demo.dense_bytes),
+        demo.error
+    ));
+    let mean = demo.temperature.mean;
+    let hottest = demo.temperature.quantiles[0];
+    lines.push(format!(
+        "from that file: the mean temperature is {mean:.0} K, and 1% of the points pass {hottest:.0} K"
+    ));
     let files: Vec<String> = demo.files.iter().map(|file| file.display().to_string()).collect();
     lines.push(format!("wrote {}", files.join(", ")));
     let step = |step: &crate::demo::Step| json!({ "name": step.name, "result": step.result, "error": step.error, "reported": step.reported, "seconds": step.seconds });
     Ok(Reply::receipt(
-        json!({ "steps": demo.steps.iter().map(step).collect::<Vec<_>>(), "files": files }),
+        json!({ "steps": demo.steps.iter().map(step).collect::<Vec<_>>(), "files": files, "bytes": demo.bytes, "ratio": ratio, "mean": mean }),
         lines.join("\n"),
     ))
 }

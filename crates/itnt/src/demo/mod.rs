@@ -7,11 +7,15 @@ use std::time::Instant;
 
 pub use flame::Flame;
 
+use crate::io::{Array, Compression, Encoded};
+use crate::ops::Statistics;
 use crate::plugin::laws::relative_error;
 use crate::prelude::*;
 
 const SHAPE: [usize; 3] = [128, 120, 100];
 const RANK: usize = 100;
+/// The tolerance of the small file, unless the options give one.
+const STORED_TOL: f64 = 1e-2;
 
 /// One step of the workflow.
 #[derive(Clone, Debug)]
@@ -37,6 +41,14 @@ pub struct Demo {
     pub steps: Vec<Step>,
     /// The files written.
     pub files: Vec<PathBuf>,
+    /// The bytes of the flame as `f32`.
+    pub dense_bytes: u64,
+    /// The bytes of its small file.
+    pub bytes: u64,
+    /// The relative error of that file.
+    pub error: f64,
+    /// The statistics of the temperature, from that file.
+    pub temperature: Statistics,
 }
 
 /// Compresses a flame, takes its reaction rate, its maximum and its hot volume, and writes the trains and
@@ -115,7 +127,17 @@ pub fn run(folder: impl AsRef<Path>, options: &Options) -> Result<Demo> {
         crate::io::plot(field, title, &picture)?;
         files.extend([train, picture]);
     }
-    Ok(Demo { steps, files })
+    let array = Array::from_values(&grid.shape(), &data)?.with_axes(grid.axes().to_vec())?;
+    let accuracy = options.clone().with_max_rank(None).with_tol(options.tol().unwrap_or(STORED_TOL));
+    let small = Compression::new(accuracy).with_layout(Layout::Whole).run(Encoded::Array(array))?;
+    let path = folder.join("temperature-small.tt");
+    small.value.save(&path)?;
+    files.push(path);
+    let inputs = Inputs::new().field("T", small.value.field().clone());
+    let temperature = evaluator.statistics("T", &inputs, &Query::new().with_quantiles([0.99]))?.value;
+    let dense_bytes = (data.len() * size_of::<f32>()) as u64;
+    let bytes = small.value.bytes().len() as u64;
+    Ok(Demo { steps, files, dense_bytes, bytes, error: small.report.error, temperature })
 }
 
 fn timed<R>(work: impl FnOnce() -> Result<R>) -> Result<(R, f64)> {
