@@ -268,3 +268,44 @@ fn a_complex_polynomial_meets_the_chosen_multiplier() {
         evaluator.with_primitives(Arc::new(Engine::new(Arc::new(Failing)))).evaluate("z*z*z", &inputs);
     assert_eq!(failed.unwrap_err().to_string(), "out of order");
 }
+
+#[test]
+fn wide_formulas_are_built_from_their_terms() {
+    const AXES: usize = 50;
+    let over = |term: &str| sum(AXES, |k| term.replace('x', &format!("x{k}")));
+    type Case = (String, fn(&[f64]) -> f64, f64);
+    let cases: [Case; 3] = [
+        (
+            over("x^2 - 10*cos(2*pi*x) + 10"),
+            |x| x.iter().map(|x| x * x - 10.0 * (2.0 * PI * x).cos() + 10.0).sum(),
+            1e-11,
+        ),
+        (format!("1/(300 + {})", over("x")), |x| (300.0 + x.iter().sum::<f64>()).recip(), 1e-9),
+        (
+            format!("exp(-0.2*sqrt(({})/50))", over("x^2")),
+            |x| (-0.2 * (x.iter().map(|x| x * x).sum::<f64>() / 50.0).sqrt()).exp(),
+            1e-7,
+        ),
+    ];
+    let mut rng = fastrand::Rng::with_seed(1);
+    for (expression, formula, accuracy) in cases {
+        let field = sound(&expression, &axes(AXES, -5.0, 5.0, 4, Layout::Sequential), &Options::new());
+        for _ in 0..20 {
+            let index: Vec<u64> = (0..AXES).map(|_| rng.u64(..16)).collect();
+            let want = formula(&index.iter().map(|&i| -5.0 + 0.625 * i as f64).collect::<Vec<_>>());
+            assert!((field.value(&index).unwrap() / want - 1.0).abs() < accuracy, "{expression:.40}");
+        }
+    }
+}
+
+#[test]
+fn a_long_train_is_squared_exactly_and_its_check_keeps_to_the_memory_limit() {
+    let train = Train::<f64>::random(&[2; 5000], 2, 1).unwrap();
+    let train = train.clone().scaled(itnt::tt::Scaled::from(1.0) / train.rms());
+    let inputs = Inputs::new().field("x", Field::bare(train.clone()).unwrap());
+    let square = sound("x*x", &inputs, &Options::new());
+    assert!((square.train().sum().log2() - 2.0 * train.norm().log2()).abs() < 1e-6);
+    let tight = Evaluator::new(Options::new().with_max_memory(20_000_000));
+    let refused = tight.with_method(Method::Iterative).evaluate("x*x", &inputs).unwrap_err();
+    assert!(refused.kind() == ErrorKind::Limit && refused.to_string().contains("points"), "{refused}");
+}

@@ -34,6 +34,15 @@ fn the_papers_instance_has_rank_72_and_is_solved_without_local_moves() {
 }
 
 #[test]
+fn squaring_and_deflation_alone_reach_the_papers_optimum_within_its_steps() {
+    let (Some(file), shop) = (data("maxsat/s3v70c700-1.cnf"), Workshop::default()) else { return };
+    let answer = shop.json(&format!(
+        "solve {file} --no-polish --stop-at 21 --seed 2 --strategy squaring+deflation:steps=1655"
+    ));
+    assert_eq!(violated(&file, &answer), 21);
+}
+
+#[test]
 fn polishing_reaches_every_known_optimum() {
     let names =
         "70c700-1 70c700-2 70c700-3 70c700-4 70c700-5 70c1000-1 70c1400-1 90c700-1 90c800-1 110c700-1";
