@@ -61,12 +61,15 @@ impl<'a> Transfer<'a> {
         let (reach, mut ending) = (model.reach(), vec![Vec::new(); model.sites()]);
         model.terms.iter().enumerate().for_each(|(index, term)| ending[term.last_site()].push(index));
         let (mut crossing, mut steps, mut states, mut work) = (Vec::<usize>::new(), Vec::new(), 0.0, 0.0);
+        let most_states = options.max_rank().unwrap_or(usize::MAX).saturating_pow(2);
         for (site, ending) in ending.iter().enumerate() {
             let width = crossing.len();
             (states, work) =
                 (states + (1u64 << width) as f64, work + ((ending.len() as u64 + 4) << width) as f64);
-            let too_wide = options.max_rank().is_some_and(|rank| 1 << width > rank.saturating_mul(rank));
-            if too_wide || work > 2e9 || 8.0 * states > (options.max_memory() as f64 / 3.0).min(1e9) {
+            if 1 << width > most_states
+                || work > 2e9
+                || 8.0 * states > (options.max_memory() as f64 / 3.0).min(1e9)
+            {
                 return None;
             }
             crossing.push(site);

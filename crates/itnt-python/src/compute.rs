@@ -15,6 +15,8 @@ use crate::job::{Settings, call_back};
 use crate::stored::Stored;
 
 type Reported<'py, V> = (V, Bound<'py, PyDict>);
+/// The axes, whether the values are complex, and the values.
+type Dense<'py> = (Vec<Axis>, bool, Bound<'py, PyByteArray>);
 
 /// The library's graph. The Python layer gives every axis a name, by which alone it is paired.
 #[pyclass(frozen, from_py_object, module = "itnt._native")]
@@ -93,12 +95,7 @@ impl Expr {
         Ok((outcome.value.into(), report(py, &outcome.report)?))
     }
 
-    /// The axes, whether the values are complex, and the values.
-    fn dense<'py>(
-        &self,
-        py: Python<'py>,
-        settings: &Settings,
-    ) -> PyResult<Reported<'py, (Vec<Axis>, bool, Bound<'py, PyByteArray>)>> {
+    fn dense<'py>(&self, py: Python<'py>, settings: &Settings) -> PyResult<Reported<'py, Dense<'py>>> {
         let expr = self.0.clone();
         let evaluator = evaluator(settings);
         let outcome = settings

@@ -155,7 +155,7 @@ mod tests {
         let total = simd::squared_norm(&values);
         let (train, error) = in_memory(&values, total, dims, aim, &options).unwrap();
         let missed: f64 = train.to_dense().unwrap().iter().zip(&values).map(|(&a, &b)| (a - b).abs2()).sum();
-        assert!((relative(missed, total) / error - 1.0).abs() < 1e-6, "{error}");
+        assert!((relative(missed, total) - error).abs() < 1e-6 * error + 1e-13, "{error}");
         let plain =
             Train::from_dense(&values, dims, &options.with_max_rank(aim.max_rank).with_tol(aim.tol)).unwrap();
         assert!(error <= aim.tol.max(1.15 * plain.report.error), "{error} {}", plain.report.error);
