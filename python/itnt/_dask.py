@@ -17,6 +17,7 @@ from typing import Any
 import dask
 import dask.array
 import numpy as np
+from dask.layers import ArraySliceDep
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _compute, _graph, _labels
@@ -66,9 +67,11 @@ def _in_task(tol: float | None = None, max_rank: int | None = None) -> Settings:
     return settings(tol, max_rank, in_task=True)
 
 
-def _boxed(chunk: Any, corner: NDArray[Any], *shared: Any, task: Callable[..., Any]) -> NDArray[Any]:
+def _boxed(chunk: Any, place: tuple[slice, ...], *shared: Any, task: Callable[..., Any]) -> NDArray[Any]:
     box = np.empty((1,) * chunk.ndim, object)
-    box.flat[0] = (task(_arrays.lent(_arrays.as_numbers(chunk)), corner.flat[0], *shared),)
+    box.flat[0] = (
+        task(_arrays.lent(_arrays.as_numbers(chunk)), tuple(part.start for part in place), *shared),
+    )
     return box
 
 
@@ -147,12 +150,12 @@ class Chunks:
     def map(self, task: Callable[..., Any], *shared: object) -> list[Any]:
         """One delayed box for each chunk, in C order. Each task is fused with the reading of its chunk."""
         axes = tuple(range(self.array.ndim))
-        corners = dask.array.from_array(self.corners, chunks=1, name=False, inline_array=True)
+        places = ArraySliceDep(self.array.chunks)
         literals = [part for value in shared for part in (_shared(value), None)]
         boxes = dask.array.blockwise(
             partial(_boxed, task=task),
             axes,
-            *(self.array, axes, corners, axes, *literals),
+            *(self.array, axes, places, axes, *literals),
             align_arrays=False,
             adjust_chunks=dict.fromkeys(axes, 1),
             meta=np.empty((0,) * len(axes), object),
@@ -166,7 +169,8 @@ class Chunks:
     def results(self, task: Callable[..., Any], *shared: object) -> list[Any]:
         return [_unboxed(box) for box in self.compute(*self.map(task, *shared))]
 
-    def merged(self, tree: Tree) -> Shard:
+    def merged(self, tree: Tree) -> Any:
+        """The last shard. It stays on the cluster."""
         order = sorted(
             range(self.corners.size), key=lambda i: tree.assembly.digits(list(self.corners.flat[i]))
         )
@@ -177,8 +181,7 @@ class Chunks:
             groups = [level[start : start + Assembly.FAN] for start in range(0, len(level), Assembly.FAN)]
             level = [dask.delayed(_merge)(shared, *group) for group in groups]
             if len(level) == 1:
-                whole: Shard = self.compute(level[0])[0]
-                return whole
+                return dask.persist(level[0], scheduler=self.client, optimize_graph=False)[0]
 
 
 def _layouts(layout: str | None, points: int) -> list[str]:
@@ -218,10 +221,10 @@ def compress_chunks(
     allowed = TREE_SHARE * (request.tol or DEFAULT_TOL) * norm
     aim = None if request.tol is None else MARGIN * math.sqrt(1 - TREE_SHARE**2) * request.tol
 
-    def packed(assembly: Assembly, whole: Shard, aim: float | None) -> Stored:
+    def packed(assembly: Assembly, whole: Any, aim: float | None) -> Stored:
         labels = _shared(_labels.labels(attrs))
         stored: Stored = chunks.compute(
-            dask.delayed(_pack)(assembly, _shared(whole), edges, labels, _shared(request), aim)
+            dask.delayed(_pack)(assembly, whole, edges, labels, _shared(request), aim)
         )[0]
         return stored
 
