@@ -1,6 +1,6 @@
 """Compression on a Dask cluster of local processes."""
 
-import resource
+import os
 import time
 from typing import Any
 
@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster
 
 import itnt
 
+from .measure import megabytes
 from .report import Report
 from .storage import original
 
@@ -32,8 +33,8 @@ def _front(block_info: Any = None) -> Any:
     """One chunk of a wrinkled front."""
     places = zip(block_info[None]["array-location"], SHAPE, strict=True)
     z, y, x = np.ix_(*(np.arange(start, stop, dtype="f4") / points for (start, stop), points in places))
-    values = 0.1 * np.sin(9 * z + 5 * y) * np.cos(7 * y) + 0.5 - x
-    return np.tanh(np.multiply(values, 20, out=values), out=values)
+    values = 0.2 * np.sin(19 * z + 15 * y * y) * np.cos(17 * y) + 0.03 * np.sin(90 * y * z) + 0.5 - x
+    return np.tanh(np.multiply(values, 40, out=values), out=values)
 
 
 def _sent(dask_worker: Any) -> int:
@@ -41,7 +42,7 @@ def _sent(dask_worker: Any) -> int:
 
 
 def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6
+    return megabytes(os.getpid())["VmHWM:"]
 
 
 def _large(report: Report, workers: int, chunk: tuple[int, ...]) -> None:

@@ -20,7 +20,7 @@ THREADS = 2
 Result = dict[str, Any]
 
 
-def _megabytes(pid: int) -> dict[str, float]:
+def megabytes(pid: int) -> dict[str, float]:
     """The memory figures that Linux gives for a process."""
     try:
         words = [line.split() for line in Path(f"/proc/{pid}/status").read_text().splitlines()]
@@ -37,7 +37,7 @@ def measured(command: list[object], threads: int) -> Result:
         start = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=output, env=os.environ | pools)
         while process.poll() is None:
-            peak = max(peak, _megabytes(process.pid).get("VmHWM:", 0))
+            peak = max(peak, megabytes(process.pid).get("VmHWM:", 0))
             time.sleep(min(0.05, 0.002 + (time.perf_counter() - start) / 50))
         wall = time.perf_counter() - start
         if process.returncode != 0:
