@@ -1,5 +1,6 @@
 """The Python package: its overhead, and quimb and teneva beside it in one process."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import teneva
+from threadpoolctl import threadpool_limits
 
 import itnt
 
@@ -40,6 +42,8 @@ def _overhead(report: Report) -> None:
     turns = [(best_of(15, fused)[1], measure.itnt(*job)["seconds"]) for _ in range(TURNS)]
     python, rust = map(min, zip(*turns, strict=True))
     report.row("a fused formula / the same from Rust", python / rust)
+    # pip compiles a package when it installs it, as it has done for NumPy.
+    compileall.compile_dir(itnt.__path__[0], quiet=1)
     imports = [(_import_seconds("itnt"), _import_seconds("numpy")) for _ in range(4 * TURNS)]
     ours, numpy = map(min, zip(*imports, strict=True))
     report.row("`import itnt` / `import numpy`", ours / numpy)
@@ -65,7 +69,10 @@ def _beside_peers(report: Report) -> None:
     ]
     for name, by, work, want in jobs:
         result, seconds = best_of(15, work)
-        report.row(name, by, 1e3 * seconds, trains.error(result, want.ravel()))
+        # The peers are often quicker with BLAS on one thread.
+        with threadpool_limits(1):
+            _, alone = best_of(15, work)
+        report.row(name, by, 1e3 * min(seconds, alone), trains.error(result, want.ravel()))
 
 
 def run(report: Report) -> None:
