@@ -277,3 +277,12 @@ def test_the_manuals_code_runs(page):
         [sys.executable, "-W", "error::UserWarning:__main__", "page.py"], capture_output=True, text=True
     )
     assert blocks and done.returncode == 0, done.stderr
+
+
+def test_the_readmes_example_gives_what_it_says(data):
+    Path("eraint_uvz.nc").symlink_to(data / "fields" / "eraint_uvz.nc")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], names)
+    assert round(Path("u.tt").stat().st_size / 1e3) == 12
+    assert names["u"].max() == pytest.approx(78.3, abs=0.5)
+    assert (names["u"] > 30).mean() == pytest.approx(0.047, abs=5e-4)
