@@ -3,6 +3,7 @@
 mod blocks;
 mod convert;
 pub(crate) mod holes;
+mod norm;
 mod part;
 mod select;
 mod turn;
@@ -132,18 +133,6 @@ impl<T: Scalar> Field<T> {
         }
         let weight = region.train.product_with(&self.grid.mask()?)?;
         Ok(Train::constant(&self.grid.dims(), T::ONE)?.weighted_dot(&weight, &self.train)? / volume.cast())
-    }
-
-    /// The l2 norm of the values.
-    pub fn norm(&self) -> Result<Scaled> {
-        if self.grid.missing().is_some() {
-            return self.visited_sum(Scalar::abs2).map(|(sum, unit)| Scaled::from(sum.sqrt()) * unit);
-        }
-        if !self.grid.is_padded() {
-            return Ok(self.train.norm());
-        }
-        let train = self.train.right_orthogonal();
-        Ok(train.weighted_dot(&self.grid.mask()?, &train)?.abs().sqrt())
     }
 
     /// Every value in C order. For export and tests.
