@@ -30,8 +30,19 @@ impl<'a> Search<'a> {
         options: Options,
         solution: Solution,
     ) -> Self {
-        let model =
-            Model::new(problem, solution.maximize, crate::order::choose(problem, options.seed(), false));
+        let order = crate::order::choose(problem, options.seed(), false);
+        Self::in_order(problem, solver, options, solution, order)
+    }
+
+    /// A search whose sites are these variables.
+    pub(crate) fn in_order(
+        problem: &'a Problem,
+        solver: &'a Solver,
+        options: Options,
+        solution: Solution,
+        order: Vec<usize>,
+    ) -> Self {
+        let model = Model::new(problem, solution.maximize, order);
         let rng = fastrand::Rng::with_seed(options.seed() ^ (solution.rounds as u64) << 32);
         Self { problem, solver, incident: incidence(&model), model, options, solution, sharpened: None, rng }
     }

@@ -185,12 +185,17 @@ impl Solver {
         // A certificate needs some of the time for itself.
         let (search_ends, all_ends) = (after(if self.certify { 0.6 } else { 1.0 }), after(1.0));
         let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
-        let mut search = Search::new(problem, self, options, self.start(problem)?);
-        search.prove(search.model.limits.0);
+        let mut start = self.start(problem)?;
         if let Some(hear) = &self.listener {
-            search.solution.candidates.first().into_iter().for_each(&**hear);
-            search.read_by_fixation()?;
+            start.candidates.first().into_iter().for_each(&**hear);
+            // Choosing an order takes seconds on a large problem, and a listener may need an answer before that.
+            let own_order = (0..problem.variables().max(1)).collect();
+            let mut first = Search::in_order(problem, self, options.clone(), start, own_order);
+            first.read_by_fixation()?;
+            start = first.solution;
         }
+        let mut search = Search::new(problem, self, options, start);
+        search.prove(search.model.limits.0);
 
         let unless_cancelled = |result: Result<()>| {
             result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
