@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::Path;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use tempfile::NamedTempFile;
@@ -13,6 +14,14 @@ const SUFFIX: &str = ".tmp";
 /// Locks may not reach across the machines of a cluster, so another machine's file must also have lain this long.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
+/// Each write that is under way holds a clone.
+static WRITERS: LazyLock<Arc<()>> = LazyLock::new(Arc::default);
+
+/// Whether a thread is within [`write_atomically`], so that ending the process now would leave a temporary file.
+pub fn is_writing() -> bool {
+    Arc::strong_count(&WRITERS) > 1
+}
+
 /// Lets `write` fill a temporary file beside `path`, and renames it over `path` once it is safely on disk.
 ///
 /// What a killed writer left in the folder is removed. A link is followed. A device or a pipe cannot be replaced, so it is written directly.
@@ -21,6 +30,7 @@ pub fn write_atomically(
     write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>,
 ) -> Result<()> {
     let path = path.as_ref();
+    let _under_way = Arc::clone(&WRITERS);
     replace(path, write).map_err(|error| match error.kind() {
         ErrorKind::Cancelled => error,
         _ => error.within(format!("cannot write {}", path.display())),
@@ -94,6 +104,16 @@ fn remove_leftovers(folder: &Path) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_write_under_way_shows() {
+        let folder = tempfile::tempdir().unwrap();
+        let write = |_: &mut BufWriter<&File>| {
+            assert!(is_writing());
+            Ok(())
+        };
+        write_atomically(folder.path().join("out"), write).unwrap();
+    }
 
     #[test]
     fn a_write_removes_what_no_living_writer_holds() {

@@ -44,7 +44,7 @@ mod text;
 mod variable;
 
 pub use array::{Array, Fill};
-pub use atomic::write_atomically;
+pub use atomic::{is_writing, write_atomically};
 pub use compression::{Compression, Packed};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};

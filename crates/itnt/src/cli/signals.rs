@@ -15,8 +15,11 @@ pub const HUNG_UP: u8 = 129;
 const HANG_UP: i32 = 1;
 /// How often the watcher looks for a signal.
 const POLL: Duration = Duration::from_millis(10);
-/// The time that the work gets to clean up, and that a search gets to finish its answer.
-const GRACE: Duration = Duration::from_millis(3500);
+/// The time that the work gets to stop by itself. One factorisation at a high rank takes longer, and is not waited for.
+const GRACE: Duration = Duration::from_millis(800);
+/// The time that a write gets to remove its temporary file.
+const WRITE_GRACE: Duration = Duration::from_millis(3500);
+/// The time that a search gets to finish its answer.
 const SEARCH_GRACE: Duration = Duration::from_secs(30);
 /// `timeout` signals both a process and its group. A signal this soon after the first is that echo.
 const ECHO: Duration = Duration::from_millis(500);
@@ -49,6 +52,14 @@ fn heeds_hang_up(status: &str) -> bool {
     ignored.is_some_and(|ignored| ignored & 1 << (HANG_UP - 1) == 0)
 }
 
+fn grace(is_search: bool, is_writing: bool) -> Duration {
+    match (is_search, is_writing) {
+        (true, _) => SEARCH_GRACE,
+        (false, true) => WRITE_GRACE,
+        (false, false) => GRACE,
+    }
+}
+
 /// A search answers a signal with its best so far, so it is given longer to finish.
 pub fn watch(is_search: bool) {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -68,7 +79,7 @@ pub fn watch(is_search: bool) {
         if let Some(action) = AT_ONCE.lock().unwrap_or_else(PoisonError::into_inner).take() {
             action();
         }
-        while start.elapsed() < if is_search { SEARCH_GRACE } else { GRACE } {
+        while start.elapsed() < grace(is_search, crate::io::is_writing()) {
             // Only a person who presses Ctrl-C again wants no answer. A scheduler that repeats itself still does.
             if next() == SIGINT as usize && start.elapsed() > ECHO {
                 break;
@@ -81,6 +92,12 @@ pub fn watch(is_search: bool) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn work_with_nothing_to_save_ends_within_a_second() {
+        assert!(grace(false, false) < Duration::from_secs(1));
+        assert!(grace(false, false) < grace(false, true) && grace(false, true) < grace(true, false));
+    }
 
     #[test]
     fn a_hang_up_is_heeded_only_where_it_is_known_not_to_be_ignored() {
