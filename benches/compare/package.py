@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from .measure import DATA, OUT
 from .peers import best_of, quimb_product, teneva_product
 from .report import Report
 from .storage import TRAIN, original
+from .trains import Array
 
 RANK = 100
 TURNS = 5
@@ -55,7 +57,7 @@ def _beside_peers(report: Report) -> None:
     values = trains.dense(cores)
     field = itnt.from_cores(cores)
     array = np.exp(-17865.2 / values).reshape([2] * len(cores))
-    jobs = [
+    jobs: list[tuple[str, str, Callable[[], list[Array]], Array]] = [
         ("`T*T`", "itnt", lambda: (field * field).compute(max_rank=RANK).cores, values**2),
         ("`T*T`", "quimb src-oversample", quimb_product(cores, "src-oversample", RANK), values**2),
         ("`T*T`", "teneva cross_act", teneva_product(cores, "cross_act-oversample", RANK), values**2),
