@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 from typing import Any
 
 import dask.array
@@ -25,7 +26,7 @@ UNEVEN = ((5, 14, 13), (23, 41), (30, 34), (64,))
 
 def _cluster(workers: int) -> Any:
     return LocalCluster(
-        workers, threads_per_worker=1, memory_limit="1GB", host="127.0.0.1", dashboard_address=None
+        n_workers=workers, threads_per_worker=1, memory_limit="1GB", host="127.0.0.1", dashboard_address=None
     )
 
 
@@ -37,8 +38,10 @@ def _front(block_info: Any = None) -> Any:
     return np.tanh(np.multiply(values, 40, out=values), out=values)
 
 
-def _sent(dask_worker: Any) -> int:
-    return int(dask_worker.transfer_outgoing_bytes_total)
+def _sent() -> int:
+    """The bytes through the loopback interface. Dask's own count does not know the size of a train."""
+    lines = Path("/proc/net/dev").read_text().splitlines()
+    return next(int(line.split(":")[1].split()[0]) for line in lines if line.strip().startswith("lo:"))
 
 
 def _peak_megabytes() -> float:
@@ -49,10 +52,11 @@ def _large(report: Report, workers: int, chunk: tuple[int, ...]) -> None:
     chunks = dask.array.core.normalize_chunks(chunk, SHAPE)
     array = dask.array.map_blocks(_front, chunks=chunks, meta=np.empty((0, 0, 0), "f4"))
     with _cluster(workers) as cluster, Client(cluster) as client:
+        sent_before = _sent()
         start = time.perf_counter()
         field = itnt.compress(array, tol=TOLERANCE)
         seconds = time.perf_counter() - start
-        sent = sum(client.run(_sent).values()) / array.nbytes
+        sent = (_sent() - sent_before) / array.nbytes
         peak = max(client.run(_peak_megabytes).values())
     report.row(
         workers, array.npartitions, seconds, field.error, array.nbytes / field.nbytes, 100 * sent, peak
