@@ -12,6 +12,8 @@ use crate::{Core, Options, Result, Scalar, Train};
 
 /// Below this many values, QR is as quick as anything.
 const FEW: usize = 1 << 15;
+/// Below this many, Gram matrices gain too little to try them where their result may be thrown away.
+const WORTH_A_TRY: usize = 1 << 19;
 /// The least width of the first Gram matrix. A narrower product runs far below the processor's rate.
 const LEAST_WIDTH: usize = 128;
 
@@ -30,9 +32,11 @@ impl Aim {
         (10.0 * GRAM_FLOOR * sites as f64).sqrt()
     }
 
-    /// Whether the error will probably be above that: by the tolerance, or as the cap binds.
-    fn is_coarse(self, sites: usize) -> bool {
-        self.tol >= Self::resolution(sites) || self.max_rank <= 2 * self.likely_rank
+    /// Whether to use Gram matrices: the tolerance is above that, or the cap will probably put the error there.
+    fn suits_grams(self, sites: usize, values: usize) -> bool {
+        let is_coarse = self.tol >= Self::resolution(sites);
+        let is_capped = self.max_rank <= 2 * self.likely_rank;
+        is_coarse && values > FEW || is_capped && values > WORTH_A_TRY
     }
 }
 
@@ -46,7 +50,7 @@ pub(crate) fn in_memory<T: Scalar>(
     options: &Options,
 ) -> Result<(Train<T>, f64)> {
     let mut budget = Budget::new(aim.max_rank, aim.tol, total, dims.len() - 1);
-    if values.len() > FEW && total > 0.0 && aim.is_coarse(dims.len()) {
+    if total > 0.0 && aim.suits_grams(dims.len(), values.len()) {
         let mut quick = budget;
         quick.floor = 0.1 * GRAM_FLOOR * total;
         let train = by_grams(values, dims, aim, &mut quick, options)?;
@@ -163,14 +167,22 @@ mod tests {
 
     #[test]
     fn gram_matrices_give_the_true_error_and_nearly_the_least() {
-        for dims in [&[2; 18][..], &[5, 7, 30, 3, 41], &[3, 20_000]] {
+        for dims in [&[2; 20][..], &[5, 7, 30, 13, 41], &[3, 200_000]] {
             for (max_rank, tol) in [(2, 0.0), (20, 0.0), (150, 0.0), (1000, 1e-2)] {
                 if dims.len() > 2 || max_rank == 2 {
                     check::<f64>(dims, Aim { max_rank, tol, likely_rank: max_rank.min(100) });
                 }
             }
         }
-        check::<C64>(&[2; 17], Aim { max_rank: 140, tol: 0.0, likely_rank: 140 });
+        check::<C64>(&[2; 20], Aim { max_rank: 140, tol: 0.0, likely_rank: 140 });
+    }
+
+    #[test]
+    fn a_cap_alone_is_tried_by_gram_matrices_only_on_many_values() {
+        let capped = Aim { max_rank: 100, tol: 0.0, likely_rank: 100 };
+        assert!(capped.suits_grams(23, 1 << 23) && !capped.suits_grams(17, 1 << 17));
+        assert!(Aim { tol: 1e-2, ..capped }.suits_grams(17, 1 << 17));
+        assert!(!Aim { likely_rank: 5, ..capped }.suits_grams(23, 1 << 23));
     }
 
     #[test]
