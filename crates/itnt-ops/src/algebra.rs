@@ -10,6 +10,11 @@ use tt_core::{
 use crate::expression::Program;
 use crate::{Ending, Expression, Iterated, Stopping, transforms};
 
+/// Two iterates differ by the truncation of both, so a change within this many times one step's is no progress.
+const TRUNCATION_NOISE: f64 = 2.0;
+/// A step that truncates more than this may be going astray, which the iteration must go on to see.
+const COARSE_TRUNCATION: f64 = 1e-3;
+
 /// Evaluates a formula of trains in another program, which knows other functions.
 type Elsewhere<'a> = dyn Fn(&str, &[&Train], &Options) -> Result<Outcome<Train>> + Sync + 'a;
 
@@ -225,13 +230,22 @@ impl<'a> Algebra<'a> {
         step: impl Fn(&Train) -> Result<Train>,
     ) -> Result<Train> {
         let stopping = Stopping::quadratic(&self.options).with_warm_up(warm_up);
+        let mut steps = 0;
         let result = self.iterate(name, start, stopping, |old| {
+            let before = self.lock().error;
             let new = step(old)?;
+            let truncation = (self.lock().error.powi(2) - before.powi(2)).sqrt();
             let change = relative_distance(&new, old)?;
-            Ok((new, change))
+            steps += 1;
+            Ok((new, if steps > warm_up && is_noise(change, truncation) { 0.0 } else { change }))
         })?;
         Ok(result.state)
     }
+}
+
+/// Whether a step's own truncation explains its change.
+fn is_noise(change: f64, truncation: f64) -> bool {
+    truncation < COARSE_TRUNCATION && change <= TRUNCATION_NOISE * truncation
 }
 
 /// The names of the trains of a formula.
@@ -249,4 +263,15 @@ pub(crate) fn relative_distance<T: Scalar>(new: &Train<T>, old: &Train<T>) -> Re
     } else {
         (distance / norm).value()
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_is_noise_only_near_a_fine_truncation() {
+        assert!(is_noise(3e-7, 2e-7));
+        assert!(!is_noise(3e-6, 2e-7) && !is_noise(0.1, 0.1) && !is_noise(1e-9, f64::NAN));
+    }
 }
