@@ -59,7 +59,7 @@ pub enum Triangle {
 }
 
 /// Seals [`Scalar`] and leads to its table.
-pub trait Backend: Sized + 'static {
+pub trait Backend: pulp::bytemuck::Pod {
     #[doc(hidden)]
     fn table() -> &'static Table<Self>;
 }

@@ -4,6 +4,7 @@
 
 mod backend;
 mod matrix;
+mod ordered;
 mod product;
 mod qr;
 pub(crate) mod rows;
@@ -12,6 +13,7 @@ mod subspace;
 
 pub(crate) use backend::Backend;
 pub use matrix::{Matrix, View};
+pub(crate) use ordered::ordered_product;
 pub(crate) use product::product_into;
 pub use product::{gram, product};
 pub(crate) use qr::triangular_factor;
