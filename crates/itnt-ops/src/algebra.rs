@@ -194,7 +194,7 @@ impl<'a> Algebra<'a> {
         let compiled = Program::of_reals(&Expression::parse(expression)?, &letters(args.len()));
         if let (Err(_), Some(elsewhere)) = (&compiled, self.elsewhere) {
             let outcome = elsewhere(expression, args, &self.options)?;
-            outcome.report.warnings.iter().for_each(|warning| self.warn(warning, true));
+            self.lock().inherit_doubts(&outcome.report);
             self.lock().converged &= outcome.report.converged;
             return Ok(self.counted(outcome));
         }

@@ -64,7 +64,7 @@ impl Picard {
         let mut report = Report::new("picard", &result.state, result.residual, options);
         (report.iterations, report.converged) = (result.steps, result.ending == Ending::Converged);
         if result.ending == Ending::Diverged {
-            report.warn("the Picard iteration diverged, and its best step was kept");
+            report.doubt(tt_core::Doubt::Diverged { iteration: "the fixed point".into() });
         }
         Ok(Outcome::new(result.state, report))
     }

@@ -72,9 +72,128 @@ pub enum Doubt {
         /// The marker.
         value: f64,
     },
+    /// The error is above the tolerance that was asked for.
+    ToleranceMissed {
+        /// The error.
+        error: f64,
+        /// The tolerance.
+        tolerance: f64,
+        /// Whether the result has the highest rank that was allowed.
+        is_capped: bool,
+    },
+    /// The work did not converge, and no other doubt says why.
+    NotConverged {
+        /// The stated error.
+        error: f64,
+    },
+    /// No accuracy was asked for, and the result is far from the default one.
+    NotableError {
+        /// The error.
+        error: f64,
+    },
+    /// A train could not hold a condition or a count exactly.
+    NotExact {
+        /// The points at which it reads as another number.
+        points: u64,
+    },
+    /// A field of real numbers stands where a condition is expected, so that its roundoff counts as true.
+    RealAsCondition,
+    /// `max` or `min` of a field and one of its axes is taken point by point, with the coordinate.
+    PointwiseExtremum {
+        /// The function.
+        function: String,
+        /// The axis.
+        axis: String,
+    },
+    /// Two axes were paired by place, though their coordinates differ.
+    CoordinatesDiffer {
+        /// The name of the first.
+        axis: String,
+    },
+    /// The search for an extremum could not rule out every other point.
+    ExtremumUnproven,
+    /// A field comes within its error of zero, and does not change sign.
+    TouchesZero {
+        /// The coordinates at which it does.
+        places: Vec<f64>,
+    },
+    /// A field is zero to within its noise on a notable part of its axis.
+    ZeroWithinNoise {
+        /// That part.
+        share: f64,
+    },
+    /// The sign iteration left points undecided.
+    SignUndecided,
+    /// A search found no assignment that keeps every hard constraint.
+    NoFeasibleAssignment,
+    /// A signal stopped a search.
+    Interrupted,
+    /// The rank is too low for a partition function.
+    PartitionRankTooLow {
+        /// The rank.
+        rank: usize,
+        /// The estimated error of the logarithm.
+        error: f64,
+    },
+    /// Bare cores were written for a grid with padding.
+    BareCoresPadded {
+        /// The shape of the grid, as text.
+        shape: String,
+    },
+    /// Bare cores were written for a field with missing points.
+    BareCoresUnmasked,
+    /// No point counts, so no picture was drawn.
+    NothingToPlot,
+    /// Something about a file that was read.
+    File {
+        /// The file.
+        path: String,
+        /// What kind of thing it is.
+        concern: Concern,
+        /// The particulars.
+        detail: String,
+    },
+    /// A plugin's own warning.
+    Remark {
+        /// Its text.
+        text: String,
+    },
+}
+
+/// What a reader has to say about a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Concern {
+    /// Names or coordinates of axes were lost or changed.
+    Coordinates,
+    /// A part of the file was not read.
+    LeftOut,
+    /// The file can be read in several ways, and one was chosen.
+    Guessed,
+    /// The file contradicts itself, or may be cut short.
+    Suspect,
+    /// A plugin's reader said it.
+    Remark,
+}
+
+/// The most places that a doubt's text lists.
+const LISTED: usize = 5;
+
+fn listed(places: &[f64]) -> String {
+    let first: Vec<String> = places.iter().take(LISTED).map(|place| format!("{place:.6e}")).collect();
+    match places.len().saturating_sub(LISTED) {
+        0 => first.join(", "),
+        more => format!("{} and {more} more places", first.join(", ")),
+    }
 }
 
 impl Doubt {
+    /// The name of its variant, such as `ToleranceMissed`.
+    pub fn name(&self) -> String {
+        format!("{self:?}").chars().take_while(char::is_ascii_alphabetic).collect()
+    }
+
     /// Whether a method that does not sample could be free of it.
     pub fn comes_from_sampling(&self) -> bool {
         matches!(self, Self::NarrowFeatures | Self::AllZero | Self::SamplingNoise | Self::SamplingStalled)
@@ -131,6 +250,64 @@ impl fmt::Display for Doubt {
                 write!(f, "the value {value} lies far from all others and may mark missing data, but it was taken as data")
             }
             Self::UnusedMarker { value } => write!(f, "no value is {value:e}, so none was taken as missing"),
+            Self::ToleranceMissed { error, tolerance, .. } => {
+                write!(f, "the error {error:.2e} misses the tolerance {tolerance:e}")
+            }
+            Self::NotConverged { error } => {
+                write!(f, "the result did not converge, so its error of {error:.2e} is in doubt")
+            }
+            Self::NotableError { error } => write!(f, "the result has a relative error of {error:.2e}"),
+            Self::NotExact { points } => {
+                write!(f, "the train does not hold these whole numbers exactly: {points} points read as others")
+            }
+            Self::RealAsCondition => f.write_str(
+                "the condition is a field of real numbers, in which roundoff counts as true; compare it, as in m > 0.5",
+            ),
+            Self::PointwiseExtremum { function, axis } => write!(
+                f,
+                "{function}(f, {axis}) compares f with the coordinate {axis} point by point; \
+                 a{function}(f, {axis}) reduces along that axis"
+            ),
+            Self::CoordinatesDiffer { axis } => write!(
+                f,
+                "the operands have different coordinates along '{axis}'; they were paired by place, \
+                 and the first gives the coordinates"
+            ),
+            Self::ExtremumUnproven => {
+                f.write_str("these are the best points found; not every other point could be ruled out")
+            }
+            Self::TouchesZero { places } => write!(
+                f,
+                "the field touches zero within its error near {}; there may be two roots there, or none",
+                listed(places)
+            ),
+            Self::ZeroWithinNoise { share } => write!(
+                f,
+                "on {:.1}% of the axis the field is zero to within its noise, so no sign change can be told there",
+                100.0 * share
+            ),
+            Self::SignUndecided => f.write_str(
+                "the sign iteration left points undecided, so roots may be missing or spurious; raise the rank",
+            ),
+            Self::NoFeasibleAssignment => {
+                f.write_str("no assignment was found that keeps every hard constraint; a longer search may find one")
+            }
+            Self::Interrupted => f.write_str("a signal stopped the search before its end; this is its best so far"),
+            Self::PartitionRankTooLow { rank, error } => {
+                write!(f, "the rank {rank} is too low for this problem: log Z may be off by {error:.2} or more")
+            }
+            Self::BareCoresPadded { shape } => write!(
+                f,
+                "bare cores have no grid, so they include the points that pad {shape} to powers of two; \
+                 a .tt file keeps the shape"
+            ),
+            Self::BareCoresUnmasked => f.write_str(
+                "bare cores have no mask, so they have made-up values at the missing points; \
+                 a .tt file keeps them missing",
+            ),
+            Self::NothingToPlot => f.write_str("no point counts, so there is nothing to plot"),
+            Self::File { path, detail, .. } => write!(f, "{path}: {detail}"),
+            Self::Remark { text } => f.write_str(text),
             Self::InputErrorSwamps { total } => write!(
                 f,
                 "the inputs' own error swamps the result: it is about {total:.1e} from the expression of the original \

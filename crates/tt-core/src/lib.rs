@@ -30,6 +30,7 @@ mod error;
 mod expr;
 mod field;
 mod grid;
+mod kind;
 pub mod limits;
 pub mod linalg;
 mod lineage;
@@ -44,11 +45,13 @@ mod scalar;
 mod scaled;
 mod strata;
 mod subdivision;
+pub mod thresholds;
 mod train;
+mod visit;
 
 pub use compress::{Assembly, Deviation, Shard, Source};
 pub use cross::{Cross, Kernel, Scout, Witness};
-pub use doubt::Doubt;
+pub use doubt::{Concern, Doubt};
 pub use error::{Error, ErrorKind, Remedy, Result};
 #[doc(hidden)]
 pub use expr::ExprNode;
@@ -56,9 +59,10 @@ pub use expr::{AxisKey, Expr, Operand};
 #[doc(hidden)]
 pub use field::holes::fill_holes;
 pub use field::{AnyField, Field};
-pub use grid::{Axis, Boxes, Grid, Labels, Layout, Missing, Site, Span};
+pub use grid::{Axis, Boxes, Grid, Labels, Layout, Missing, Runs, Site, Span};
 #[doc(hidden)]
 pub use inventory;
+pub use kind::ValueKind;
 #[doc(hidden)]
 pub use lineage::Lineage;
 pub use multiply::{LinkedMultiplier, Multiplier, fit_product, multipliers};
@@ -66,7 +70,7 @@ pub use options::{Observer, Options, Params};
 pub use primitive::{Addition, Engine, Primitive, Primitives};
 pub use problem::{Evaluation, Factor, Number, Problem, Term};
 pub use registry::{Linked, Registered, Registry};
-pub use report::{Certainty, Outcome, Report};
+pub use report::{Certainty, Outcome, Report, Route};
 pub use scalar::{C64, Scalar};
 pub use scaled::Scaled;
 pub use strata::Strata;
@@ -74,3 +78,4 @@ pub use subdivision::Range;
 #[doc(hidden)]
 pub use subdivision::{Cells, Subdivision, Summary};
 pub use train::{Core, Sweep, Train};
+pub use visit::{Blocks, Effort, Purpose, Visitor, Workload, restrided};

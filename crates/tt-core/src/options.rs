@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::limits::{DEFAULT_RANK, DEFAULT_TOL, MAX_RANK};
+use crate::thresholds::ROUNDOFF;
 use crate::{Error, ErrorKind, Result, ensure, memory};
 
 /// Hears of the progress of long operations, and may cancel them.
@@ -199,6 +200,11 @@ impl Options {
     /// The tolerance in force.
     pub fn target_tol(&self) -> f64 {
         self.tol.unwrap_or(DEFAULT_TOL)
+    }
+
+    /// Whether an error meets the tolerance, if one was given. No tolerance can forbid roundoff.
+    pub fn allows(&self, error: f64) -> bool {
+        error.is_finite() && self.tol.is_none_or(|tol| error <= tol.max(ROUNDOFF))
     }
 
     /// The rank cap in force for inputs of rank `input_rank`.

@@ -28,6 +28,42 @@ impl fmt::Display for Certainty {
     }
 }
 
+/// The way in which a result was reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Route {
+    /// Every point was visited.
+    Visit,
+    /// Sums and multiples of trains, or one exact product.
+    Algebra,
+    /// Each term of a formula on its own axes.
+    Terms,
+    /// The different functions that a prefix of the digits can leave.
+    States,
+    /// The cells that a level set crosses.
+    Subdivision,
+    /// Cross interpolation.
+    Cross,
+    /// The paper's iterations.
+    Iteration,
+    /// An operator on the cores of a train.
+    Cores,
+    /// A sum, by contracting a train.
+    Contraction,
+    /// An extremum, from limits on the cells of a train.
+    Bounding,
+    /// A sample of the points.
+    Sample,
+}
+
+/// Its name in lower case.
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
 /// The quality of a result.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -45,9 +81,12 @@ pub struct Report {
     pub converged: bool,
     /// The method that gave the result.
     pub method: String,
+    /// The route that gave the result of an expression. One method may stand for several routes.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub route: Option<Route>,
     /// What the user should know about the result.
     pub warnings: Vec<String>,
-    /// The warnings that itnt itself raised, as values. A plugin's warnings are text alone.
+    /// The same warnings as values.
     pub doubts: Vec<Doubt>,
     /// The relative distance from the function of the original data, with the inputs' own errors carried
     /// through. There is none if an input does not record its error.
@@ -59,8 +98,7 @@ pub struct Report {
 impl Report {
     /// The report on `train`, whose error is estimated as `error`.
     pub fn new<T: Scalar>(method: &str, train: &Train<T>, error: f64, options: &Options) -> Self {
-        // Roundoff alone gives errors of this size, so no tolerance can ask for less.
-        let converged = error.is_finite() && options.tol().is_none_or(|tol| error <= tol.max(1e-14));
+        let converged = options.allows(error);
         Self {
             error,
             ranks: train.ranks(),
@@ -69,6 +107,12 @@ impl Report {
             method: method.into(),
             ..Self::default()
         }
+    }
+
+    /// The report on numbers that a route gave exactly.
+    pub fn exact(method: &str, route: Route) -> Self {
+        let report = Self { converged: true, method: method.into(), route: Some(route), ..Self::default() };
+        report.with_error_kind(Certainty::Exact)
     }
 
     /// How `error` relates to the true error.
@@ -89,17 +133,38 @@ impl Report {
 
     /// Records a doubt, and its text among the warnings.
     pub fn doubt(&mut self, doubt: Doubt) {
+        let warning = doubt.to_string();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
         if !self.doubts.contains(&doubt) {
-            self.warn(doubt.to_string());
             self.doubts.push(doubt);
         }
     }
 
-    /// Adds a warning unless it is there already.
+    /// Adds a warning unless it is there already. Its doubt is a [`Doubt::Remark`].
     pub fn warn(&mut self, warning: impl Into<String>) {
-        let warning = warning.into();
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
+        let text = warning.into();
+        if !self.warnings.contains(&text) {
+            self.doubt(Doubt::Remark { text });
+        }
+    }
+
+    /// Takes over the doubts and the warnings of a step that went into this result.
+    pub fn inherit_doubts(&mut self, step: &Self) {
+        step.doubts.iter().for_each(|doubt| self.doubt(doubt.clone()));
+        step.warnings.iter().for_each(|warning| self.warn(warning));
+    }
+
+    /// Makes sure that a result which did not converge says why. `options` are those that the caller gave.
+    pub fn explain_shortfall(&mut self, options: &Options) {
+        let error = self.error;
+        let is_capped = options.max_rank().is_some_and(|cap| self.ranks.iter().any(|&rank| rank >= cap));
+        match options.tol().filter(|&tolerance| error > tolerance) {
+            _ if self.converged => {}
+            Some(tolerance) => self.doubt(Doubt::ToleranceMissed { error, tolerance, is_capped }),
+            None if self.doubts.is_empty() => self.doubt(Doubt::NotConverged { error }),
+            None => {}
         }
     }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::linalg::{Matrix, simd};
 use crate::scaled::normalise;
+use crate::thresholds::CHAIN_ROUNDOFF;
 use crate::{Grid, Scalar, Scaled, Train};
 
 /// A partition of a grid into boxes of very different sizes. [`Cross::with_strata`](crate::Cross::with_strata)
@@ -103,8 +104,6 @@ impl Strata {
         work: f64,
         count: usize,
     ) -> Option<Mismatch> {
-        /// A norm on a cell is uncertain by this share of the train's largest.
-        const ROUNDOFF: f64 = 1e-13;
         let cost = |cell: &Cell| {
             if cell.first_child == 0 { 0.0 } else { train.cores()[cell.depth].data().len() as f64 }
         };
@@ -135,7 +134,7 @@ impl Strata {
             for (row, &id) in open.iter().enumerate().filter(|(_, id)| self.cells[**id].first_child == 0) {
                 let rms = (Scaled::from(simd::squared_norm(rows.row(row)).sqrt()) * unit).value();
                 let gap = (rms - self.cells[id].most).max(self.cells[id].least - rms)
-                    - ROUNDOFF * (unit.value() + rms);
+                    - CHAIN_ROUNDOFF * (unit.value() + rms);
                 wrong.extend(
                     (gap > 0.0 && gap.is_finite()).then(|| (Scaled::from(gap) * gap.into() * volume, id)),
                 );

@@ -90,7 +90,7 @@ fn rounded<T: Scalar>(train: &Train<T>, grid: Grid, options: &Options) -> Result
 fn visited<T: Scalar>(
     input: &Field<T>,
     grid: &Grid,
-    blocks: &(dyn Fn(&[Span]) -> Result<Vec<T>> + Sync),
+    blocks: &dyn tt_core::Blocks<T>,
     options: &Options,
 ) -> Result<Outcome<Field<T>>> {
     let options = options.clone().with_max_rank(options.target_rank(2 * input.train().rank()));

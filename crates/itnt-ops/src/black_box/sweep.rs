@@ -8,7 +8,7 @@ use super::oracle::Oracle;
 /// A bond gets this many random columns beyond its rank, and a quarter of its rank more.
 const SPARE_COLUMNS: usize = 2;
 /// A pivot this small against the largest sample is roundoff.
-const ROUNDOFF: f64 = 2e-14;
+const PIVOT_FLOOR: f64 = 2e-14;
 
 /// The digits of some sites, from one end of the train inwards.
 type Digits = Vec<usize>;
@@ -43,7 +43,7 @@ fn skeleton<T: Scalar>(
             break;
         }
         if pivots.is_empty() {
-            floor = threshold.max(ROUNDOFF) * size(place);
+            floor = threshold.max(PIVOT_FLOOR) * size(place);
         }
         let row = place / cols;
         let unit = size(place).recip().min(f64::MAX);

@@ -129,7 +129,7 @@ fn relaid<T: Scalar>(field: &Field<T>, grid: &Grid, options: &Options) -> Result
         Some(order) => field.train().reordered(&order, &options),
         None => {
             let whole = Field::new(field.train().clone(), field.grid().clone().with_missing(None)?)?;
-            let outcome = Field::from_blocks(grid, &|spans| whole.block(spans), &options);
+            let outcome = Field::from_blocks(grid, &whole, &options);
             Ok(outcome.map_err(|error| error.within("changing a layout"))?.map(|field| field.train().clone()))
         }
     }

@@ -3,6 +3,7 @@
 //! On a smooth stretch, halving a cell along every axis halves the limits of each function in it. Around a narrow
 //! peak, its flank or a jump they stay wide, so those cells are split again. The check then draws from every cell.
 
+use tt_core::thresholds::ROUNDOFF;
 use tt_core::{AnyField, Cells, Grid, Layout, Options, Result, Strata, Subdivision};
 
 use super::inputs::{Bound, Source};
@@ -23,9 +24,7 @@ const MAX_DIM: usize = 64;
 /// Limits that keep more than this part of their width through a halving of the cell have not settled.
 const UNSETTLED: f64 = 0.7;
 /// Limits narrower than this part of the tolerance, relative to the function's size, hide nothing that matters.
-const NEGLIGIBLE: f64 = 1e-3;
-/// Nor do limits at the level of roundoff.
-const ROUNDOFF: f64 = 1e-14;
+const IMMATERIAL_SHARE: f64 = 1e-3;
 
 /// A cell that may be split.
 #[derive(Clone)]
@@ -120,7 +119,7 @@ impl<'a> Splitter<'a> {
             fields: bound.slots.iter().enumerate().filter_map(track).collect(),
             strata: Strata::new(grid.clone()),
             extents,
-            negligible: (NEGLIGIBLE * options.target_tol()).max(ROUNDOFF),
+            negligible: (IMMATERIAL_SHARE * options.target_tol()).max(ROUNDOFF),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Measuring the result of any route in the same way.
 
+use tt_core::thresholds::{NEGLIGIBLE, NOTABLE_ERROR};
 use tt_core::{Certainty, Doubt, ErrorKind, Options, Outcome, Report, Result, Scalar, Train};
 
 use super::job::Job;
@@ -8,11 +9,7 @@ use super::routes::{Attempt, Evidence};
 /// Fresh points confirm a proven error if they show no more than this many times as much.
 const CONFIRMING_FACTOR: f64 = 3.0;
 /// They may also show this much, which is the roundoff of evaluating a long train.
-const ROUNDOFF: f64 = 1e-12;
-/// A route that converged by its own lights, to no given tolerance, should have an error below this.
-const DEFAULT_ACCURACY: f64 = 1e-6;
-/// An iteration that ran away has still converged if its best step is this near.
-const NEGLIGIBLE: f64 = 1e-9;
+const SAMPLED_ROUNDOFF: f64 = 1e-12;
 
 /// The result with its report.
 pub(super) fn check<T: Scalar>(
@@ -28,8 +25,8 @@ pub(super) fn check<T: Scalar>(
         Evidence::Known { error, kind } => stated(error, kind),
         Evidence::Proven { error, kind } => match on_fresh_points(job, method, &train, options)? {
             // The route's own figure includes the padding.
-            Some(seen) if job.setting.bound.grid.has_gaps() && error > ROUNDOFF => seen,
-            Some(seen) if seen.error > CONFIRMING_FACTOR * error + ROUNDOFF => seen,
+            Some(seen) if job.setting.bound.grid.has_gaps() && error > SAMPLED_ROUNDOFF => seen,
+            Some(seen) if seen.error > CONFIRMING_FACTOR * error + SAMPLED_ROUNDOFF => seen,
             _ => stated(error, kind),
         },
         Evidence::Expected { error, at_least } => match on_fresh_points(job, method, &train, options)? {
@@ -47,12 +44,11 @@ pub(super) fn check<T: Scalar>(
     report.converged &= notes.converged || report.error <= options.target_tol().max(NEGLIGIBLE);
     let could_do_better =
         train.rank() < options.target_rank(job.setting.bound.rank()) && options.tol().is_none();
-    if is_iterated && could_do_better && report.converged && report.error > DEFAULT_ACCURACY {
+    if is_iterated && could_do_better && report.converged && report.error > NOTABLE_ERROR {
         report.converged = false;
         report.doubt(Doubt::IterationShort);
     }
-    notes.doubts.into_iter().for_each(|doubt| report.doubt(doubt));
-    notes.warnings.into_iter().for_each(|warning| report.warn(warning));
+    report.inherit_doubts(&notes);
     Ok(Outcome::new(train, report))
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use tt_core::thresholds::EXACT_RANK;
 use tt_core::{Cross, Options, Primitives, Result, Scalar, Strata, Train};
 
 use super::inherited::Witnesses;
@@ -164,8 +165,6 @@ impl<T: Scalar> Job<'_, T> {
     fn is_long_product(&self) -> bool {
         /// From this many sites on, each sampled point costs as much as the whole exact product.
         const LONG: usize = 1024;
-        /// The highest rank at which the default multiplier forms the exact product.
-        const EXACT_RANK: usize = 64;
         let Setting { program, bound, .. } = *self.setting;
         let root = &program.nodes[program.outputs[0]];
         let is_input = |&arg: &NodeId| matches!(program.nodes[arg], Node::Input(_));

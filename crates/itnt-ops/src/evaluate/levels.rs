@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use tt_core::thresholds::PEAK_FACTOR;
 use tt_core::{Doubt, ErrorKind, Field, Options, Outcome, Primitive, Result, Scalar, Train};
 
 use super::job::Setting;
@@ -18,8 +19,6 @@ const GAP_TOL: f64 = 1e-13;
 const GAP_RANK: usize = 96;
 /// A train with an error above this cannot tell where its function crosses zero.
 const GAP_ERROR: f64 = 1e-9;
-/// The largest error at any point is taken to be this many times the mean error.
-const PEAK_FACTOR: f64 = 100.0;
 /// Within this part of its size, the sign of a gap is asked of the expression itself.
 const LEAST_MARGIN: f64 = 1e-12;
 

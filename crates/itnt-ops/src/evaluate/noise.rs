@@ -1,18 +1,15 @@
 //! How near an input's values may come to the edge of a domain before they count as on it.
 
+use tt_core::thresholds::{PEAK_FACTOR, ROUNDOFF};
 use tt_core::{AnyField, Core, Field, Result, Scaled, Train, with_field};
 
 use super::inputs::{Bound, Source};
 use crate::expression::Noise;
 
-/// The roundoff of a train's values, relative to their root mean square.
-const ROUNDOFF: f64 = 1e-14;
 /// The worst roundoff of any one value, in the same units.
 const WORST_ROUNDOFF: f64 = 1e-11;
 /// A value within this part of the mean error cannot be told from zero.
 const TYPICAL_SHARE: f64 = 0.1;
-/// The largest error of any point is taken to be at most this many times the mean error.
-const PEAK_FACTOR: f64 = 100.0;
 /// However large the recorded error, a value this far outside a domain is not put down to it.
 const WORST_SHARE: f64 = 0.3;
 /// A value that moves by less than this part of itself under roundoff has digits of its own.

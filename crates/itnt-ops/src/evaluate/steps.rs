@@ -1,5 +1,6 @@
 //! Running a program node by node on whole trains, at a working accuracy, with one rounding at the end.
 
+use tt_core::thresholds::ROUNDOFF;
 use tt_core::{C64, Engine, Options, Primitive, Report, Result, Scalar, Train};
 
 use super::Method;
@@ -9,8 +10,6 @@ use crate::{Algebra, stepwise};
 
 /// At the final tolerance, the errors of many steps would add up to far more than one rounding.
 const STEP_SHARE: f64 = 1e-4;
-/// No step is asked for less error than this, which is its roundoff.
-const ROUNDOFF: f64 = 1e-14;
 /// The steps keep twice the final rank, and this many channels more.
 const SPARE_RANK: usize = 16;
 /// The last product and the final rounding may each spend this part of the tolerance.

@@ -1,9 +1,8 @@
 //! What to do with a checked result. It depends on measurements alone, and computes nothing.
 
 use super::routes::RouteKind;
+use tt_core::thresholds::{NEGLIGIBLE, POOR_ERROR};
 
-/// An error below this is never a reason for more work, unless a tolerance asks for less.
-const NEGLIGIBLE: f64 = 1e-9;
 /// An error within this factor of what the rank cap alone costs cannot be bettered by much.
 const NEAR_FLOOR: f64 = 1.5;
 /// Above this rank, the iteration takes too long to be a fallback.
@@ -12,8 +11,6 @@ const ITERATED_RANK: usize = 64;
 const ITERATED_FUNCTIONS: usize = 6;
 /// A polynomial needs only a few products, so it may be iterated up to this rank.
 const POLYNOMIAL_RANK: usize = 128;
-/// A sampled polynomial with an error above this may be fitting noise.
-const POOR_ERROR: f64 = 0.3;
 
 /// The figures of a checked result.
 #[derive(Clone, Copy, Debug)]

@@ -4,24 +4,19 @@
 //! unfolding, from which several more cores follow. Once the projected array fits in memory it is finished
 //! there.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use rayon::prelude::*;
-
 use super::blocks::Bricks;
 use super::{Deviation, Peak, Source, admit, finish, merged, split_sites};
 use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, pivoted_cholesky, product, simd, triangular_factor};
 use crate::scaled::{binary_exponent, shift};
 use crate::train::Tail;
 use crate::train::round::{Budget, relative};
-use crate::{Core, Error, Grid, Options, Result, Scalar, Span, Train, ensure};
+use crate::visit::HELD_POINTS;
+use crate::{Core, Error, Grid, Options, Result, Scalar, Span, Train, Visitor, ensure};
 
 /// Values that one thread reads at a time.
 const SLAB: usize = 1 << 20;
 /// Values that all threads together load from a slow source at a time. A larger box has longer runs in the file.
 const LOADED: usize = 1 << 25;
-/// The most projected values that are held in memory.
-const HELD: usize = 1 << 25;
 /// An array up to this size is not worth a pass.
 const SMALL: usize = 1 << 21;
 
@@ -92,7 +87,7 @@ pub(super) fn compress<T: Scalar>(
     options: &Options,
 ) -> Result<(Train<T>, f64)> {
     let mut reader = Reader::new(source, grid, options)?;
-    let held = HELD.min(options.max_memory() as usize / (4 * size_of::<T>())).max(SMALL);
+    let held = (HELD_POINTS as usize).min(options.max_memory() as usize / (4 * size_of::<T>())).max(SMALL);
     let max_rank = admit::<T>(&reader.dims, 2.0 * reader.points.min(held) as f64, 1, options)?;
     let Survey { peak, total, on_grid, .. } = reader.survey()?;
     reader.peak = keep_peak.then_some(peak);
@@ -167,6 +162,11 @@ impl<'a, T: Scalar> Reader<'a, T> {
         site
     }
 
+    /// The first site of the boxes that a thread loads, for slabs of this size.
+    fn loaded_from(&self, slab: usize) -> usize {
+        self.site_before((LOADED / rayon::current_num_threads()).max(slab))
+    }
+
     /// Bricks that fit into slabs of the sites from `from` on.
     fn bricks(&self, from: usize) -> Bricks<'_> {
         Bricks::new(self.grid, self.site_before(1024).max(from))
@@ -181,8 +181,7 @@ impl<'a, T: Scalar> Reader<'a, T> {
         loaded: &mut Option<Loaded<'a, T>>,
     ) -> Result<usize> {
         let first = slab * (values.len() / bricks.size);
-        let from = self.site_before((LOADED / rayon::current_num_threads()).max(values.len()));
-        let spans = self.box_around(&bricks.corner(first), from);
+        let spans = self.box_around(&bricks.corner(first), self.loaded_from(values.len()));
         let held = match loaded.take().filter(|held| held.spans == spans) {
             Some(held) => held,
             None => Loaded { source: self.source.load(&spans)?, spans },
@@ -204,20 +203,21 @@ impl<'a, T: Scalar> Reader<'a, T> {
     ) -> Result<Vec<S>> {
         let bricks = self.bricks(from);
         let size: usize = self.dims[from..].iter().product();
-        let (slabs, done) = (self.points / size, AtomicUsize::new(0));
+        let slabs = self.points / size;
         let share = slabs.div_ceil(rayon::current_num_threads());
-        let run = |part: usize| {
-            let range = part * share..slabs.min((part + 1) * share);
-            let (mut state, mut values) = (start(range.len()), vec![T::ZERO; size]);
+        let loaded_slabs = self.dims[self.loaded_from(size)..].iter().product::<usize>() / size;
+        let look = |state: &mut S, run: &[Span]| {
+            let mut values = vec![T::ZERO; size];
             let mut loaded = None;
-            for slab in range {
-                self.options.progress("compress", done.fetch_add(1, Ordering::Relaxed), slabs)?;
-                let first = self.read(&bricks, slab, &mut values, &mut loaded)?;
-                fold(&mut state, &bricks, first, &mut values)?;
+            for slab in run[0].indices() {
+                self.options.check()?;
+                let first = self.read(&bricks, slab as usize, &mut values, &mut loaded)?;
+                fold(state, &bricks, first, &mut values)?;
             }
-            Ok(state)
+            Ok(())
         };
-        (0..slabs.div_ceil(share)).into_par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
+        let visitor = Visitor::in_runs(slabs as u64, share.min(loaded_slabs) as u64, self.options);
+        visitor.fold("compress", || start(share), look)
     }
 
     /// Checks the values and sets the scale.

@@ -4,7 +4,8 @@ use super::Cross;
 use super::enumerate::ratio;
 use super::sample::{Batch, Tally};
 use super::tuning::*;
-use crate::{Doubt, Options, Report, Result, Scalar, Scaled, Train};
+use crate::thresholds::NEGLIGIBLE;
+use crate::{Doubt, Options, Purpose, Report, Result, Scalar, Scaled, Train, Workload};
 
 /// What a check found. All errors are relative.
 pub(super) struct Check {
@@ -109,14 +110,16 @@ impl<T: Scalar> Cross<'_, T> {
         may_lack_patterns: bool,
         options: &Options,
     ) -> Result<Check> {
-        let points = train.points().value();
+        let channels: usize = self.inputs.iter().chain([&train]).map(|train| train.rank()).sum();
+        let workload = Workload::of_field(train.points().value(), channels);
         let may_visit = options.enumeration() && self.fits_f64(train);
-        let always = if self.scaled_kernel.is_some() { 0.0 } else { ALWAYS_VISITED };
-        if may_visit && points <= always.max(VISITED_SWEEPS * self.samples_per_sweep(rank)) {
+        // A product is one step of many, so its check must not cost more than it does.
+        let is_small = self.scaled_kernel.is_none() && workload.is_visited(Purpose::Check);
+        let is_cheap = workload.is_visited(Purpose::CheckBeside { samples: self.samples_per_sweep(rank) });
+        if may_visit && (is_small || is_cheap) {
             return self.visit_both(train, rival, options);
         }
-        let channels: usize = self.inputs.iter().chain([&train]).map(|train| train.rank()).sum();
-        let visit_is_affordable = may_visit && points * (channels as f64 + CALL_WORK) <= VISIT_WORK;
+        let visit_is_affordable = may_visit && workload.is_visited(Purpose::Confirmation);
         let mut rng =
             fastrand::Rng::with_seed(options.seed() ^ (round + 1).wrapping_mul(0xd6e8_feb8_6659_fd93));
         let batch = Batch::new(self, train, rival);

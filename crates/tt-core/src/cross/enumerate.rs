@@ -1,5 +1,9 @@
 //! Visiting every point, for grids that have fewer points than sampling would touch.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 
 use super::Cross;
@@ -11,7 +15,7 @@ use crate::linalg::{Matrix, simd};
 use crate::scaled::{binary_exponent, normalise, shift};
 use crate::train::Frames;
 use crate::train::round::relative;
-use crate::{Options, Outcome, Result, Scalar, Scaled, Train};
+use crate::{Options, Outcome, Result, Route, Scalar, Scaled, Span, Train, Visitor};
 
 /// The values of a block. With its inputs it stays in the cache.
 const BLOCK: usize = 1 << 16;
@@ -22,44 +26,69 @@ const SAFE_EXPONENT: i64 = 40;
 /// The points that a witness is shown by each of the two ways to draw them.
 const WITNESSED: usize = 1024;
 
-fn run_of(bricks: &Bricks<'_>) -> usize {
-    (BLOCK / bricks.size).max(LEAST_RUN)
-}
-
-/// The inputs at all points, as runs of prefixes of the middle bond.
-struct Blocks<'a, T: Scalar> {
-    cross: &'a Cross<'a, T>,
-    halves: Vec<(Frames<T>, Frames<T>)>,
+/// The points of a grid in the order of its sites, as the bricks below the prefixes of the middle bond.
+struct Walk<'a> {
     bricks: Bricks<'a>,
-    run: usize,
+    prefixes: u64,
+    /// The prefixes of a block.
+    run: u64,
+    visitor: Visitor<'a>,
 }
 
-impl<'a, T: Scalar> Blocks<'a, T> {
-    fn new(cross: &'a Cross<'a, T>) -> Self {
+impl<'a> Walk<'a> {
+    fn new<T: Scalar>(cross: &'a Cross<'a, T>, options: &'a Options) -> Self {
         let bricks = Bricks::new(&cross.grid, cross.inputs[0].middle());
-        let halves = cross.inputs.par_iter().map(|input| input.halves()).collect();
-        Self { cross, halves, run: run_of(&bricks), bricks }
+        let prefixes = cross.inputs[0].points().value() as u64 / bricks.size as u64;
+        let run = (BLOCK / bricks.size).max(LEAST_RUN) as u64;
+        Self { bricks, prefixes, run, visitor: Visitor::in_runs(prefixes, run, options) }
     }
 
-    fn count(&self) -> usize {
-        self.halves[0].0.rows.rows.div_ceil(self.run)
+    /// What `make` gives for each run of prefixes, in order.
+    fn map<S: Send>(&self, make: impl Fn(Range<usize>) -> Result<S> + Sync) -> Result<Vec<S>> {
+        let keep = |made: &mut Vec<S>, spans: &[Span]| make(rows(spans)).map(|own| made.push(own));
+        Ok(self.visitor.fold("", Vec::new, keep)?.into_iter().flatten().collect())
     }
 
-    fn rows(&self, number: usize) -> std::ops::Range<usize> {
-        number * self.run..self.halves[0].0.rows.rows.min((number + 1) * self.run)
+    /// The index of one of the values below the prefixes from `first` on.
+    fn index(&self, first: usize, place: usize) -> Vec<u64> {
+        self.bricks.index(first + place / self.bricks.size, place % self.bricks.size)
+    }
+}
+
+fn rows(spans: &[Span]) -> Range<usize> {
+    spans[0].start as usize..(spans[0].start + spans[0].count) as usize
+}
+
+/// A train, contracted from both ends up to its middle bond.
+struct Halves<T> {
+    front: Frames<T>,
+    back: Frames<T>,
+    exponent: i64,
+}
+
+impl<T: Scalar> Halves<T> {
+    fn of(train: &Train<T>) -> Self {
+        let (front, back) = train.halves();
+        Self { front, back, exponent: train.exponent }
     }
 
-    fn inputs(&self, number: usize) -> Vec<Matrix<T>> {
-        let block = |(input, (front, back)): (&&Train<T>, &(Frames<T>, _))| {
-            front.meet(self.rows(number), back, input.exponent)
-        };
-        self.cross.inputs.iter().zip(&self.halves).map(block).collect()
+    fn below(&self, rows: Range<usize>) -> Matrix<T> {
+        self.front.meet(rows, &self.back, self.exponent)
     }
+}
 
-    fn point(&self, number: usize, i: usize) -> Vec<usize> {
-        let size = self.bricks.size;
-        self.cross.grid.digits(&self.bricks.index(number * self.run + i / size, i % size))
-    }
+/// The inputs and the function below a run of prefixes.
+struct Block<T> {
+    inputs: Vec<Matrix<T>>,
+    values: Vec<T>,
+}
+
+/// How far a train is from the function on one block.
+struct Miss {
+    squared_error: Scaled,
+    squared_norm: Scaled,
+    /// The index of the largest difference.
+    worst: Vec<u64>,
 }
 
 /// The inputs at one point, and how many points it stands for.
@@ -109,19 +138,14 @@ pub(super) fn ratio(squared_error: Scaled, squared_norm: Scaled) -> f64 {
 }
 
 impl<T: Scalar> Cross<'_, T> {
-    /// Calls `visit` with runs of prefixes of the middle bond, and the function at all points below them.
-    fn for_all<S: Send>(
-        &self,
-        options: &Options,
-        visit: impl Fn(std::ops::Range<usize>, &Bricks<'_>, Vec<T>) -> S + Sync,
-    ) -> Result<Vec<S>> {
-        let blocks = Blocks::new(self);
-        let part = |number: usize| {
-            options.check()?;
-            let values = self.call(&slices(&blocks.inputs(number)), |i| blocks.point(number, i))?;
-            Ok(visit(blocks.rows(number), &blocks.bricks, values))
-        };
-        (0..blocks.count()).into_par_iter().map(part).collect::<Vec<_>>().into_iter().collect()
+    fn halves(&self) -> Vec<Halves<T>> {
+        self.inputs.par_iter().map(|input| Halves::of(input)).collect()
+    }
+
+    fn block(&self, walk: &Walk<'_>, halves: &[Halves<T>], rows: Range<usize>) -> Result<Block<T>> {
+        let inputs: Vec<Matrix<T>> = halves.iter().map(|input| input.below(rows.clone())).collect();
+        let values = self.call(&slices(&inputs), |place| self.grid.digits(&walk.index(rows.start, place)))?;
+        Ok(Block { inputs, values })
     }
 
     /// The TT-SVD of the function's values at every point. It holds them all, so the grid must be small.
@@ -155,30 +179,35 @@ impl<T: Scalar> Cross<'_, T> {
             error = relative(self.squared_distance(&values, Some(&train), options)?, on_grid);
         }
         train.exponent += exponent;
-        Ok(Outcome::measured("cross", train, error, options))
+        let mut outcome = Outcome::measured("cross", train, error, options);
+        outcome.report.route = Some(Route::Visit);
+        Ok(outcome)
     }
 
     /// The function at every point, in the order of the sites.
     fn all_values(&self, options: &Options) -> Result<Vec<T>> {
-        let blocks = Blocks::new(self);
-        let mut values = vec![T::ZERO; self.inputs[0].points().value() as usize];
-        let draws = WITNESSED.div_ceil(blocks.count());
-        let fill = |(number, out): (usize, &mut [T])| {
-            options.check()?;
-            let inputs = blocks.inputs(number);
-            out.copy_from_slice(&self.call(&slices(&inputs), |i| blocks.point(number, i))?);
-            let drawn = if self.witness.is_some() { draw(out, draws, number as u64) } else { Vec::new() };
-            let is_on_grid = |drawn: &(usize, f64)| self.grid.contains(&blocks.point(number, drawn.0));
-            let sample = |(i, count): (usize, f64)| Sample {
-                inputs: inputs.iter().map(|input| input.data[i]).collect(),
+        let walk = Walk::new(self, options);
+        let halves = self.halves();
+        let draws = WITNESSED.div_ceil(walk.prefixes.div_ceil(walk.run) as usize);
+        let samples = Mutex::new(BTreeMap::new());
+        let source = |spans: &[Span]| {
+            let first = spans[0].start;
+            let Block { inputs, values } = self.block(&walk, &halves, rows(spans))?;
+            let drawn =
+                if self.witness.is_some() { draw(&values, draws, first / walk.run) } else { Vec::new() };
+            let is_on_grid = |drawn: &(usize, f64)| self.grid.is_valid(&walk.index(first as usize, drawn.0));
+            let sample = |(place, count): (usize, f64)| Sample {
+                inputs: inputs.iter().map(|input| input.data[place]).collect(),
                 count,
             };
-            Ok(drawn.into_iter().filter(is_on_grid).map(sample).collect::<Vec<_>>())
+            let own: Vec<Sample<T>> = drawn.into_iter().filter(is_on_grid).map(sample).collect();
+            samples.lock().unwrap_or_else(PoisonError::into_inner).insert(first, own);
+            Ok(values)
         };
-        let parts: Vec<Result<_>> =
-            values.par_chunks_mut(blocks.run * blocks.bricks.size).enumerate().map(fill).collect();
-        let samples: Vec<Sample<T>> =
-            parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let mut values = vec![T::ZERO; self.inputs[0].points().value() as usize];
+        walk.visitor.fill("", &source, walk.bricks.size, &mut values)?;
+        let samples = samples.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let samples: Vec<Sample<T>> = samples.into_values().flatten().collect();
         if let Some(witness) = self.witness.filter(|_| !samples.is_empty()) {
             let column = |input: usize| samples.iter().map(|sample| sample.inputs[input]).collect();
             let columns: Vec<Vec<T>> = (0..self.inputs.len()).map(column).collect();
@@ -190,50 +219,47 @@ impl<T: Scalar> Cross<'_, T> {
 
     /// The squared distance of all values from a train, or from zero, over the grid's own points.
     fn squared_distance(&self, values: &[T], train: Option<&Train<T>>, options: &Options) -> Result<f64> {
-        let bricks = Bricks::new(&self.grid, self.inputs[0].middle());
-        let run = run_of(&bricks);
-        let halves = train.map(|train| (train.halves(), train.exponent));
-        let part = |(number, values): (usize, &[T])| {
-            options.check()?;
-            let rows = number * run..number * run + values.len() / bricks.size;
+        let walk = Walk::new(self, options);
+        let halves = train.map(Halves::of);
+        let parts = walk.map(|rows| {
+            let values = &values[rows.start * walk.bricks.size..rows.end * walk.bricks.size];
             let mut errors = match &halves {
-                Some(((front, back), exponent)) => front.meet(rows.clone(), back, *exponent).data,
+                Some(halves) => halves.below(rows.clone()).data,
                 None => vec![T::ZERO; values.len()],
             };
             simd::add_scaled(&mut errors, -T::ONE, values);
-            bricks.for_padding(rows.start, &mut errors, |x| *x = T::ZERO);
+            walk.bricks.for_padding(rows.start, &mut errors, |x| *x = T::ZERO);
             Ok(simd::squared_norm(&errors))
-        };
-        values.par_chunks(run * bricks.size).enumerate().map(part).collect::<Vec<_>>().into_iter().sum()
+        })?;
+        Ok(parts.into_iter().sum())
     }
 
     /// The exact error of a train, in blocks of bounded size.
     pub(super) fn check_everywhere(&self, train: &Train<T>, options: &Options) -> Result<Check> {
-        let (front, back) = train.halves();
-        let mut parts = self.for_all(options, |rows, bricks, mut values| {
-            let mut errors = front.meet(rows.clone(), &back, train.exponent).data;
+        let walk = Walk::new(self, options);
+        let inputs = self.halves();
+        let result = Halves::of(train);
+        let mut misses = walk.map(|rows| {
+            let mut values = self.block(&walk, &inputs, rows.clone())?.values;
+            let mut errors = result.below(rows.clone()).data;
             simd::add_scaled(&mut errors, -T::ONE, &values);
-            bricks.for_padding(rows.start, &mut errors, |x| *x = T::ZERO);
-            bricks.for_padding(rows.start, &mut values, |x| *x = T::ZERO);
-            let error = squared_norm(&mut errors);
+            walk.bricks.for_padding(rows.start, &mut errors, |x| *x = T::ZERO);
+            walk.bricks.for_padding(rows.start, &mut values, |x| *x = T::ZERO);
+            let squared_error = squared_norm(&mut errors);
             let largest = simd::largest(&errors);
-            let worst = errors.iter().position(|x| x.re().abs().max(x.im().abs()) == largest).unwrap_or(0);
-            (
-                error,
-                squared_norm(&mut values),
-                bricks.index(rows.start + worst / bricks.size, worst % bricks.size),
-            )
+            let worst = errors.iter().position(|&x| simd::larger_part(x) == largest).unwrap_or(0);
+            Ok(Miss {
+                squared_error,
+                squared_norm: squared_norm(&mut values),
+                worst: walk.index(rows.start, worst),
+            })
         })?;
-        let (error, norm) = parts.iter().fold((0.0.into(), 0.0.into()), |sums: (Scaled, Scaled), part| {
-            (sums.0 + part.0, sums.1 + part.1)
-        });
-        parts.sort_by(|a, b| b.0.log2().total_cmp(&a.0.log2()));
-        let worst = parts
-            .iter()
-            .filter(|part| !part.0.is_zero())
-            .take(super::tuning::PINS)
-            .map(|part| self.grid.digits(&part.2))
-            .collect();
-        Ok(Check::exact(ratio(error, norm), worst))
+        let total =
+            |part: fn(&Miss) -> Scaled| misses.iter().map(part).fold(Scaled::from(0.0), |sum, x| sum + x);
+        let error = ratio(total(|miss| miss.squared_error), total(|miss| miss.squared_norm));
+        misses.retain(|miss| !miss.squared_error.is_zero());
+        misses.sort_by(|a, b| b.squared_error.log2().total_cmp(&a.squared_error.log2()));
+        let worst = misses.iter().take(super::tuning::PINS).map(|miss| self.grid.digits(&miss.worst));
+        Ok(Check::exact(error, worst.collect()))
     }
 }

@@ -12,7 +12,9 @@ mod sweep;
 mod tuning;
 
 use crate::train::check_point;
-use crate::{Error, ErrorKind, Grid, Options, Result, Scalar, Scaled, Strata, Train, ensure};
+use crate::{
+    Error, ErrorKind, Grid, Options, Purpose, Result, Scalar, Scaled, Strata, Train, Workload, ensure,
+};
 
 /// A function over batches: `out[i]` follows from `inputs[0][i]`, `inputs[1][i]` and so on.
 pub type Kernel<'a, T> = dyn Fn(&[&[T]], &mut [T]) -> Result<()> + Sync + 'a;
@@ -135,7 +137,8 @@ impl<'a, T: Scalar> Cross<'a, T> {
     pub(crate) fn is_small(&self, rank: usize, options: &Options) -> bool {
         let points = self.inputs[0].points().value();
         let fits = 3.0 * points * size_of::<T>() as f64 <= 0.5 * options.max_memory() as f64;
-        let is_cheaper = tuning::is_visit_cheaper(points, self.samples_per_sweep(rank), rank, fits);
+        let purpose = Purpose::Function { samples: self.samples_per_sweep(rank), fits };
+        let is_cheaper = Workload::of_field(points, rank).is_visited(purpose);
         self.inputs[0].sites() == 1 || is_cheaper && options.enumeration()
     }
 

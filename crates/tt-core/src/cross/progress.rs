@@ -1,6 +1,7 @@
 //! What one round of a cross measured, and what to do next.
 
 use super::tuning::*;
+use crate::thresholds::NEGLIGIBLE;
 
 /// The figures of one round. All errors are relative.
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +76,7 @@ impl Round {
         if may_widen && self.is_noisy() && !self.is_hopeless() {
             return Next::Widen;
         }
-        let reached = self.error <= self.tolerance.max(ROUNDOFF);
+        let reached = self.error <= self.tolerance.max(ROUND_FLOOR);
         if reached || self.is_at_floor() || self.is_hopeless() || idle >= self.patience() {
             Next::Stop
         } else {

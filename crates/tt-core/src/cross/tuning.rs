@@ -2,8 +2,6 @@
 
 /// The most rounds of sweeping and checking.
 pub(super) const MAX_ROUNDS: usize = 24;
-/// A cross takes at least three sweeps, so a grid with fewer points than they sample is cheaper to visit.
-pub(super) const LEAST_SWEEPS: f64 = 3.0;
 /// The part of the tolerance that the first rounding may spend. The rest is for the noise of sampling.
 pub(super) const ROUNDING_SHARE: f64 = 0.7;
 /// Each round that misses the tolerance shrinks that part by this factor.
@@ -43,18 +41,8 @@ pub(super) const OVERSHOOT_SCALE: f64 = 0.9;
 pub(super) const PINS: usize = 64;
 
 /// No round gets below this error, as evaluating a train has roundoff of its own.
-pub(super) const ROUNDOFF: f64 = 5e-14;
-/// An error below this is never a reason for doubt or for more work that nobody asked for.
-pub(super) const NEGLIGIBLE: f64 = 1e-9;
+pub(super) const ROUND_FLOOR: f64 = 5e-14;
 
-/// A point costs about as much in a check as in a sweep, so a check may visit this many sweeps' worth.
-pub(super) const VISITED_SWEEPS: f64 = 8.0;
-/// Up to this many points, a function's result is always checked everywhere. It takes about ten milliseconds.
-pub(super) const ALWAYS_VISITED: f64 = 1.1e6;
-/// Multiply-adds, a second or two, that a check spends on visiting every point where samples support too little.
-pub(super) const VISIT_WORK: f64 = 6e10;
-/// The worth of one call of the function in multiply-adds.
-pub(super) const CALL_WORK: f64 = 200.0;
 /// Each sampled point is held digit by digit, so a batch has at most about this many digits of each kind of point.
 pub(super) const BATCH_DIGITS: usize = 1_100_000;
 /// Multiply-adds that one batch spends on the points of the strata.
@@ -77,31 +65,3 @@ pub(super) const PEAKED_BATCHES: usize = 12;
 pub(super) const CELL_NORM_WORK: f64 = 4e9;
 /// Cells whose norms prove this part of the sampled error are worth their pins.
 pub(super) const PROVEN_SHARE: f64 = 0.5;
-
-/// A sampled value costs as much as this many visited ones. It takes part in a least-squares fit, where a visited one
-/// goes through plain matrix products.
-const SAMPLE_COST: f64 = 8.0;
-/// Below this rank neither is bound by its products, and a sampled value costs no more than a visited one.
-const PRODUCT_BOUND_RANK: usize = 24;
-/// The most points that are visited to save time alone. Their values take 270 MB.
-const MOST_VISITED: f64 = (1 << 25) as f64;
-
-/// The cost model of the two ways to apply a function. `fits` says whether all values fit in memory with ease.
-pub(super) fn is_visit_cheaper(points: f64, samples_per_sweep: f64, rank: usize, fits: bool) -> bool {
-    let may_hold = fits && points <= MOST_VISITED;
-    let sample_cost = if may_hold && rank >= PRODUCT_BOUND_RANK { SAMPLE_COST } else { 1.0 };
-    points <= LEAST_SWEEPS * samples_per_sweep * sample_cost
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_grid_is_visited_while_that_is_cheaper_and_it_can_be_held() {
-        assert!(is_visit_cheaper(8e6, 8e5, 100, true));
-        assert!(!is_visit_cheaper(8e6, 8e5, 100, false));
-        assert!(!is_visit_cheaper(8e6, 3e4, 10, true));
-        assert!(!is_visit_cheaper(3e8, 2e7, 400, true));
-    }
-}

@@ -3,18 +3,18 @@
 use super::{Field, holes};
 use crate::compress::InMemory;
 use crate::limits::MAX_VISITED;
-use crate::{Boxes, Error, ErrorKind, Grid, Missing, Options, Outcome, Result, Scalar, Source, Span};
+use crate::visit::HELD_POINTS;
+use crate::{
+    Blocks, Error, ErrorKind, Grid, Missing, Options, Outcome, Result, Scalar, Source, Span, Visitor,
+};
 
-/// The points that are asked for at a time, when the missing ones are sought.
-const BLOCK: u64 = 1 << 21;
-/// Up to this many points are asked for once and held. Compression would load as many at a time.
-const HELD: f64 = (1 << 24) as f64;
-
-type Blocks<'a, T> = dyn Fn(&[Span]) -> Result<Vec<T>> + Sync + 'a;
+/// Holding all values takes this many times their size, with their copy in site order and its first unfolding.
+const HELD_COPIES: f64 = 4.0;
 
 struct Computed<'a, T> {
-    blocks: &'a Blocks<'a, T>,
+    blocks: &'a dyn Blocks<T>,
     axes: usize,
+    options: &'a Options,
 }
 
 fn filled<T: Scalar>(mut values: Vec<T>, spans: &[Span]) -> InMemory<'static, T> {
@@ -34,50 +34,69 @@ impl<T: Scalar> Source<T> for Computed<'_, T> {
     }
 
     fn load(&self, spans: &[Span]) -> Result<Option<Box<dyn Source<T> + '_>>> {
-        Ok(Some(Box::new(filled((self.blocks)(spans)?, spans))))
+        Ok(Some(Box::new(filled(Visitor::values(self.blocks, spans, self.options)?, spans))))
     }
 }
 
-/// Adds the ends of the runs of NaN among values that start at the flat index `first`.
-fn add_edges<T: Scalar>(edges: &mut Vec<u64>, first: u64, values: &[T]) {
-    for (index, value) in (first..).zip(values) {
-        if value.finite() != edges.len().is_multiple_of(2) {
-            edges.push(index);
+/// The runs of NaN among values that come in C order.
+#[derive(Default)]
+struct Holes {
+    edges: Vec<u64>,
+    seen: u64,
+}
+
+impl Holes {
+    fn look<T: Scalar>(&mut self, values: &[T]) {
+        for (index, value) in (self.seen..).zip(values) {
+            if value.finite() != self.edges.len().is_multiple_of(2) {
+                self.edges.push(index);
+            }
         }
+        self.seen += values.len() as u64;
+    }
+
+    /// The grid with these points missing.
+    fn on(mut self, grid: &Grid) -> Result<Grid> {
+        self.edges.extend((self.edges.len() % 2 == 1).then_some(self.seen));
+        grid.clone().with_missing(Some(Missing::new(&grid.shape(), self.edges)?))
     }
 }
 
 impl<T: Scalar> Field<T> {
-    /// Compresses the array whose values on any box `blocks` gives in C order. A NaN is a missing point. It may be
-    /// asked for a box several times.
-    #[doc(hidden)]
-    pub fn from_blocks(grid: &Grid, blocks: &Blocks<'_, T>, options: &Options) -> Result<Outcome<Self>> {
+    /// Compresses the values that a source gives on a grid of at most 2^32 points. A NaN is a missing point. The
+    /// source of a large grid is asked for each box several times.
+    ///
+    /// ```
+    /// use tt_core::{Field, Grid, Layout, Options, Span};
+    /// let squares = |spans: &[Span]| Ok(spans[0].indices().iter().map(|&i| (i * i) as f64).collect());
+    /// let field = Field::from_blocks(&Grid::new(&[1000], Layout::Interleaved)?, &squares, &Options::new())?.value;
+    /// assert!((field.value(&[30])? - 900.0).abs() < 1e-6);
+    /// # Ok::<(), tt_core::Error>(())
+    /// ```
+    pub fn from_blocks(grid: &Grid, blocks: &dyn Blocks<T>, options: &Options) -> Result<Outcome<Self>> {
         let points = grid.points().value();
         if points > MAX_VISITED {
             let message = format!("it needs every point, and the grid {grid} has more than 2^32");
             return Err(Error::new(ErrorKind::Limit, message));
         }
-        let mut edges = Vec::new();
-        let mut held = Vec::new();
-        let mut done = 0;
-        for spans in Boxes::in_order(&grid.shape(), if points <= HELD { HELD as u64 } else { BLOCK }).iter() {
-            options.check()?;
-            held = blocks(&spans)?;
-            add_edges(&mut edges, done, &held);
-            done += held.len() as u64;
+        let spans = grid.spans();
+        let mut holes = Holes::default();
+        let bytes = HELD_COPIES * points * size_of::<T>() as f64;
+        if points <= HELD_POINTS && bytes <= options.max_memory() as f64 {
+            let held = Visitor::values(blocks, &spans, options)?;
+            holes.look(&held);
+            return Self::compress(&filled(held, &spans), holes.on(grid)?, options);
         }
-        edges.extend((edges.len() % 2 == 1).then_some(done));
-        let grid = grid.clone().with_missing(Some(Missing::new(&grid.shape(), edges)?))?;
-        if points <= HELD {
-            Self::compress(&filled(held, &grid.spans()), grid, options)
-        } else {
-            Self::compress(&Computed { blocks, axes: grid.axes().len() }, grid, options)
-        }
-    }
-
-    /// The values on one span of each axis, in C order. A missing value is NaN.
-    pub fn block(&self, spans: &[Span]) -> Result<Vec<T>> {
-        self.select(&spans.iter().map(|span| span.indices()).collect::<Vec<_>>())
+        let look = |values: Vec<T>| {
+            holes.look(&values);
+            Ok(())
+        };
+        Visitor::in_order(&spans, Visitor::STREAMED, options).stream(
+            "survey",
+            |spans| blocks.block(spans),
+            look,
+        )?;
+        Self::compress(&Computed { blocks, axes: spans.len(), options }, holes.on(grid)?, options)
     }
 }
 
@@ -94,7 +113,8 @@ mod tests {
             let row = |i: u64| spans[1].indices().into_iter().map(move |j| value(i, j));
             Ok(spans[0].indices().into_iter().flat_map(row).collect())
         };
-        let field = Field::from_blocks(&grid, &blocks, &Options::new().with_tol(1e-9)).unwrap().value;
+        let options = Options::new().with_tol(1e-9).with_max_memory(500_000_000);
+        let field = Field::from_blocks(&grid, &blocks, &options).unwrap().value;
         assert_eq!(field.grid().missing().unwrap().count(), 1);
         assert!((field.value(&[4000, 77]).unwrap() - 4154.0).abs() < 1e-3);
     }

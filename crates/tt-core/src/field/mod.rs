@@ -2,34 +2,71 @@
 
 mod blocks;
 mod convert;
+mod ends;
 pub(crate) mod holes;
-mod norm;
 mod part;
 mod select;
+mod sums;
 mod turn;
 
+use std::sync::{Arc, OnceLock};
+
 use crate::limits::MAX_DENSE;
-use crate::{C64, Grid, Labels, Result, Scalar, Scaled, Train, ensure};
+use crate::{C64, Grid, Labels, Options, Result, Scalar, Scaled, Train, ValueKind, Visitor, ensure};
 
 /// An array with axes, held as a train. Nothing that it returns includes padding. Sums, means and norms
-/// skip missing points, and a missing value is NaN.
+/// skip missing points, and a missing value is NaN. Clones share the train.
 #[derive(Clone, Debug)]
 pub struct Field<T: Scalar = f64> {
-    train: Train<T>,
+    train: Arc<Train<T>>,
+    /// The root mean square of the train, once it has been asked for.
+    size: Arc<OnceLock<Scaled>>,
     grid: Grid,
+    kind: ValueKind,
     error: Option<f64>,
     labels: Labels,
+}
+
+fn check_fit<T: Scalar>(train: &Train<T>, grid: &Grid) -> Result<()> {
+    let sites = train.sites();
+    ensure!(
+        train.dims() == grid.dims(),
+        "a train of {sites} sites does not fit the sites of the grid {grid}"
+    );
+    Ok(())
 }
 
 impl<T: Scalar> Field<T> {
     /// Puts a train on a grid that has the same sites.
     pub fn new(train: Train<T>, grid: Grid) -> Result<Self> {
-        ensure!(
-            train.dims() == grid.dims(),
-            "a train of {} sites does not fit the sites of the grid {grid}",
-            train.sites()
-        );
-        Ok(Self { train, grid, error: None, labels: Labels::new() })
+        check_fit(&train, &grid)?;
+        let kind = if T::COMPLEX { ValueKind::Complex } else { ValueKind::Real };
+        Ok(Self {
+            train: Arc::new(train),
+            size: Arc::default(),
+            grid,
+            kind,
+            error: None,
+            labels: Labels::new(),
+        })
+    }
+
+    /// The same train, kind, error and labels on another grid that has the same sites.
+    pub fn with_grid(self, grid: Grid) -> Result<Self> {
+        check_fit(&self.train, &grid)?;
+        Ok(Self { grid, ..self })
+    }
+
+    /// Says that the values of a real field are conditions, whole numbers or any real numbers. Those of the first two
+    /// kinds are read without the roundoff of the train. A complex field stays complex.
+    #[must_use]
+    pub fn with_kind(self, kind: ValueKind) -> Self {
+        Self { kind: if T::COMPLEX { ValueKind::Complex } else { kind.min(ValueKind::Real) }, ..self }
+    }
+
+    /// What its values are.
+    pub fn kind(&self) -> ValueKind {
+        self.kind
     }
 
     /// A train with no grid: each site is an axis.
@@ -72,67 +109,14 @@ impl<T: Scalar> Field<T> {
 
     /// The value at an index.
     pub fn value(&self, index: &[u64]) -> Result<T> {
-        let point = self.grid.point(index)?;
-        if self.grid.is_valid(index) {
-            self.train.value(&point)
-        } else {
-            Ok(T::from_parts(f64::NAN, f64::NAN))
-        }
+        self.grid.point(index)?;
+        Ok(self.select(&index.iter().map(|&i| vec![i]).collect::<Vec<_>>())?[0])
     }
 
-    /// The sum of a function of the values that are not missing, by visiting them. The values are in units of
-    /// the second result, so that their squares cannot overflow.
-    fn visited_sum<U: Scalar>(&self, term: impl Fn(T) -> U) -> Result<(U, Scaled)> {
-        let unit =
-            Scaled::new(1.0, (self.train.dot(&self.train)?.abs() / self.train.points()).exponent() / 2);
-        let scaled =
-            Self::new(self.train.clone().scaled((Scaled::from(1.0) / unit).cast()), self.grid.clone())?;
-        let mut sum = U::ZERO;
-        scaled.stream(&mut |values| {
-            sum += values.iter().filter(|value| value.finite()).map(|&value| term(value)).sum();
-            Ok(())
-        })?;
-        Ok((sum, unit))
-    }
-
-    /// The sum of the values. For an indicator it is the number of points in the region.
-    pub fn sum(&self) -> Result<Scaled<T>> {
-        if self.grid.missing().is_some() {
-            return self.visited_sum(|value| value).map(|(sum, unit)| Scaled::from(sum) * unit.cast());
-        }
-        if !self.grid.is_padded() {
-            return Ok(self.train.sum());
-        }
-        Train::constant(&self.grid.dims(), T::ONE)?.weighted_dot(&self.grid.mask()?, &self.train)
-    }
-
-    /// The mean of the values.
-    pub fn mean(&self) -> Result<Scaled<T>> {
-        ensure!(!self.grid.valid_points().is_zero(), "every value is missing, so there is no mean");
-        Ok(self.sum()? / self.grid.valid_points().cast())
-    }
-
-    /// The mean of the values inside a region, given as a field of 0 and 1 or of other weights.
-    pub fn masked_mean(&self, region: &Field) -> Result<Scaled<T>> {
-        let grid = self
-            .grid
-            .joined(&region.grid)
-            .map_err(|error| error.within("the field and the region are on different grids"))?;
-        let volume = Field::new(region.train.clone(), grid.clone())?.sum()?;
-        ensure!(!volume.is_zero(), "the region is empty, so it has no mean");
-        if grid.missing().is_some() {
-            let mut sum = T::ZERO;
-            let region = Field::new(region.train.clone(), grid.clone())?;
-            for block in crate::Boxes::in_order(&grid.shape(), select::BLOCK).iter() {
-                let indices: Vec<Vec<u64>> = block.into_iter().map(crate::Span::indices).collect();
-                let pairs = self.select(&indices)?.into_iter().zip(region.select(&indices)?);
-                sum +=
-                    pairs.filter(|(_, weight)| !weight.is_nan()).map(|(value, weight)| value * weight).sum();
-            }
-            return Ok(Scaled::from(sum) / volume.cast());
-        }
-        let weight = region.train.product_with(&self.grid.mask()?)?;
-        Ok(Train::constant(&self.grid.dims(), T::ONE)?.weighted_dot(&weight, &self.train)? / volume.cast())
+    /// The root mean square of the train, with its padding and its missing points: the size of a typical value.
+    pub fn typical_size(&self) -> Scaled {
+        let squared_norm = || self.train.dot(&self.train).map_or(0.0.into(), Scaled::abs);
+        *self.size.get_or_init(|| (squared_norm() / self.train.points()).sqrt())
     }
 
     /// Every value in C order. For export and tests.
@@ -142,19 +126,16 @@ impl<T: Scalar> Field<T> {
             points.value() <= MAX_DENSE as f64,
             "{points:.1} values are too many to hold as a dense array"
         );
-        let mut values = Vec::with_capacity(points.value() as usize);
-        self.stream(&mut |chunk| {
-            values.extend_from_slice(chunk);
-            Ok(())
-        })?;
-        Ok(values)
+        Visitor::values(self, &self.grid.spans(), &Options::new())
     }
 
     /// The same field with complex values.
     pub fn to_complex(&self) -> Field<C64> {
         Field {
-            train: self.train.to_complex(),
+            train: Arc::new(self.train.to_complex()),
+            size: self.size.clone(),
             grid: self.grid.clone(),
+            kind: ValueKind::Complex,
             error: self.error,
             labels: self.labels.clone(),
         }
@@ -185,6 +166,21 @@ impl AnyField {
     /// The grid.
     pub fn grid(&self) -> &Grid {
         with_field!(self, field => field.grid())
+    }
+
+    /// What its values are.
+    pub fn kind(&self) -> ValueKind {
+        with_field!(self, field => field.kind())
+    }
+
+    /// The recorded error.
+    pub fn error(&self) -> Option<f64> {
+        with_field!(self, field => field.error())
+    }
+
+    /// The highest rank of the train.
+    pub fn rank(&self) -> usize {
+        with_field!(self, field => field.train().rank())
     }
 
     /// The real field, or an error if it is complex.

@@ -1,12 +1,11 @@
 //! Fields over a part of a grid.
 
 use super::Field;
+use crate::thresholds::ROUNDOFF;
 use crate::{Axis, Core, Grid, Missing, Options, Result, Scalar, Scaled, Span, Train, ensure};
 
 /// A step passes from digit to digit as a carry, and each value of that multiplies the rank.
 const MAX_CARRIES: usize = 256;
-/// A part is rounded to this after each axis, which drops only what the carries made redundant.
-const ROUNDOFF: f64 = 1e-14;
 
 impl<T: Scalar> Field<T> {
     /// The field over the other axes when each listed `(axis, index)` is fixed.
@@ -38,7 +37,7 @@ impl<T: Scalar> Field<T> {
     pub fn part(&self, spans: &[Span]) -> Result<Self> {
         let axes = self.grid.axes();
         ensure!(spans.len() == axes.len(), "the grid {} needs {} spans", self.grid, axes.len());
-        let mut field = Self::new(self.train.clone(), self.grid.clone().with_missing(None)?)?;
+        let mut field = self.clone().with_grid(self.grid.clone().with_missing(None)?)?;
         for (axis, &span) in
             spans.iter().enumerate().filter(|(axis, span)| **span != Span::new(0..axes[*axis].points(), 1))
         {
@@ -55,8 +54,8 @@ impl<T: Scalar> Field<T> {
                 missing.contains(&whole)
             })
         });
-        let grid = field.grid.with_missing(missing.transpose()?)?;
-        self.like(field.train, grid)
+        let grid = field.grid.clone().with_missing(missing.transpose()?)?;
+        field.with_grid(grid)
     }
 
     /// One span of one axis. The old index is `start + step * new`, which is worked out digit by digit from the
@@ -112,7 +111,7 @@ impl<T: Scalar> Field<T> {
         }
         let mut axes = self.grid.axes().to_vec();
         axes[axis] = narrowed;
-        Self::new(train, Grid::from_sites(axes, &dims)?)
+        self.like(train, Grid::from_sites(axes, &dims)?)
     }
 
     /// The same values with the axes in another order: the new axis `k` is the old axis `order[k]`.
@@ -132,11 +131,14 @@ impl<T: Scalar> Field<T> {
                 missing.contains(&old)
             })
         });
-        self.like(self.train.clone(), grid.with_missing(missing.transpose()?)?)
+        self.clone().with_grid(grid.with_missing(missing.transpose()?)?)
     }
 
-    /// Another train and grid with this field's error and labels.
+    /// Another train and grid with this field's kind, error and labels.
     pub(super) fn like(&self, train: Train<T>, grid: Grid) -> Result<Self> {
-        Ok(Self::new(train, grid)?.with_error(self.error).with_labels(self.labels.clone()))
+        Ok(Self::new(train, grid)?
+            .with_kind(self.kind)
+            .with_error(self.error)
+            .with_labels(self.labels.clone()))
     }
 }

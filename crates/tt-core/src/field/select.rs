@@ -1,130 +1,50 @@
 //! The values of a field on a box, or on any product of lists of indices.
 //!
 //! The train is cut at one bond. The prefixes and the suffixes that the lists need are contracted separately, and
-//! one matrix product joins them.
+//! one matrix product joins them. On a grid that can be visited, that bond and the order of every sum are fixed. So a
+//! point has one value down to its last bit, whatever else is asked for with it, and `f == amax(f)` holds somewhere.
 
 use std::cmp::Ordering;
 
 use super::Field;
+use super::ends::{End, distinct, is_all, place};
 use crate::grid::outer_sums;
-use crate::limits::MAX_DENSE;
-use crate::linalg::{Matrix, product};
-use crate::scaled::normalise;
-use crate::train::Frames;
-use crate::{Boxes, Core, Result, Scalar, Site, Span, ensure};
+use crate::kind::snapped;
+use crate::limits::{MAX_DENSE, MAX_VISITED};
+use crate::linalg::{ordered_product, simd};
+use crate::scaled::shift;
+use crate::visit::MOVE;
+use crate::{Blocks, Core, Effort, Missing, Options, Result, Scalar, Site, Span, Visitor, ensure};
 
-/// Values that are streamed at a time. Fewer would repeat the contraction of the prefixes too often.
-pub(super) const BLOCK: u64 = 1 << 21;
-
-/// What one site adds to the partial indices of its axis.
-struct Growth {
-    axis: usize,
-    /// The digits that occur.
-    digits: Vec<usize>,
-    /// For each new partial index: the place of the old one, and that of its digit among `digits`.
-    links: Vec<(usize, usize)>,
+/// Values whose scale is held apart, so that neither they nor their squares overflow.
+pub(super) struct ScaledBlock<T> {
+    pub values: Vec<T>,
+    /// The power of two that multiplies them.
+    pub exponent: i64,
 }
 
-/// The growth of each of `sites` in turn. `part` gives the part of an index that the sites so far fix, and `before`
-/// the part that the earlier sites do.
-fn growths<'a>(
-    sites: impl Iterator<Item = &'a Site>,
-    indices: &[Vec<u64>],
-    part: impl Fn(&Site, u64) -> u64,
-    before: impl Fn(&Site, u64) -> u64,
-) -> Vec<Growth> {
-    let mut known: Vec<Vec<u64>> = vec![vec![0]; indices.len()];
-    let growth = |site: &Site| {
-        let parts = distinct(indices[site.axis].iter().map(|&index| part(site, index)));
-        let digit = |index: u64| (index / site.stride % site.dim as u64) as usize;
-        let digits = distinct(parts.iter().map(|&index| digit(index)));
-        let link =
-            |&index: &u64| (place(&known[site.axis], before(site, index)), place(&digits, digit(index)));
-        let links = parts.iter().map(link).collect();
-        known[site.axis] = parts;
-        Growth { axis: site.axis, digits, links }
-    };
-    sites.map(growth).collect()
+/// A bond at which to join the two ends, and what that takes.
+#[derive(Clone, Copy, Debug)]
+struct Cut {
+    bond: usize,
+    effort: Effort,
 }
 
-fn distinct<N: Ord>(values: impl Iterator<Item = N>) -> Vec<N> {
-    let mut values: Vec<N> = values.collect();
-    values.sort();
-    values.dedup();
-    values
+/// One end of the train, contracted up to a bond.
+#[derive(Clone, Copy, Debug)]
+struct Reach {
+    /// The prefixes or the suffixes that it has there.
+    frames: f64,
+    effort: Effort,
 }
 
-fn place<N: Ord>(sorted: &[N], value: N) -> usize {
-    sorted.partition_point(|other| *other < value)
-}
-
-/// The high part of an index, down to this site's digit.
-fn high(site: &Site, index: u64) -> u64 {
-    index - index % site.stride
-}
-
-/// The low part of an index, up to this site's digit.
-fn low(site: &Site, index: u64) -> u64 {
-    index % (site.stride * site.dim as u64)
-}
-
-/// The number of rows before each growth, and after the last.
-fn row_counts(growths: &[Growth], axes: usize) -> Vec<f64> {
-    let mut counts = vec![1.0; axes];
-    let mut rows = vec![1.0];
-    for growth in growths {
-        let count = growth.links.len() as f64;
-        rows.push(rows[rows.len() - 1] / std::mem::replace(&mut counts[growth.axis], count) * count);
-    }
-    rows
-}
-
-/// One end of the train, contracted at a product of partial indices. Its rows are in C order.
-struct End<T> {
-    frames: Frames<T>,
-    /// The number of partial indices of each axis.
-    counts: Vec<usize>,
-}
-
-impl<T: Scalar> End<T> {
-    fn new(axes: usize) -> Self {
-        Self { frames: Frames::start(), counts: vec![1; axes] }
+impl<T: Scalar> Blocks<T> for Field<T> {
+    fn block(&self, spans: &[Span]) -> Result<Vec<T>> {
+        Self::block(self, spans)
     }
 
-    /// For each axis, how many rows apart its neighbouring partial indices lie.
-    fn strides(&self) -> Vec<usize> {
-        let mut strides = vec![1; self.counts.len()];
-        (1..strides.len()).rev().for_each(|axis| strides[axis - 1] = strides[axis] * self.counts[axis]);
-        strides
-    }
-
-    /// Takes in one more core, from its left side or from its right.
-    fn grow(&mut self, core: &Core<T>, growth: &Growth, from_left: bool) {
-        let rows = self.frames.rows.view();
-        let width = growth.digits.len();
-        let children = if from_left && width == core.dim {
-            core.extend(rows)
-        } else {
-            let bond = if from_left { core.right } else { core.left };
-            let mut children = Matrix::zeros(rows.rows * width, bond);
-            for (column, &digit) in growth.digits.iter().enumerate() {
-                let part = product(rows, if from_left { core.slice(digit) } else { core.slice(digit).t() });
-                (0..rows.rows)
-                    .for_each(|row| children.row_mut(row * width + column).copy_from_slice(part.row(row)));
-            }
-            children
-        };
-        let strides = self.strides();
-        let offsets = |axis: usize| match axis == growth.axis {
-            true => {
-                growth.links.iter().map(|(parent, digit)| parent * strides[axis] * width + digit).collect()
-            }
-            false => (0..self.counts[axis]).map(|place| place * strides[axis] * width).collect(),
-        };
-        let varies = |axis: &usize| *axis == growth.axis || self.counts[*axis] > 1;
-        self.frames.rows = children.select(&outer_sums((0..strides.len()).filter(varies).map(offsets)));
-        self.frames.exponent += normalise(&mut self.frames.rows.data);
-        self.counts[growth.axis] = growth.links.len();
+    fn effort(&self, spans: &[Span]) -> Effort {
+        self.cut(&spans.iter().map(|span| span.count).collect::<Vec<_>>()).effort
     }
 }
 
@@ -154,23 +74,99 @@ impl<T: Scalar> Field<T> {
         if points == 0.0 {
             return Ok(Vec::new());
         }
-        let mut values = self.gathered(self.grid.sites(), indices);
-        if let Some(missing) = self.grid.missing() {
-            let mut stride = shape.iter().product::<u64>();
-            let flats = indices.iter().zip(&shape).map(|(list, len)| {
-                stride /= len;
-                list.iter().map(|i| i * stride).collect()
-            });
-            missing.for_each_among(outer_sums(flats).into_iter(), |place| {
-                values[place] = T::from_parts(f64::NAN, f64::NAN)
-            });
-        }
+        let ScaledBlock { mut values, exponent } = self.scaled_values(indices);
+        shift(&mut values, exponent);
         Ok(values)
     }
 
-    /// The values where one list is a long run. Its axis is cut in two at a site of this `stride`, so that the
+    /// The values on one span of each axis, in C order. A missing value is NaN.
+    pub fn block(&self, spans: &[Span]) -> Result<Vec<T>> {
+        self.select(&spans.iter().map(|span| span.indices()).collect::<Vec<_>>())
+    }
+
+    pub(super) fn scaled_block(&self, spans: &[Span]) -> ScaledBlock<T> {
+        self.scaled_values(&spans.iter().map(|span| span.indices()).collect::<Vec<_>>())
+    }
+
+    fn scaled_values(&self, indices: &[Vec<u64>]) -> ScaledBlock<T> {
+        let bond = self.cut(&indices.iter().map(|list| list.len() as u64).collect::<Vec<_>>()).bond;
+        let mut block = self.gathered(self.grid.sites(), indices, bond);
+        if self.kind.is_whole() && block.exponent < i64::from(f64::MANTISSA_DIGITS) {
+            shift(&mut block.values, std::mem::take(&mut block.exponent));
+            simd::wide(
+                #[inline(always)]
+                || block.values.iter_mut().for_each(|value| *value = T::from(snapped(value.re()))),
+            );
+        }
+        if let Some(missing) = self.grid.missing() {
+            mark_missing(missing, indices, &mut block.values);
+        }
+        block
+    }
+
+    /// Where to cut for a box of these lengths.
+    fn cut(&self, counts: &[u64]) -> Cut {
+        let cheapest = |efforts: &[Effort]| {
+            (0..efforts.len()).min_by(|&a, &b| efforts[a].work.total_cmp(&efforts[b].work)).unwrap_or(0)
+        };
+        let efforts = self.efforts(counts);
+        let is_fixed = self.grid.points().value() <= MAX_VISITED;
+        let bond = if is_fixed { cheapest(&self.efforts(&self.grid.shape())) } else { cheapest(&efforts) };
+        Cut { bond, effort: efforts[bond] }
+    }
+
+    /// For each bond, both ends included, what a box of these lengths takes if the train is cut there.
+    fn efforts(&self, counts: &[u64]) -> Vec<Effort> {
+        /// The bookkeeping of one site costs about this many multiply-adds, however small the box is.
+        const SITE_WORK: f64 = 1e4;
+        /// Reading an entry of a core from memory costs about this many.
+        const ENTRY_WORK: f64 = 8.0;
+        let sites = self.grid.sites();
+        let cores = self.train.cores();
+        let end = |order: &mut dyn Iterator<Item = usize>,
+                   bond: fn(&Core<T>) -> usize,
+                   parts: &dyn Fn(&Site) -> u64| {
+            let mut own = vec![1.0; counts.len()];
+            let mut frames = 1.0;
+            let mut effort = Effort::default();
+            let mut ends = vec![Reach { frames, effort }];
+            for k in order {
+                let site = &sites[k];
+                let grown = parts(site) as f64;
+                let digits = grown.min(site.dim as f64);
+                frames = frames / std::mem::replace(&mut own[site.axis], grown) * grown;
+                let entries = (cores[k].left * cores[k].right) as f64;
+                let values = frames * bond(&cores[k]) as f64;
+                let work = (frames + ENTRY_WORK * digits) * entries + MOVE * values + SITE_WORK;
+                effort = effort.then(Effort { work, values });
+                ends.push(Reach { frames, effort });
+            }
+            ends
+        };
+        let fronts = end(&mut (0..sites.len()), Core::right, &|site| counts[site.axis].div_ceil(site.stride));
+        let backs = end(&mut (0..sites.len()).rev(), Core::left, &|site| {
+            counts[site.axis].min(site.stride * site.dim as u64)
+        });
+        let joined = |bond: usize| {
+            let front = fronts[bond];
+            let back = backs[sites.len() - bond];
+            let rank = cores.get(bond).map_or(1, |core| core.left) as f64;
+            let values = front.frames * back.frames;
+            front.effort.then(back.effort).then(Effort { work: values * (rank + MOVE), values })
+        };
+        (0..=sites.len()).map(joined).collect()
+    }
+
+    /// The values where one list is a long run. Its axis is cut in two at the site `middle`, so that the
     /// bookkeeping is over two short lists.
-    fn gathered_in_two(&self, sites: &[Site], indices: &[Vec<u64>], axis: usize, stride: u64) -> Vec<T> {
+    fn gathered_in_two(
+        &self,
+        sites: &[Site],
+        indices: &[Vec<u64>],
+        bond: usize,
+        middle: Site,
+    ) -> ScaledBlock<T> {
+        let Site { axis, stride, .. } = middle;
         let cut = |site: &Site| match site.axis.cmp(&axis) {
             Ordering::Less => *site,
             Ordering::Equal if site.stride >= stride => Site { stride: site.stride / stride, ..*site },
@@ -182,23 +178,24 @@ impl<T: Scalar> Field<T> {
         let slab = highs.len() * stride as usize * inner;
         let skipped = (run[0] % stride) as usize * inner;
         let lists = [&indices[..axis], &[highs, (0..stride).collect()], &indices[axis + 1..]].concat();
-        let values = self.gathered(&sites.iter().map(cut).collect::<Vec<_>>(), &lists);
-        values.chunks(slab).flat_map(|slab| &slab[skipped..][..run.len() * inner]).copied().collect()
+        let block = self.gathered(&sites.iter().map(cut).collect::<Vec<_>>(), &lists, bond);
+        if slab == run.len() * inner {
+            return block;
+        }
+        let kept: Vec<&[T]> =
+            block.values.chunks(slab).map(|slab| &slab[skipped..][..run.len() * inner]).collect();
+        ScaledBlock { values: kept.concat(), exponent: block.exponent }
     }
 
-    fn gathered(&self, sites: &[Site], indices: &[Vec<u64>]) -> Vec<T> {
-        if let Some(site) = middle_of_long_run(sites, indices) {
-            return self.gathered_in_two(sites, indices, site.axis, site.stride);
+    fn gathered(&self, sites: &[Site], indices: &[Vec<u64>], bond: usize) -> ScaledBlock<T> {
+        if let Some(&middle) = middle_of_long_run(sites, indices) {
+            return self.gathered_in_two(sites, indices, bond, middle);
         }
         let cores = self.train.cores();
-        let forward = growths(sites.iter(), indices, high, |site, index| index - low(site, index));
-        let backward = growths(sites.iter().rev(), indices, low, |site, index| index % site.stride);
-        let bond = cheapest_bond(cores, &forward, &backward, indices.len());
-        let mut front = End::new(indices.len());
-        let mut back = End::new(indices.len());
-        cores[..bond].iter().zip(&forward).for_each(|(core, growth)| front.grow(core, growth, true));
-        cores[bond..].iter().rev().zip(&backward).for_each(|(core, growth)| back.grow(core, growth, false));
-        let all = front.frames.meet(0..front.frames.rows.rows, &back.frames, self.train.exponent());
+        let front = End::front(&cores[..bond], &sites[..bond], indices);
+        let back = End::back(&cores[bond..], &sites[bond..], indices);
+        let all = ordered_product(front.frames.view(), back.frames.view());
+        let exponent = self.train.exponent().saturating_add(front.exponent + back.exponent);
 
         let mut extents = vec![1; indices.len()];
         sites[bond..].iter().for_each(|site| extents[site.axis] *= site.dim as u64);
@@ -216,72 +213,94 @@ impl<T: Scalar> Field<T> {
         };
         let last = offsets(indices.len() - 1);
         let starts = outer_sums((0..indices.len() - 1).map(offsets));
+        let is_in_order =
+            is_all(&last, last.len()) && starts.iter().copied().eq((0..all.data.len()).step_by(last.len()));
+        if is_in_order && starts.len() * last.len() == all.data.len() {
+            return ScaledBlock { values: all.data, exponent };
+        }
         let mut values = Vec::with_capacity(starts.len() * last.len());
         starts.iter().for_each(|start| values.extend(last.iter().map(|offset| all.data[start + offset])));
-        values
+        ScaledBlock { values, exponent }
     }
 
-    /// Hands every value to `sink` in C order, a few million at a time. A missing value is NaN.
+    /// Hands every value to `sink` in C order, about a million at a time. A missing value is NaN.
     pub fn stream(&self, sink: &mut dyn FnMut(&[T]) -> Result<()>) -> Result<()> {
         self.stream_part(&self.grid.spans(), sink)
     }
 
     /// [`Field::stream`] for one span of each axis. The rest of the field is not computed.
     pub fn stream_part(&self, spans: &[Span], sink: &mut dyn FnMut(&[T]) -> Result<()>) -> Result<()> {
-        let counts: Vec<u64> = spans.iter().map(|span| span.count).collect();
-        for block in Boxes::in_order(&counts, BLOCK).iter() {
-            let within = |(part, span): (&Span, &Span)| {
-                part.indices().into_iter().map(|place| span.at(place)).collect()
-            };
-            sink(&self.select(&block.iter().zip(spans).map(within).collect::<Vec<_>>())?)?;
-        }
-        Ok(())
+        Visitor::in_order(spans, Visitor::STREAMED, &Options::new()).stream(
+            "",
+            |spans| self.block(spans),
+            |values| sink(&values),
+        )
     }
+}
+
+/// Makes NaN of the missing ones among the values at a product of lists of indices.
+fn mark_missing<T: Scalar>(missing: &Missing, indices: &[Vec<u64>], values: &mut [T]) {
+    let nan = T::from_parts(f64::NAN, f64::NAN);
+    let Some((last, outer)) = indices.split_last() else { return };
+    let mut stride = missing.shape().iter().product::<u64>();
+    let flats = outer.iter().zip(missing.shape()).map(|(list, len)| {
+        stride /= len;
+        list.iter().map(|i| i * stride).collect()
+    });
+    let is_run = is_run(last);
+    for (start, row) in outer_sums(flats).into_iter().zip(values.chunks_exact_mut(last.len())) {
+        if !is_run {
+            missing.for_each_among(last.iter().map(|i| start + i), |place| row[place] = nan);
+            continue;
+        }
+        let first = start + last[0];
+        for hole in missing.within(first..first + last.len() as u64) {
+            row[(hole.start - first) as usize..(hole.end - first) as usize].fill(nan);
+        }
+    }
+}
+
+fn is_run(indices: &[u64]) -> bool {
+    indices.windows(2).all(|pair| pair[1] == pair[0] + 1)
 }
 
 /// The site that best halves the digits of a long run of consecutive indices, if a list is one.
 fn middle_of_long_run<'a>(sites: &'a [Site], indices: &[Vec<u64>]) -> Option<&'a Site> {
     /// Sorting the digits of a shorter list costs little beside its values.
     const LONG: usize = 1 << 12;
-    let is_long_run =
-        |list: &Vec<u64>| list.len() >= LONG && list.windows(2).all(|pair| pair[1] == pair[0] + 1);
-    let axis = indices.iter().position(is_long_run)?;
+    let axis = indices.iter().position(|list| list.len() >= LONG && is_run(list))?;
     let strides = 2..=(indices[axis].len() as u64).isqrt();
     sites.iter().find(|site| site.axis == axis && strides.contains(&site.stride))
 }
 
-/// The bond at which joining the two ends takes the fewest multiply-adds.
-fn cheapest_bond<T: Scalar>(
-    cores: &[Core<T>],
-    forward: &[Growth],
-    backward: &[Growth],
-    axes: usize,
-) -> usize {
-    /// Moving a value in memory costs about this many multiply-adds of a matrix product.
-    const MOVE: f64 = 20.0;
-    let costs = |cores: &mut dyn Iterator<Item = &Core<T>>, growths: &[Growth], rows: &[f64]| {
-        let mut total = vec![0.0];
-        for (k, (core, growth)) in cores.zip(growths).enumerate() {
-            let each = (core.left * core.right) as f64 + MOVE * core.left.max(core.right) as f64;
-            total.push(total[k] + rows[k] * growth.digits.len() as f64 * each);
-        }
-        total
-    };
-    let prefixes = row_counts(forward, axes);
-    let suffixes = row_counts(backward, axes);
-    let front = costs(&mut cores.iter(), forward, &prefixes);
-    let back = costs(&mut cores.iter().rev(), backward, &suffixes);
-    let cost = |bond: usize| {
-        let rest = cores.len() - bond;
-        let rank = cores.get(bond).map_or(1, |core| core.left) as f64;
-        front[bond] + back[rest] + prefixes[bond] * suffixes[rest] * (rank + MOVE)
-    };
-    (0..=cores.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
-}
-
 #[cfg(test)]
 mod tests {
-    use crate::{Field, Grid, Layout, Train};
+    use crate::{Field, Grid, Layout, Span, Train};
+
+    #[test]
+    fn a_point_has_the_same_bits_in_every_box() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for layout in [Layout::Interleaved, Layout::Sequential, Layout::Whole] {
+            let grid = Grid::new(&[19, 70, 5, 33], layout).unwrap();
+            let field = Field::new(Train::<f64>::random(&grid.dims(), 40, 1).unwrap(), grid).unwrap();
+            let all = field.to_dense().unwrap();
+            for _ in 0..30 {
+                let mut span = |len: u64| {
+                    let start = rng.u64(..len);
+                    Span::new(start..rng.u64(start + 1..=len), rng.u64(1..4))
+                };
+                let spans: Vec<Span> = field.grid().shape().into_iter().map(&mut span).collect();
+                for (place, got) in field.block(&spans).unwrap().into_iter().enumerate() {
+                    let index = Span::index(&spans, place);
+                    let flat = ((index[0] * 70 + index[1]) * 5 + index[2]) * 33 + index[3];
+                    assert_eq!(got, all[flat as usize], "{layout:?} {index:?}");
+                }
+                let index = Span::index(&spans, 0);
+                let by_cores = field.train().value(&field.grid().digits(&index)).unwrap();
+                assert!((field.value(&index).unwrap() - by_cores).abs() < 1e-12);
+            }
+        }
+    }
 
     #[test]
     fn a_long_run_that_starts_anywhere_has_the_values_of_its_points() {
@@ -290,8 +309,8 @@ mod tests {
         let values = field.select(&[vec![2, 0], (777..20_000).collect(), vec![1, 3]]).unwrap();
         assert_eq!(values.len(), 4 * 19_223);
         for (place, got) in (0u64..).zip(values).step_by(7) {
-            let want =
-                field.value(&[2 - place / 38_446 * 2, 777 + place / 2 % 19_223, 1 + place % 2 * 2]).unwrap();
+            let index = [2 - place / 38_446 * 2, 777 + place / 2 % 19_223, 1 + place % 2 * 2];
+            let want = field.train().value(&field.grid().digits(&index)).unwrap();
             assert!((got - want).abs() <= 1e-9 * want.abs().max(1e-3), "{place}");
         }
     }

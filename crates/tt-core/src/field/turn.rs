@@ -24,11 +24,11 @@ impl<T: Scalar> Field<T> {
             }
         }
         sites.extend(sites.is_empty().then_some((0, 1)));
-        let train = if idle.is_empty() { self.train.clone() } else { self.train.slice(&idle)? };
         let grid = Grid::from_sites(axes, &sites)?;
         let missing =
             self.grid.missing().map(|missing| Missing::new(&grid.shape(), missing.edges().to_vec()));
-        self.like(train, grid.with_missing(missing.transpose()?)?)
+        let grid = grid.with_missing(missing.transpose()?)?;
+        if idle.is_empty() { self.clone().with_grid(grid) } else { self.like(self.train.slice(&idle)?, grid) }
     }
 
     /// The field with the points of one axis in the opposite order. They keep their coordinates.
@@ -49,8 +49,7 @@ impl<T: Scalar> Field<T> {
         let extent: u64 = sites.iter().filter(|site| site.axis == axis).map(|site| site.dim as u64).product();
         let mut axes = self.grid.axes().to_vec();
         axes[axis] = Axis::new(extent);
-        let listed: Vec<(usize, usize)> = sites.iter().map(|site| (site.axis, site.dim)).collect();
-        let padded = Self::new(train, Grid::from_sites(axes.clone(), &listed)?)?;
+        let padded = self.like(train, Grid::from_sites(axes.clone(), &self.grid.site_list())?)?;
         let mut spans = padded.grid.spans();
         spans[axis] = Span::new(extent - points..extent, 1);
         axes[axis] = own.reversed()?;
@@ -63,7 +62,8 @@ impl<T: Scalar> Field<T> {
                 missing.contains(&old)
             })
         });
-        self.like(field.train, field.grid.with_missing(missing.transpose()?)?)
+        let grid = field.grid.clone().with_missing(missing.transpose()?)?;
+        field.with_grid(grid)
     }
 }
 

@@ -1,8 +1,9 @@
-//! One axis of a grid, and evenly spaced parts of one.
+//! One axis of a grid.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::Span;
 use crate::limits::MAX_AXIS_BITS;
 use crate::{Result, ensure};
 
@@ -28,36 +29,6 @@ enum Coordinates {
     },
     /// At least three, and all rising or all falling.
     Listed(Arc<[f64]>),
-}
-
-/// Evenly spaced indices along one axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Span {
-    /// The first index.
-    pub start: u64,
-    /// How many there are.
-    pub count: u64,
-    /// The distance between them.
-    pub step: u64,
-}
-
-impl Span {
-    /// Every `step`-th index of a range, from its start.
-    pub fn new(range: std::ops::Range<u64>, step: u64) -> Self {
-        let step = step.max(1);
-        Self { start: range.start, count: range.end.saturating_sub(range.start).div_ceil(step), step }
-    }
-
-    /// The index at a place within the span.
-    pub fn at(self, place: u64) -> u64 {
-        self.start + place * self.step
-    }
-
-    /// The indices.
-    pub fn indices(self) -> Vec<u64> {
-        (0..self.count).map(|place| self.at(place)).collect()
-    }
 }
 
 impl Axis {

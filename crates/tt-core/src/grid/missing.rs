@@ -1,5 +1,6 @@
 //! The points of a grid that have no value.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::{Result, ensure};
@@ -74,6 +75,13 @@ impl Missing {
 
     pub(crate) fn contains_flat(&self, flat: u64) -> bool {
         self.edges.partition_point(|&edge| edge <= flat) % 2 == 1
+    }
+
+    /// The missing parts of a range of flat indices.
+    pub(crate) fn within(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let passed = self.edges.partition_point(|&edge| edge <= range.start) / 2;
+        let runs = self.edges[2 * passed..].chunks_exact(2).take_while(move |run| run[0] < range.end);
+        runs.map(move |run| run[0].max(range.start)..run[1].min(range.end))
     }
 
     /// Calls `mark` with the place of each missing one among flat indices. It is fastest if they rise.

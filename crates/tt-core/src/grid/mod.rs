@@ -3,13 +3,15 @@
 mod axis;
 mod boxes;
 mod missing;
+mod span;
 
 use std::fmt;
 
-pub use axis::{Axis, Labels, Span};
+pub use axis::{Axis, Labels};
 pub use boxes::Boxes;
 pub(crate) use boxes::{advance, outer_sums};
 pub use missing::Missing;
+pub use span::{Runs, Span};
 
 use crate::limits::{MAX_AXIS_BITS, MAX_SITE_DIM, MAX_SITES};
 use crate::{Core, Error, Options, Result, Scalar, Scaled, Train, ensure};
@@ -182,6 +184,11 @@ impl Grid {
         &self.sites
     }
 
+    /// The axis and the number of values of each site, as [`Grid::from_sites`] takes them.
+    pub fn site_list(&self) -> Vec<(usize, usize)> {
+        self.sites.iter().map(|site| (site.axis, site.dim)).collect()
+    }
+
     /// The number of points of each axis.
     pub fn shape(&self) -> Vec<u64> {
         self.axes.iter().map(|axis| axis.points()).collect()
@@ -315,9 +322,9 @@ impl Grid {
     /// The train that has one value for each point of an axis, and does not vary along the others.
     pub fn curve<T: Scalar>(&self, axis: usize, values: &[T]) -> Result<Train<T>> {
         /// The train is as near to the values as roundoff allows.
-        const ROUNDOFF: f64 = 1e-15;
+        const CURVE_TOL: f64 = 1e-15;
         let own =
-            crate::Field::from_dense(values, self.of_axes(&[axis])?, &Options::new().with_tol(ROUNDOFF))?;
+            crate::Field::from_dense(values, self.of_axes(&[axis])?, &Options::new().with_tol(CURVE_TOL))?;
         self.spread(own.value.train(), &[axis])
     }
 

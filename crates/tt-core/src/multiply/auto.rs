@@ -1,10 +1,9 @@
 //! The default multiplier, which picks one of the others.
 
 use super::{exact, fit, sampled, zipup};
+use crate::thresholds::{EXACT_RANK, POOR_ERROR};
 use crate::{Doubt, ErrorKind, Options, Outcome, Result, Scalar, Train};
 
-/// Up to this product of ranks, forming the product and rounding it is as fast as anything.
-const EXACT_RANK: usize = 64;
 /// Up to this rank of the smaller factor, a fit costs no more than a cross.
 const FIT_RANK: usize = 16;
 /// Up to this product of ranks, a second opinion costs no more than a few crosses.
@@ -13,8 +12,6 @@ const SECOND_RANKS: usize = 128 * 128;
 const SECOND_OPINION: f64 = 4e10;
 /// Its multiply-adds for each stored value of the result and each pair of the factors' channels.
 const SECOND_OPINION_RATE: f64 = 12.0;
-/// A cross at the rank cap with an error above this may be fitting noise.
-const POOR_ERROR: f64 = 0.3;
 /// Two sweeps take a fit from a rough guess to its floor.
 const FIT_SWEEPS: usize = 2;
 

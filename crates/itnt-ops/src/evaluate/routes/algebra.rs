@@ -1,12 +1,10 @@
 //! Sums and multiples of the inputs, or one product of them, by exact algebra and one rounding.
 
+use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Certainty, Options, Result, Scalar};
 
 use super::{Attempt, Care, Evidence, Job, Route};
 use crate::evaluate::steps::Steps;
-
-/// An error below this is roundoff, so it does not matter whether it lies in the padding.
-const ROUNDOFF: f64 = 1e-13;
 
 pub(super) struct ExactAlgebra;
 
@@ -15,10 +13,10 @@ impl<T: Scalar> Route<T> for ExactAlgebra {
         let steps = Steps::new(job.setting, options);
         let (train, tally) = steps.run::<T>(job.setting.program, &job.setting.bound.slot_trains())?;
         let evidence = match tally.error_bound {
-            _ if job.setting.bound.grid.has_gaps() && tally.error > ROUNDOFF => {
+            _ if job.setting.bound.grid.has_gaps() && tally.error > CHAIN_ROUNDOFF => {
                 Evidence::Expected { error: tally.error, at_least: 0.0 }
             }
-            Some(bound) if bound <= tally.error + ROUNDOFF => {
+            Some(bound) if bound <= tally.error + CHAIN_ROUNDOFF => {
                 Evidence::Known { error: tally.error, kind: Certainty::Exact }
             }
             Some(bound) if options.tol().is_none_or(|tol| bound <= tol) => {

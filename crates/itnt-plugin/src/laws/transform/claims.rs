@@ -3,7 +3,7 @@
 use itnt_ops::{Interval, Shape};
 use tt_core::{Result, ensure};
 
-use super::{Function, NO_VALUES, ROUNDOFF, as_parameters, at_share, is_same};
+use super::{Function, NO_VALUES, VALUE_ROUNDOFF, as_parameters, at_share, is_same};
 use crate::laws::findings::{Case, Findings};
 
 /// The points along a box at which its bounds are tried.
@@ -40,7 +40,7 @@ fn bounds_hold(function: &Function, points: &[Vec<f64>]) -> Result<Case> {
             point.iter().zip(&spans).map(|(x, span)| x.clamp(span.low(), span.high())).collect();
         inside[0] = at_share(spans[0], step as f64 / STEPS as f64).min(spans[0].high());
         let value = function.0.value(&inside);
-        let slack = ROUNDOFF * value.abs().max(ROUNDOFF);
+        let slack = VALUE_ROUNDOFF * value.abs().max(VALUE_ROUNDOFF);
         ensure!(
             !value.is_finite() || limits.low() - slack <= value && value <= limits.high() + slack,
             "it gives {value} at {inside:?}, and its bounds there are {} to {}",
@@ -87,7 +87,8 @@ fn jumps_are_listed(function: &Function, points: &[Vec<f64>]) -> Result<Case> {
     let edge = |cell: usize| at_share(window, cell as f64 / CELLS as f64);
     for cell in 0..CELLS {
         let Some(place) = jump_within(&value, edge(cell), edge(cell + 1)) else { continue };
-        let is_listed = listed.iter().any(|known| (known - place).abs() <= ROUNDOFF * place.abs().max(1.0));
+        let is_listed =
+            listed.iter().any(|known| (known - place).abs() <= VALUE_ROUNDOFF * place.abs().max(1.0));
         ensure!(is_listed, "it jumps at {place}, and lists {listed:?}");
     }
     Ok(Case::Held)

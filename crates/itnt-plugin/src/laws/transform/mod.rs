@@ -20,7 +20,7 @@ const WIDENING: f64 = 5.0;
 /// Places at which a formula is apt to give 0/0 or infinity/infinity.
 const EDGES: [f64; 7] = [0.0, 1e-9, -1e-9, 40.5, -40.5, 750.5, -750.5];
 /// The roundoff by which two ways to compute one value may differ.
-const ROUNDOFF: f64 = 1e-9;
+const VALUE_ROUNDOFF: f64 = 1e-9;
 
 const NO_VALUES: Case = Case::DoesNotApply("it has no values, only an iteration");
 
@@ -43,7 +43,7 @@ fn if_supported<R>(result: Result<R>) -> Result<Option<R>> {
 }
 
 fn is_same(a: f64, b: f64) -> bool {
-    a == b || a.is_nan() && b.is_nan() || (a - b).abs() <= ROUNDOFF * a.abs().max(b.abs())
+    a == b || a.is_nan() && b.is_nan() || (a - b).abs() <= VALUE_ROUNDOFF * a.abs().max(b.abs())
 }
 
 /// The arguments as the host describes them when the first is a field and the others are numbers.

@@ -8,6 +8,7 @@ mod sparse;
 
 use residual::{Form, Level};
 use sparse::{Entry, SparseCore};
+use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Certainty, Doubt, Options, Result, Scalar};
 
 use super::{Attempt, Care, Evidence, Job, Route};
@@ -25,7 +26,6 @@ const FINAL_SHARE: f64 = 0.9;
 const SPARE_RANK: usize = 16;
 /// If it drops less than this part of what the final rounding drops, the rounding's error is the whole error.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
-const ROUNDOFF: f64 = 1e-13;
 
 pub(super) struct States;
 
@@ -40,7 +40,7 @@ impl<T: Scalar> Route<T> for States {
         let rounded =
             train.round(&options.clone().with_max_rank(cap).with_tol(FINAL_SHARE * options.target_tol()))?;
         let cut = rounded.report.error;
-        let evidence = match dropped <= NEGLIGIBLE_SHARE * cut + ROUNDOFF && !has_ties {
+        let evidence = match dropped <= NEGLIGIBLE_SHARE * cut + CHAIN_ROUNDOFF && !has_ties {
             true => Evidence::Proven { error: cut.hypot(dropped), kind: Certainty::Exact },
             false => Evidence::Expected { error: cut.hypot(dropped), at_least: cut.hypot(dropped) },
         };

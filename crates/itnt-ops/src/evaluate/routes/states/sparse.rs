@@ -8,7 +8,7 @@ const MAX_WORK: f64 = 3e11;
 /// A step holds about four copies of its matrix.
 const BYTES_PER_ENTRY: f64 = 32.0;
 /// No bond is asked to drop less than this part of its squared norm, which is its roundoff.
-const ROUNDOFF: f64 = 1e-29;
+const SQUARED_FLOOR: f64 = 1e-29;
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
@@ -55,7 +55,7 @@ pub(super) fn compress(cores: &[SparseCore], options: &Options) -> Result<Option
     let mut shares = vec![vec![1.0]];
     cores.iter().for_each(|core| shares.push(core.shares(&shares[shares.len() - 1])));
     let max_rank = options.target_rank(1);
-    let allowed_share = (options.target_tol().powi(2) / cores.len() as f64).max(ROUNDOFF);
+    let allowed_share = (options.target_tol().powi(2) / cores.len() as f64).max(SQUARED_FLOOR);
     // Each channel as a row of coefficients in a basis of the later sites, whose functions have mean square 1.
     let mut rows = Matrix::identity(1);
     let mut dense = Vec::with_capacity(cores.len());

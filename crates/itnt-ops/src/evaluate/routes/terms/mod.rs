@@ -8,6 +8,7 @@ mod split;
 
 use split::Piece;
 pub(in crate::evaluate) use split::Split;
+use tt_core::thresholds::ROUNDOFF;
 use tt_core::{Cross, Engine, ErrorKind, Options, Primitive, Result, Scalar, Scaled, Train};
 
 use super::{Attempt, Care, Evidence, Job, Route};
@@ -21,12 +22,10 @@ const SAMPLED_SHARE: f64 = 0.4;
 /// With no tolerance given, such a function aims at this, and is accepted at ten times as much. Further digits lie in
 /// tails of the sum that samples seldom reach.
 const SAMPLED_TOL: f64 = 1e-8;
-/// No step is asked for less error than this, which is its roundoff.
-const ROUNDOFF: f64 = 1e-14;
 /// The final rounding may spend this part of the tolerance.
 const FINAL_SHARE: f64 = 0.8;
 /// Sums and products are kept exact up to this rank, so that a small term is not lost before its turn comes.
-const EXACT_RANK: usize = 48;
+const UNROUNDED_RANK: usize = 48;
 /// Above this rank, the structure is of no use, and a cross is cheaper.
 const MAX_RANK: usize = 640;
 /// Steps keep half as many channels again as the result, and this many more.
@@ -152,7 +151,7 @@ impl Builder<'_> {
             pending.push((*weight, train));
             // Rounding costs the cube of the rank, so it waits until the new terms match the sum so far.
             let waiting: usize = pending[1..].iter().map(|(_, train)| train.rank()).sum();
-            if waiting > EXACT_RANK.max(pending[0].1.rank() / 2) {
+            if waiting > UNROUNDED_RANK.max(pending[0].1.rank() / 2) {
                 self.options.progress("terms", place, terms.len())?;
                 let rounded = exact_sum(&pending)?.round(&self.accuracy())?;
                 let Some(train) = self.counted(rounded.value, rounded.report.error) else { return Ok(None) };
@@ -169,7 +168,7 @@ impl Builder<'_> {
             let Some(factor) = self.build(piece)? else { return Ok(None) };
             let exact_rank =
                 product.ranks().iter().zip(factor.ranks()).map(|(a, b)| a * b).max().unwrap_or(1);
-            if exact_rank <= EXACT_RANK.max(product.rank()).max(factor.rank()) {
+            if exact_rank <= UNROUNDED_RANK.max(product.rank()).max(factor.rank()) {
                 product = product.product_with(&factor)?;
                 continue;
             }
