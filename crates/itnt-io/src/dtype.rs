@@ -168,3 +168,15 @@ impl fmt::Display for Dtype {
         write!(f, "{}{}{}", char::from(self.kind), 8 * self.size, if self.big_endian { "be" } else { "" })
     }
 }
+
+/// Values as little-endian doubles, two for a complex one.
+pub(crate) fn to_bytes<T: Scalar>(values: &[T]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(size_of_val(values));
+    for value in values {
+        bytes.extend_from_slice(&value.re().to_le_bytes());
+        if T::COMPLEX {
+            bytes.extend_from_slice(&value.im().to_le_bytes());
+        }
+    }
+    bytes
+}

@@ -249,7 +249,7 @@ fn claim(entry: &Registered<dyn Encoder>, input: &Input, wanted: Kind) -> Claim 
     };
     let score =
         content + if encoder.extensions().contains(&input.extension().as_str()) { BY_EXTENSION } else { 0 };
-    let gives_way = entry.yields() && (is_raw || content == 0 && crate::fields::raw::is_described(input));
+    let gives_way = entry.yields() && (is_raw || content == 0 && input.is_described());
     let score = if gives_way { 0 } else { score };
     let is_built_in = entry.source == env!("CARGO_PKG_NAME");
     Claim {

@@ -31,6 +31,7 @@ mod array;
 mod atomic;
 mod compression;
 mod containers;
+mod described;
 mod dtype;
 mod encoder;
 mod export;
@@ -45,10 +46,12 @@ mod variable;
 
 pub use array::{Array, Fill};
 pub use atomic::{is_writing, write_atomically};
-pub use compression::{Compression, Packed};
+pub use compression::{Compression, Packed, part_to_bytes};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
-pub use export::{check_train_path, export, export_part, load, load_from, save, to_bytes};
+pub use export::{
+    check_train_path, export, export_blocks, export_part, load, load_from, losses, save, to_bytes,
+};
 pub use input::Input;
 pub use plot::{Chart, plot};
 pub use store::with_recorded_error;

@@ -1,6 +1,6 @@
 //! Reading and writing an array one box at a time.
 
-use tt_core::{Axis, Boxes, C64, Options, Result, Scalar, Source, Span, ensure};
+use tt_core::{Axis, Blocks, C64, Options, Result, Scalar, Source, Span, Visitor, ensure, restrided};
 
 use super::{Array, describe};
 use crate::Dtype;
@@ -13,26 +13,17 @@ const BRIDGED_GAP: u64 = 4096;
 /// The most bytes of one such read.
 const BRIDGED_SPAN: u64 = 1 << 20;
 
-/// The contiguous runs of a box within an array in C order.
-struct Runs {
-    /// The flat index at which each starts.
-    starts: Vec<u64>,
-    len: u64,
+/// The flat index at which each contiguous run of a box starts within an array in C order, and their length.
+fn runs(shape: &[u64], spans: &[Span]) -> (Vec<u64>, u64) {
+    let whole: Vec<Span> = shape.iter().map(|&len| Span::new(0..len, 1)).collect();
+    let runs = Span::runs(spans, &whole);
+    (runs.starts.into_iter().map(|start| start as u64).collect(), runs.len as u64)
 }
 
-impl Runs {
-    fn new(shape: &[u64], spans: &[Span]) -> Self {
-        let split = (0..shape.len()).rfind(|&axis| spans[axis].count < shape[axis]).unwrap_or(0);
-        let inner: u64 = shape[split + 1..].iter().product();
-        let mut starts = vec![0];
-        for axis in 0..split {
-            starts = starts
-                .iter()
-                .flat_map(|outer| spans[axis].indices().into_iter().map(move |i| outer * shape[axis] + i))
-                .collect();
-        }
-        starts.iter_mut().for_each(|start| *start = (*start * shape[split] + spans[split].start) * inner);
-        Self { starts, len: spans[split].count * inner }
+/// The spans must have steps of 1.
+impl<T: Scalar> Blocks<T> for Array {
+    fn block(&self, spans: &[Span]) -> Result<Vec<T>> {
+        self.read_box(spans)
     }
 }
 
@@ -46,7 +37,7 @@ impl Array {
             stored.reverse();
         }
         let size = self.dtype.size() as u64;
-        let Runs { starts, len } = Runs::new(&shape, &stored);
+        let (starts, len) = runs(&shape, &stored);
         let run = (len * size) as usize;
         let mut bytes = vec![0; starts.len() * run];
         let mut bridge = Vec::new();
@@ -83,19 +74,25 @@ impl Array {
             "the box is not in the array"
         );
         let own = self.load_box(spans)?;
-        let strides = Source::<T>::strides(&own);
-        let last = spans.len() - 1;
-        let row: Vec<usize> = (0..spans[last].count as usize).map(|i| i * strides[last]).collect();
-        let mut starts = vec![0];
-        for (span, stride) in spans[..last].iter().zip(strides) {
-            starts = starts
-                .iter()
-                .flat_map(|start| (0..span.count as usize).map(move |i| start + i * stride))
-                .collect();
+        let values = own.dtype.decode(own.bytes.whole()?);
+        if !own.fortran_order {
+            return Ok(values);
         }
-        let mut values = vec![T::ZERO; starts.len() * row.len()];
-        values.chunks_exact_mut(row.len()).zip(starts).for_each(|(out, start)| own.gather(start, &row, out));
-        Ok(values)
+        let strides: Vec<isize> =
+            Source::<T>::strides(&own).into_iter().map(|stride| stride as isize).collect();
+        Ok(restrided(&values, 0, &own.shape(), &strides))
+    }
+
+    /// Hands each box and its values to `take`, in C order. `stage` names the work in its progress.
+    pub fn stream<T: Scalar>(
+        &self,
+        stage: &str,
+        options: &Options,
+        mut take: impl FnMut(&[Span], Vec<T>) -> Result<()>,
+    ) -> Result<()> {
+        let whole: Vec<Span> = self.axes.iter().map(|axis| Span::new(0..axis.points(), 1)).collect();
+        let read = |spans: &[Span]| Ok((spans.to_vec(), self.read_box(spans)?));
+        Visitor::in_order(&whole, BLOCK, options).stream(stage, read, |(spans, values)| take(&spans, values))
     }
 
     /// The array that `read(first, out)` gives block by block: it fills `out` with the values from the flat index
@@ -176,13 +173,11 @@ impl Array {
                 array.axes.iter().zip(&first.axes).all(is_alike),
                 "{place} has other coordinates than the first"
             );
-            for spans in Boxes::in_order(&array.shape(), BLOCK).iter() {
-                let stacked: Vec<Span> =
-                    [Span::new(step as u64..step as u64 + 1, 1)].into_iter().chain(spans.clone()).collect();
-                match array.dtype.is_complex() {
-                    true => writer.write(&stacked, &array.read_box::<C64>(&spans)?)?,
-                    false => writer.write(&stacked, &array.read_box::<f64>(&spans)?)?,
-                }
+            let stacked = |spans: &[Span]| [&[Span::new(step as u64..step as u64 + 1, 1)], spans].concat();
+            if array.dtype.is_complex() {
+                array.stream::<C64>("", options, |spans, values| writer.write(&stacked(spans), &values))?;
+            } else {
+                array.stream::<f64>("", options, |spans, values| writer.write(&stacked(spans), &values))?;
             }
             array.bytes.check_unchanged()?;
             input_bytes += array.input_bytes;
@@ -207,7 +202,7 @@ impl Writer {
     }
 
     pub fn write<T: Scalar>(&mut self, spans: &[Span], values: &[T]) -> Result<()> {
-        let Runs { starts, len } = Runs::new(&self.shape, spans);
+        let (starts, len) = runs(&self.shape, spans);
         ensure!(
             values.len() as u64 == starts.len() as u64 * len,
             "a block holds {} values, which is not its size",
@@ -215,7 +210,7 @@ impl Writer {
         );
         let bytes = match self.dtype == Dtype::F32 {
             true => values.iter().flat_map(|value| (value.re() as f32).to_le_bytes()).collect(),
-            false => crate::fields::npy::to_bytes(values),
+            false => crate::dtype::to_bytes(values),
         };
         let size = self.dtype.size() as u64;
         starts

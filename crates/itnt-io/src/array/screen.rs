@@ -1,9 +1,9 @@
 //! Finding an array's missing values, and those that look like markers for one.
 
-use tt_core::{Boxes, Error, Missing, Options, Remedy, Result, Scalar, ensure};
+use tt_core::{Error, Missing, Options, Remedy, Result, Scalar, ensure};
 
 use super::Array;
-use super::boxes::{BLOCK, Writer};
+use super::boxes::Writer;
 
 /// A marker matches values this near to it, as it may have been typed with the digits of an `f32`.
 const MARKER_DIGITS: f64 = 1e-6;
@@ -46,6 +46,8 @@ pub(crate) struct Screened {
     pub missing: Option<Missing>,
     /// A value that may be a marker, though it was kept.
     pub suspect: Option<f64>,
+    /// Whether it holds integers, or a mask of 0 and 1 in any number type.
+    pub is_whole: bool,
 }
 
 /// The two highest distinct values so far.
@@ -110,7 +112,6 @@ impl Array {
     /// Reads the array once to find its missing points, and if there are any, again to fill them.
     pub(crate) fn screened<T: Scalar>(&self, fill: Fill, options: &Options) -> Result<Screened> {
         let shape = self.shape();
-        let boxes = Boxes::in_order(&shape, BLOCK);
         let is_missing = |value: T| fill.marks(value);
         let mut edges = Vec::new();
         let mut highs = Top::NONE;
@@ -118,9 +119,8 @@ impl Array {
         let mut sum = T::ZERO;
         let mut flat = 0;
         let share = (shape.iter().product::<u64>() as f64).recip();
-        for (done, spans) in boxes.iter().enumerate() {
-            options.progress("screen", done, boxes.count() as usize)?;
-            for value in self.read_box::<T>(&spans)? {
+        self.stream::<T>("screen", options, |_, values| {
+            for value in values {
                 let is_hole = is_missing(value);
                 if is_hole != (edges.len() % 2 == 1) {
                     edges.push(flat);
@@ -135,24 +135,24 @@ impl Array {
                 }
                 flat += 1;
             }
-            options.reserve("the list of missing points", 2.0 * size_of_val(&edges[..]) as f64)?;
-        }
+            options.reserve("the list of missing points", 2.0 * size_of_val(&edges[..]) as f64)
+        })?;
         edges.extend((edges.len() % 2 == 1).then_some(flat));
         let suspect = match outlier(highs, lows).filter(|_| fill != Fill::None) {
             Some(Outlier::Marker(value)) => return Err(undeclared(value)),
             Some(Outlier::Suspect(value)) => Some(value),
             None => None,
         };
+        let is_mask = !T::COMPLEX && highs.first == 1.0 && highs.second == 0.0 && lows.first == 0.0;
+        let is_whole = is_mask || self.dtype.is_integer();
         if edges.is_empty() {
-            return Ok(Screened { array: self.clone(), missing: None, suspect });
+            return Ok(Screened { array: self.clone(), missing: None, suspect, is_whole });
         }
         let missing = Missing::new(&shape, edges)?;
         ensure!(missing.count() < flat, "every value is missing");
         let mean = sum * (flat as f64 / (flat - missing.count()) as f64);
         let mut writer = Writer::new(&shape, self.dtype.widened())?;
-        for (done, spans) in boxes.iter().enumerate() {
-            options.progress("fill", done, boxes.count() as usize)?;
-            let mut values = self.read_box::<T>(&spans)?;
+        self.stream::<T>("fill", options, |spans, mut values| {
             values
                 .iter_mut()
                 .filter(|value| is_missing(**value))
@@ -162,11 +162,16 @@ impl Array {
                 &spans.iter().map(|span| span.count as usize).collect::<Vec<_>>(),
                 mean,
             );
-            writer.write(&spans, &values)?;
-        }
+            writer.write(spans, &values)
+        })?;
         self.bytes.check_unchanged()?;
         let array = writer.finish()?.with_axes(self.axes.clone())?.with_labels(self.labels.clone());
-        Ok(Screened { array: array.standing_for(self.input_bytes), missing: Some(missing), suspect })
+        Ok(Screened {
+            array: array.standing_for(self.input_bytes),
+            missing: Some(missing),
+            suspect,
+            is_whole,
+        })
     }
 }
 

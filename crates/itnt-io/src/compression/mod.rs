@@ -1,17 +1,21 @@
 //! From what a file holds to the smallest `.tt` file within an error.
 
 mod layouts;
+mod part;
 mod step;
 
 use std::io::Write;
 use std::path::Path;
 
 use layouts::{ROOMY_POINTS, Trial};
+pub use part::part_to_bytes;
 use rayon::prelude::*;
 use step::{Allowance, Fitted, Search};
+use tt_core::limits::{MAX_VISITED, WHOLE_MARGIN};
+use tt_core::thresholds::{CHAIN_ROUNDOFF, ROUNDOFF};
 use tt_core::{
     AnyField, C64, Deviation, Doubt, ErrorKind, Field, Grid, Layout, Options, Outcome, Report, Result,
-    Scalar, with_field,
+    Scalar, ValueKind, with_field,
 };
 
 use crate::store::coded::Quantiser;
@@ -23,8 +27,6 @@ const WHOLE_SHARE: f64 = 0.25;
 const BITS_SHARE: f64 = 0.5;
 /// Where the rank and not a tolerance sets the error, quantising may add this much to it.
 const ADDED: f64 = 1.018;
-/// An error below this is roundoff, which leaves no room to quantise.
-const ROUNDOFF: f64 = 1e-13;
 /// The memory that a trial of whole axes may take on an array too large to hold.
 const TRIAL_MEMORY: u64 = 3 << 30;
 /// A file below this size is not worth a remark, as its header is much of it.
@@ -153,7 +155,7 @@ impl Compression {
         let mut outcome = match encoded {
             Encoded::Array(array) if array.dtype().is_complex() => self.array::<C64>(&array),
             Encoded::Array(array) => self.array::<f64>(&array),
-            other => with_field!(other.into_train()?, field => self.train(&field)),
+            other => with_field!(other.into_train()?, field => self.keeping_whole(&field).train(&field)),
         }?;
         let bytes = outcome.value.bytes.len();
         if bytes > NOTABLE_BYTES && outcome.value.ratio() < 1.0 {
@@ -166,7 +168,7 @@ impl Compression {
     fn draft_options(&self, grid: &Grid) -> Options {
         let has_whole_axes = grid.sites().len() <= grid.axes().len() && grid.points().value() <= ROOMY_POINTS;
         let share = if has_whole_axes { WHOLE_SHARE } else { BITS_SHARE };
-        let is_quantised = |tol: &f64| !self.full_precision && share * tol >= ROUNDOFF;
+        let is_quantised = |tol: &f64| !self.full_precision && share * tol >= CHAIN_ROUNDOFF;
         self.options
             .clone()
             .with_tol(self.options.tol().filter(is_quantised).map(|tol| share * tol).or(self.options.tol()))
@@ -174,7 +176,19 @@ impl Compression {
 
     fn allowance(&self, spent: f64) -> Option<Allowance> {
         let limit = self.options.tol().filter(|&tol| spent <= tol).unwrap_or(ADDED * spent);
-        (!self.full_precision && limit >= ROUNDOFF && limit > spent).then_some(Allowance { spent, limit })
+        (!self.full_precision && limit >= CHAIN_ROUNDOFF && limit > spent)
+            .then_some(Allowance { spent, limit })
+    }
+
+    /// The compression that leaves a condition or a count as it is, whatever the tolerance.
+    fn keeping_whole<T: Scalar>(&self, input: &Field<T>) -> Self {
+        if !input.kind().is_whole() || input.grid().points().value() > MAX_VISITED {
+            return self.clone();
+        }
+        // No single point is off by more than all of them together.
+        let exact = 0.5 * WHOLE_MARGIN / input.train().norm().value();
+        let tol = self.options.target_tol().min(exact.max(ROUNDOFF));
+        Self { options: self.options.clone().with_tol(tol), ..self.clone() }
     }
 
     fn train<T: Scalar>(&self, input: &Field<T>) -> Result<Outcome<Packed>>
@@ -193,8 +207,9 @@ impl Compression {
             Ok(Deviation::of_norm((field.train().distance(input.train())? / norm).value()))
         };
         let candidate = self.best(std::slice::from_ref(&draft))?;
-        let dress = |field: Field<T>, error: f64| {
-            field.with_error(input.error().map(|old| old.hypot(error))).with_labels(input.labels().clone())
+        let dress = |field: Field<T>, deviation: Deviation| {
+            let error = input.error().map(|old| old.hypot(deviation.error));
+            field.with_kind(input.kind()).with_error(error).with_labels(input.labels().clone())
         };
         let mut outcome = self.stored("round", candidate, measure, dress)?;
         outcome.value.input_bytes = (input.train().stored() * size_of::<T>()) as u64;
@@ -232,7 +247,11 @@ impl Compression {
             drafts.push(Draft { field: value, error: report.error });
         }
         let measure = |field: &Field<T>| field.deviation(array, &self.options);
-        let dress = |field: Field<T>, error: f64| field.with_error(error).with_labels(array.labels().clone());
+        let dress = |field: Field<T>, deviation: Deviation| {
+            let is_exact = screened.is_whole && deviation.max_error <= WHOLE_MARGIN;
+            let kind = if is_exact { ValueKind::Whole } else { ValueKind::Real };
+            field.with_kind(kind).with_error(deviation.error).with_labels(array.labels().clone())
+        };
         let mut outcome = self.stored("tt-svd", self.best(&drafts)?, measure, dress)?;
         outcome.value.input_bytes = array.input_bytes();
         given.check_unchanged()?;
@@ -278,7 +297,7 @@ impl Compression {
             Err(error) if error.kind() == ErrorKind::Limit => return Ok(None),
             other => other?,
         };
-        let is_short = outcome.report.error > self.options.target_tol().max(ROUNDOFF);
+        let is_short = outcome.report.error > self.options.target_tol().max(CHAIN_ROUNDOFF);
         let is_given_up = is_short && (is_cut_short || !is_roomy && self.options.max_rank().is_none());
         Ok((!is_given_up).then_some(Draft { field: outcome.value, error: outcome.report.error }))
     }
@@ -313,8 +332,9 @@ impl Compression {
 
     /// The smallest way to store a draft that meets the tolerance, or else the most accurate.
     fn best<'a, T: Scalar>(&self, drafts: &'a [Draft<T>]) -> Result<Candidate<'a, T>> {
-        let shortfall =
-            |candidate: &Candidate<'_, T>| candidate.draft.error.max(self.options.target_tol().max(ROUNDOFF));
+        let shortfall = |candidate: &Candidate<'_, T>| {
+            candidate.draft.error.max(self.options.target_tol().max(CHAIN_ROUNDOFF))
+        };
         let order = |a: &Candidate<'_, T>, b: &Candidate<'_, T>| {
             shortfall(a).total_cmp(&shortfall(b)).then(a.size.total_cmp(&b.size))
         };
@@ -324,13 +344,13 @@ impl Compression {
             .ok_or_else(|| tt_core::Error::invalid("no layout fits the array"))
     }
 
-    /// The file of a candidate. `dress` gives a field its labels and its recorded error.
+    /// The file of a candidate. `dress` gives a field its kind, its labels and its recorded error.
     fn stored<T: Scalar>(
         &self,
         method: &str,
         candidate: Candidate<'_, T>,
         measure: impl Fn(&Field<T>) -> Result<Deviation>,
-        dress: impl Fn(Field<T>, f64) -> Field<T>,
+        dress: impl Fn(Field<T>, Deviation) -> Field<T>,
     ) -> Result<Outcome<Packed>>
     where
         AnyField: From<Field<T>>,
@@ -346,7 +366,7 @@ impl Compression {
             None => (draft.field.clone(), None, measure(&draft.field)?),
         };
         let report = Report::new(method, field.train(), deviation.error, &self.options);
-        let field = dress(field, deviation.error);
+        let field = dress(field, deviation);
         let bytes = store::latest(&field, coded)?;
         let packed =
             Packed { field: field.into(), bytes, input_bytes: 0, max_error: Some(deviation.max_error) };

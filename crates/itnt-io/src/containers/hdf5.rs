@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hdf5_reader::storage::{DynStorage, RangeRequestStorage};
 use hdf5_reader::{ByteOrder, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
-use tt_core::{C64, Error, Result, Scalar, Span};
+use tt_core::{C64, Concern, Error, Result, Scalar, Span};
 
 use super::conventions::{Attribute, Attributes};
 use super::store::{self, Member, Store, guarded};
@@ -53,11 +53,15 @@ pub(super) fn open(input: &Input) -> Result<Box<dyn Store>> {
     let mut plain = guarded(|| Hdf5::open(input))?;
     // The NetCDF reader would follow a loop of links for ever.
     if plain.has_scales && plain.has_shared_groups {
-        input.warn("its axes have no names or coordinates, as several links lead to one of its groups");
+        input.doubt(
+            Concern::Coordinates,
+            "its axes have no names or coordinates, as several links lead to one of its groups",
+        );
     } else if plain.has_scales {
         match guarded(|| super::netcdf::NetCdf::open(input)) {
             Ok(netcdf) => plain.take_dimensions(netcdf.members()),
-            Err(error) => input.warn(format!("its axes have no names or coordinates, as {error}")),
+            Err(error) => input
+                .doubt(Concern::Coordinates, format!("its axes have no names or coordinates, as {error}")),
         }
     }
     Ok(Box::new(plain))
@@ -164,7 +168,9 @@ impl Hdf5 {
             for name in datasets {
                 match group.dataset(&name) {
                     Ok(dataset) => opened.add(format!("{path}{name}"), dataset),
-                    Err(error) => input.warn(format!("left out the dataset '{path}{name}': {error}")),
+                    Err(error) => {
+                        input.doubt(Concern::LeftOut, format!("left out the dataset '{path}{name}': {error}"))
+                    }
                 }
             }
         }

@@ -1,9 +1,9 @@
 //! NIfTI volumes of versions 1 and 2, in one file or as a header and an image.
 
 use nifti::{Endianness, NiftiHeader};
-use tt_core::{Axis, Boxes, C64, Error, Labels, Result, ensure};
+use tt_core::{Axis, C64, Error, Labels, Options, Result, ensure};
 
-use crate::array::{BLOCK, Writer};
+use crate::array::Writer;
 use crate::encoder::Format;
 use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
 
@@ -232,11 +232,11 @@ fn encode(input: &Input) -> Result<Encoded> {
         Array::within(image.as_ref().unwrap_or(input).bytes.clone(), header.offset, &shape, header.dtype()?)?
             .in_fortran_order(true);
     let axes = shape.iter().enumerate().map(|(place, &len)| header.axis(place, len)).collect();
-    crate::fields::raw::confirmed(input, scaled(stored, &header)?.with_axes(axes)?)
+    crate::described::confirmed(input, scaled(stored, &header, input.options())?.with_axes(axes)?)
 }
 
 /// A slope of zero or NaN means that the values are stored as they are.
-fn scaled(stored: Array, header: &Header) -> Result<Array> {
+fn scaled(stored: Array, header: &Header, options: &Options) -> Result<Array> {
     let intercept = if header.intercept.is_finite() { header.intercept } else { 0.0 };
     if !header.slope.is_normal() || header.slope == 1.0 && intercept == 0.0 {
         return Ok(stored);
@@ -244,13 +244,12 @@ fn scaled(stored: Array, header: &Header) -> Result<Array> {
     let is_complex = stored.dtype().is_complex();
     let mut writer =
         Writer::new(&stored.shape(), if is_complex { stored.dtype().widened() } else { Dtype::F64 })?;
-    for spans in Boxes::in_order(&stored.shape(), BLOCK).iter() {
-        let values =
-            stored.read_box::<C64>(&spans)?.into_iter().map(|value| value * header.slope + intercept);
+    stored.stream::<C64>("scale", options, |spans, values| {
+        let values = values.into_iter().map(|value| value * header.slope + intercept);
         match is_complex {
-            true => writer.write(&spans, &values.collect::<Vec<_>>())?,
-            false => writer.write(&spans, &values.map(|value| value.re).collect::<Vec<_>>())?,
+            true => writer.write(spans, &values.collect::<Vec<_>>()),
+            false => writer.write(spans, &values.map(|value| value.re).collect::<Vec<_>>()),
         }
-    }
+    })?;
     Ok(writer.finish()?.standing_for(stored.input_bytes()))
 }

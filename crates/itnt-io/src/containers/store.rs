@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rayon::prelude::*;
-use tt_core::{Axis, Boxes, C64, Error, Result, Span, ensure};
+use tt_core::{Axis, Boxes, C64, Concern, Error, Result, Span, ensure};
 
 use super::conventions::{Attributes, Unpacking};
 use crate::array::{BLOCK, Writer, describe};
@@ -112,7 +112,7 @@ pub(super) fn encode(encoder: &str, store: &dyn Store, input: &Input) -> Result<
     let mut labels = member.attributes.labels();
     labels
         .extend(Some(member.leaf()).filter(|leaf| !leaf.is_empty()).map(|leaf| ("name".into(), leaf.into())));
-    crate::fields::raw::confirmed(input, array.with_axes(axes)?.with_labels(labels))
+    crate::described::confirmed(input, array.with_axes(axes)?.with_labels(labels))
 }
 
 /// The unpacked values, with NaN where one is missing.
@@ -185,7 +185,7 @@ fn axis(store: &dyn Store, member: &Member, place: usize, len: u64, input: &Inpu
     match Axis::at(&numbers.into_iter().map(|number| unpacking.value(number)).collect::<Vec<_>>()) {
         Ok(axis) => Ok(axis.named(name).with_labels(source.attributes.labels())),
         Err(error) => {
-            input.warn(format!("the axis '{name}' counts its points, as {error}"));
+            input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points, as {error}"));
             Ok(plain)
         }
     }

@@ -6,7 +6,10 @@ mod vti;
 use std::io::Write;
 use std::path::Path;
 
-use tt_core::{AnyField, Axis, Error, Field, Options, Result, Scalar, Span, ensure, with_field};
+use tt_core::{
+    AnyField, Axis, Blocks, Doubt, Error, Grid, Labels, Options, Result, Scalar, Scaled, Span, Visitor,
+    ensure, with_field,
+};
 
 use crate::fields::{npy, npz};
 use crate::input::extension;
@@ -78,37 +81,56 @@ pub fn export_part(
     if ["npz", "tt"].contains(&extension(path).as_str()) {
         return save(&with_field!(field, field => AnyField::from(field.part(spans)?)), path);
     }
-    write_atomically(
-        path,
-        |out| with_field!(field, field => write_dense(out, &Part::new(field, spans, options)?, path)),
-    )
+    let grid = field.grid();
+    ensure!(spans.len() == grid.axes().len(), "the grid {grid} needs {} spans", grid.axes().len());
+    let axes = grid.axes().iter().zip(spans).map(|(axis, &span)| axis.part(span)).collect::<Result<_>>()?;
+    let has_missing = grid.missing().is_some();
+    with_field!(field, field => {
+        Part { source: field, spans: spans.to_vec(), axes, labels: field.labels(), has_missing, options }.write(path)
+    })
 }
 
-/// The part of a field that is written.
+/// Writes the values that a source gives on some axes to a `.npy`, `.nc`, `.vti` or `.csv` file, block by block.
+pub fn export_blocks<T: Scalar>(
+    source: &dyn Blocks<T>,
+    axes: &[Axis],
+    labels: &Labels,
+    path: impl AsRef<Path>,
+    options: &Options,
+) -> Result<()> {
+    let spans = axes.iter().map(|axis| Span::new(0..axis.points(), 1)).collect();
+    Part { source, spans, axes: axes.to_vec(), labels, has_missing: true, options }.write(path.as_ref())
+}
+
+/// What is lost if a field on this grid is written as bare cores.
+pub fn losses(grid: &Grid) -> Vec<Doubt> {
+    let padding = grid.is_padded().then(|| Doubt::BareCoresPadded { shape: grid.to_string() });
+    padding.into_iter().chain(grid.missing().map(|_| Doubt::BareCoresUnmasked)).collect()
+}
+
+/// The part of a source that is written.
 struct Part<'a, T: Scalar> {
-    field: &'a Field<T>,
+    source: &'a dyn Blocks<T>,
     spans: Vec<Span>,
     /// The axes of the part.
     axes: Vec<Axis>,
+    labels: &'a Labels,
+    /// Whether a value may be missing.
+    has_missing: bool,
     options: &'a Options,
 }
 
-impl<'a, T: Scalar> Part<'a, T> {
-    fn new(field: &'a Field<T>, spans: &[Span], options: &'a Options) -> Result<Self> {
-        let grid = field.grid();
-        ensure!(spans.len() == grid.axes().len(), "the grid {grid} needs {} spans", grid.axes().len());
-        let axes =
-            grid.axes().iter().zip(spans).map(|(axis, &span)| axis.part(span)).collect::<Result<_>>()?;
-        let part = Self { field, spans: spans.to_vec(), axes, options };
-        let points = part
-            .spans
-            .iter()
-            .fold(tt_core::Scaled::from(1.0), |points, span| points * (span.count as f64).into());
-        ensure!(
-            points.value() <= MAX_EXPORT as f64,
-            "its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
-        );
-        Ok(part)
+impl<T: Scalar> Part<'_, T> {
+    fn write(&self, path: &Path) -> Result<()> {
+        write_atomically(path, |out| {
+            let points =
+                self.spans.iter().fold(Scaled::from(1.0), |points, span| points * (span.count as f64).into());
+            ensure!(
+                points.value() <= MAX_EXPORT as f64,
+                "its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
+            );
+            write_dense(out, self, path)
+        })
     }
 
     fn shape(&self) -> Vec<u64> {
@@ -119,17 +141,13 @@ impl<'a, T: Scalar> Part<'a, T> {
     fn stream(&self, mut sink: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
         /// So many values are written as text in a moment, after which an interrupt is seen.
         const CHUNK: usize = 1 << 16;
-        let points = self.shape().iter().product::<u64>() as usize;
-        let mut done = 0;
-        self.field.stream_part(&self.spans, &mut |values| {
+        let take = |values: Vec<T>| {
             let overflows = |value: &T| value.re().is_infinite() || value.im().is_infinite();
             ensure!(!values.iter().any(overflows), "its values are too large for 64-bit floats");
-            values.chunks(CHUNK).try_for_each(|chunk| {
-                self.options.progress("export", done, points)?;
-                done += chunk.len();
-                sink(chunk)
-            })
-        })
+            values.chunks(CHUNK).try_for_each(|chunk| self.options.check().and_then(|()| sink(chunk)))
+        };
+        let visitor = Visitor::in_order(&self.spans, Visitor::STREAMED, self.options);
+        visitor.stream("export", |spans| self.source.block(spans), take)
     }
 }
 
@@ -138,10 +156,10 @@ fn write_dense<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, path: &Path)
     match extension(path).as_str() {
         "npy" => {
             npy::write_header::<T>(out, &part.shape())?;
-            part.stream(|values| Ok(out.write_all(&npy::to_bytes(values))?))
+            part.stream(|values| Ok(out.write_all(&crate::dtype::to_bytes(values))?))
         }
         "csv" => write_csv(out, part),
-        "nc" => netcdf::write(out, part, part.field.labels().get("name").map_or(&stem, |name| name)),
+        "nc" => netcdf::write(out, part, part.labels.get("name").map_or(&stem, |name| name)),
         "vti" => vti::write(out, part, &stem),
         _ => Err(Error::invalid("the extension must be .npy, .npz, .nc, .vti, .csv or .tt")),
     }

@@ -107,8 +107,8 @@ pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &
     variables.push(Variable {
         name: unique(legal(name), &names),
         dimensions: 0..axes.len(),
-        labels: part.field.labels(),
-        has_missing: part.field.grid().missing().is_some(),
+        labels: part.labels,
+        has_missing: part.has_missing,
         size: size(&axes),
     });
     let header = |mut begin: u64| {

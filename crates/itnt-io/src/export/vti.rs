@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use tt_core::{Axis, Result, Scalar, ensure};
+use tt_core::{Axis, Result, Scalar, Span, ensure, restrided};
 
 use super::Part;
-use crate::fields::npy::to_bytes;
+use crate::dtype::to_bytes;
 
 pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &str) -> Result<()> {
     let mut axes = part.axes.clone();
@@ -42,9 +42,14 @@ pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &
 "#
     )?;
     // VTK lets x run fastest, which is C order with the axes reversed.
-    let transposed = part.field.transposed(&(0..part.axes.len()).rev().collect::<Vec<_>>())?;
-    let reversed =
-        Part::new(&transposed, &part.spans.iter().rev().copied().collect::<Vec<_>>(), part.options)?;
+    let turned = |spans: &[Span]| spans.iter().rev().copied().collect::<Vec<_>>();
+    let transposed = |spans: &[Span]| {
+        let counts: Vec<u64> = spans.iter().map(|span| span.count).collect();
+        let strides: Vec<isize> =
+            (0..spans.len()).map(|axis| Span::points(&spans[..axis]) as isize).collect();
+        Ok(restrided(&part.source.block(&turned(spans))?, 0, &counts, &strides))
+    };
+    let reversed = Part { source: &transposed, spans: turned(&part.spans), axes: Vec::new(), ..*part };
     let mut pending = (part.shape().iter().product::<u64>() * size_of::<T>() as u64).to_le_bytes().to_vec();
     reversed.stream(|values| {
         pending.extend(to_bytes(values));

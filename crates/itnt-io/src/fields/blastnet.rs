@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
-use tt_core::{Axis, Error, Labels, Result, Span, ensure};
+use tt_core::{Axis, Concern, Error, Labels, Result, Span, ensure};
 
 use crate::encoder::Format;
 use crate::variable::{ambiguous, listed};
@@ -21,7 +21,7 @@ crate::register_encoder!(Format {
     settings: &["variable", "snapshot"],
     example: None,
     detect: |input| {
-        let is_member = !super::raw::is_described(input) && description_above(input).is_some();
+        let is_member = !input.is_described() && description_above(input).is_some();
         Detection::Certain.when(is_member || input.extension() == "json" && mentions_shape(input))
     },
     encode,
@@ -99,7 +99,10 @@ impl Description {
         let stated = input.params().get::<u64>("snapshot")?.or(own.map(|own| own.snapshot));
         let snapshot = stated.unwrap_or(first.snapshot);
         if stated.is_none() && self.entries.iter().any(|entry| entry.snapshot != snapshot) {
-            input.warn("read the first of its snapshots; choose another with the setting snapshot");
+            input.doubt(
+                Concern::LeftOut,
+                "read the first of its snapshots; choose another with the setting snapshot",
+            );
         }
         let files: Vec<&Entry> = self.entries.iter().filter(|entry| entry.snapshot == snapshot).collect();
         ensure!(!files.is_empty(), "it lists no such snapshot");
@@ -127,7 +130,7 @@ impl Description {
         let coordinates =
             Input::open_within(&self.folder.join(file), input.limit).and_then(|file| self.line(&file, place));
         let axis = coordinates.and_then(|coordinates| Axis::at(&coordinates)).unwrap_or_else(|error| {
-            input.warn(format!("the axis '{name}' counts its points: {error}"));
+            input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points: {error}"));
             plain
         });
         axis.named(name)

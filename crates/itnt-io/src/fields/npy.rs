@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::io::Write;
 
-use tt_core::{Error, Result, Scalar, ensure};
+use tt_core::{Concern, Error, Result, Scalar, ensure};
 
 use crate::encoder::Format;
 use crate::input::Bytes;
@@ -95,9 +95,9 @@ fn encode(input: &Input) -> Result<Encoded> {
     let array = parse(input.bytes.clone())?;
     let extra = input.bytes.len() - header(input.head())?.size as u64 - array.input_bytes();
     if extra > 0 {
-        input.warn(format!("left out the {extra} bytes after its first array"));
+        input.doubt(Concern::LeftOut, format!("left out the {extra} bytes after its first array"));
     }
-    super::raw::confirmed(input, array)
+    crate::described::confirmed(input, array)
 }
 
 pub(crate) fn write_header<T: Scalar>(out: &mut impl Write, shape: &[u64]) -> Result<()> {
@@ -110,15 +110,4 @@ pub(crate) fn write_header<T: Scalar>(out: &mut impl Write, shape: &[u64]) -> Re
     let width = (header.len() + 11).next_multiple_of(64) - 11;
     out.write_all(&[MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes()].concat())?;
     Ok(writeln!(out, "{header:width$}")?)
-}
-
-pub(crate) fn to_bytes<T: Scalar>(values: &[T]) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(size_of_val(values));
-    for value in values {
-        bytes.extend_from_slice(&value.re().to_le_bytes());
-        if T::COMPLEX {
-            bytes.extend_from_slice(&value.im().to_le_bytes());
-        }
-    }
-    bytes
 }

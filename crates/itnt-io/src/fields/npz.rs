@@ -3,7 +3,7 @@
 use std::io::{Cursor, Read, Seek, Write};
 
 use tt_core::limits::{MAX_RANK, MAX_SITES};
-use tt_core::{AnyField, C64, Core, Error, ErrorKind, Field, Remedy, Result, Scalar, Train, ensure};
+use tt_core::{AnyField, C64, Concern, Core, Error, ErrorKind, Field, Remedy, Result, Scalar, Train, ensure};
 use zip::write::SimpleFileOptions;
 
 use super::npy;
@@ -133,7 +133,7 @@ fn encode(input: &Input) -> Result<Encoded> {
         .filter(|member| wanted.as_ref().map_or(is_data(member), |name| member.variable.name == *name))
         .collect();
     match (&found[..], &wanted) {
-        ([only], _) => super::raw::confirmed(input, archive.array(only)?),
+        ([only], _) => crate::described::confirmed(input, archive.array(only)?),
         ([], Some(name)) => {
             Err(Error::invalid(format!("it has no array '{name}'; it has {}", listed(names()))))
         }
@@ -206,7 +206,7 @@ fn from_cores(input: &Input, arrays: &[(String, Array)]) -> Result<AnyField> {
         }
     };
     if site_last {
-        input.warn("read the cores as (left, right, site), which is quimb's order");
+        input.doubt(Concern::Guessed, "read the cores as (left, right, site), which is quimb's order");
     }
     let shapes = if site_last { quimb } else { standard }?;
     if arrays.iter().any(|(_, array)| array.dtype().is_complex()) {
@@ -238,7 +238,7 @@ pub(crate) fn write<T: Scalar>(out: &mut impl Write, train: &Train<T>) -> Result
             .start_file(format!("arr_{index}.npy"), options.large_file(size_of_val(core.data()) > 1 << 31))
             .map_err(failed)?;
         npy::write_header::<T>(&mut archive, &[core.left(), core.dim(), core.right()].map(|len| len as u64))?;
-        archive.write_all(&npy::to_bytes(core.data()))?;
+        archive.write_all(&crate::dtype::to_bytes(core.data()))?;
     }
     Ok(out.write_all(archive.finish().map_err(failed)?.get_ref())?)
 }

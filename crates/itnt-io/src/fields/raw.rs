@@ -1,8 +1,9 @@
 //! Numbers with no header.
 
-use tt_core::{Error, Remedy, Result, ensure};
+use tt_core::{Concern, Error, Remedy, Result, ensure};
 
 use crate::array::describe;
+use crate::described::{dtype, shape};
 use crate::encoder::Format;
 use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
 
@@ -13,44 +14,10 @@ crate::register_encoder!(Format {
     extensions: &["raw", "bin"],
     settings: &["shape", "dtype", "order", "offset"],
     example: None,
-    detect: |input| Detection::Possible.when(is_described(input)),
+    detect: |input| Detection::Possible.when(input.is_described()),
     encode,
     variables: None,
 });
-
-pub(crate) fn is_described(input: &Input) -> bool {
-    input.params().iter().any(|(key, _)| key == "shape" || key == "dtype")
-}
-
-fn shape(input: &Input) -> Result<Option<Vec<u64>>> {
-    let parse = |text: String| {
-        let lengths = text.split([',', 'x']).map(|len| len.trim().parse::<u64>().ok().filter(|&len| len > 0));
-        let invalid =
-            || Error::invalid(format!("'{text}' is not a shape; write positive lengths such as 1000,335"));
-        lengths.collect::<Option<_>>().ok_or_else(invalid)
-    };
-    input.params().get("shape")?.map(parse).transpose()
-}
-
-fn dtype(input: &Input) -> Result<Option<Dtype>> {
-    input.params().get::<String>("dtype")?.map(|text| text.parse()).transpose()
-}
-
-/// Fails if the user gave a shape or a type, and the file says otherwise.
-pub(crate) fn confirmed(input: &Input, array: Array) -> Result<Encoded> {
-    if let Some(given) = shape(input)? {
-        ensure!(
-            given == array.shape(),
-            "the file has the shape {}, not {}",
-            describe(&array.shape()),
-            describe(&given)
-        );
-    }
-    if let Some(given) = dtype(input)? {
-        ensure!(given == array.dtype(), "the file holds {}, not {given}", array.dtype());
-    }
-    Ok(Encoded::Array(array))
-}
 
 fn encode(input: &Input) -> Result<Encoded> {
     let offset = input.params().get("offset")?.unwrap_or(0);
@@ -81,7 +48,7 @@ fn encode(input: &Input) -> Result<Encoded> {
     let array = Array::from_input(input, offset, &shape, dtype)
         .map_err(|error| with_fits(error, size, &shape, dtype))?;
     if looks_swapped(input, offset as u64, dtype)? {
-        input.warn(format!("read as {dtype} the values span over 50 orders of magnitude; if the byte order is wrong, add or drop the 'be' of the dtype"));
+        input.doubt(Concern::Suspect, format!("read as {dtype} the values span over 50 orders of magnitude; if the byte order is wrong, add or drop the 'be' of the dtype"));
     }
     Ok(Encoded::Array(array.in_fortran_order(order != "c")))
 }

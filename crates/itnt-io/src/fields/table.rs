@@ -1,6 +1,6 @@
 //! Tables of numbers as text: rows and columns become the two axes.
 
-use tt_core::{C64, Error, Remedy, Result, ensure};
+use tt_core::{C64, Concern, Error, Remedy, Result, ensure};
 
 use crate::encoder::Format;
 use crate::text::{head, plain_exponent, quoted};
@@ -21,7 +21,7 @@ crate::register_encoder!(Format {
         };
         let header = |line: &str| line.starts_with("p ");
         Detection::Possible
-            .when(!super::raw::is_described(input) && text.lines().any(numeric) && !text.lines().any(header))
+            .when(!input.is_described() && text.lines().any(numeric) && !text.lines().any(header))
     },
     encode,
     variables: None,
@@ -238,19 +238,25 @@ fn encode(input: &Input) -> Result<Encoded> {
     if separator == ' '
         && lines.iter().any(|(number, line)| *number >= first_line && line.trim().contains("\t\t"))
     {
-        input.warn("took each run of tabs as one separator, and not as empty cells");
+        input.doubt(Concern::Guessed, "took each run of tabs as one separator, and not as empty cells");
     }
     if let Some((line, cells)) = header.as_ref().filter(|(_, cells)| {
         cells.len() == width && cells.iter().any(|cell| is_number(cell)) && !cells[0].is_empty()
     }) {
-        input.warn(format!(
-            "line {line}: took the row that begins with {} as a header, though it holds numbers",
-            quoted(&cells[0])
-        ));
+        input.doubt(
+            Concern::Guessed,
+            format!(
+                "line {line}: took the row that begins with {} as a header, though it holds numbers",
+                quoted(&cells[0])
+            ),
+        );
     }
     if let Some((line, cells)) = header.as_ref().filter(|(_, cells)| separator != ' ' && cells.len() > width)
     {
-        input.warn(format!("line {line} names {} columns, but the rows have {width}", cells.len()));
+        input.doubt(
+            Concern::Suspect,
+            format!("line {line} names {} columns, but the rows have {width}", cells.len()),
+        );
     }
     if separator == ','
         && width == 2
@@ -300,10 +306,10 @@ fn encode(input: &Input) -> Result<Encoded> {
         vec![rows.len() as u64, columns.len() as u64]
     };
     let array = match is_complex {
-        true => Array::from_bytes(super::npy::to_bytes(&values), &shape, "c128".parse()?),
+        true => Array::from_bytes(crate::dtype::to_bytes(&values), &shape, "c128".parse()?),
         false => Array::from_values(&shape, &values.iter().map(|value| value.re).collect::<Vec<_>>()),
     };
-    super::raw::confirmed(input, array?)
+    crate::described::confirmed(input, array?)
 }
 
 /// The columns that hold words in every row of data, beside others that hold numbers.
@@ -341,13 +347,13 @@ fn columns(input: &Input, names: &[String], width: usize, text_columns: &[usize]
     }
     let labelled = names.first().is_some_and(String::is_empty) && width > 1;
     if labelled {
-        input.warn("left out the first column, which has no name, as row labels");
+        input.doubt(Concern::LeftOut, "left out the first column, which has no name, as row labels");
     }
     let (words, numbers): (Vec<usize>, Vec<usize>) =
         (usize::from(labelled)..width).partition(|column| text_columns.contains(column));
     for column in words {
         let name = names.get(column).map_or(String::new(), |name| format!(", {},", quoted(name)));
-        input.warn(format!("left out column {}{name} which holds text", column + 1));
+        input.doubt(Concern::LeftOut, format!("left out column {}{name} which holds text", column + 1));
     }
     Ok(numbers)
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 pub(crate) use bytes::{Bytes, Spool};
-use tt_core::{Error, ErrorKind, Options, Params, Result};
+use tt_core::{Concern, Doubt, Error, ErrorKind, Options, Params, Result};
 
 use crate::limits::MAX_DECOMPRESSED;
 
@@ -25,7 +25,7 @@ pub struct Input {
     pub(crate) bytes: Bytes,
     pub(crate) limit: u64,
     params: Params,
-    warnings: Mutex<Vec<String>>,
+    doubts: Mutex<Vec<Doubt>>,
     /// They hear of the progress of decoding, and may cancel it.
     options: Options,
 }
@@ -50,7 +50,7 @@ impl Input {
             bytes,
             limit,
             params: Params::default(),
-            warnings: Mutex::default(),
+            doubts: Mutex::default(),
             options: Options::new(),
         })
     }
@@ -63,7 +63,7 @@ impl Input {
             bytes: Bytes::new(bytes),
             limit,
             params: Params::default(),
-            warnings: Mutex::default(),
+            doubts: Mutex::default(),
             options: Options::new(),
         }
     }
@@ -129,15 +129,29 @@ impl Input {
 
     /// Notes something that the user should know about the file.
     pub fn warn(&self, warning: impl std::fmt::Display) {
-        self.warnings
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(format!("{}: {warning}", self.path.display()));
+        self.doubt(Concern::Remark, warning);
     }
 
-    /// The warnings so far.
+    /// [`Input::warn`], with the kind of thing that it is.
+    pub fn doubt(&self, concern: Concern, detail: impl std::fmt::Display) {
+        let doubt =
+            Doubt::File { path: self.path.display().to_string(), concern, detail: detail.to_string() };
+        self.doubts.lock().unwrap_or_else(PoisonError::into_inner).push(doubt);
+    }
+
+    /// The doubts so far.
+    pub fn doubts(&self) -> Vec<Doubt> {
+        self.doubts.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// The same as text.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.doubts().iter().map(Doubt::to_string).collect()
+    }
+
+    /// Whether the user gave a shape or a number type, as raw numbers need.
+    pub(crate) fn is_described(&self) -> bool {
+        self.params.iter().any(|(key, _)| key == "shape" || key == "dtype")
     }
 }
 

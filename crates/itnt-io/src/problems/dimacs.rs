@@ -1,6 +1,6 @@
 //! DIMACS CNF, and WCNF in its `p wcnf` and 2022 forms. The objective is the weight of violated soft clauses.
 
-use tt_core::{Error, Number, Problem, Result, ensure};
+use tt_core::{Concern, Error, Number, Problem, Result, ensure};
 
 use super::{Header, first_words, for_lines, has_header, is_header, weight};
 use crate::encoder::Format;
@@ -71,16 +71,16 @@ fn encode(input: &Input, weighted: bool) -> Result<Encoded> {
         }
     })?;
     if reader.open.is_some() {
-        input.warn("the last clause has no closing 0, so the file may be cut short");
+        input.doubt(Concern::Suspect, "the last clause has no closing 0, so the file may be cut short");
         reader.word("0")?;
     }
     match &reader.header {
         Some(header) => header.compare(input, &reader.problem, reader.clauses, "clauses"),
-        None if reader.weighted && reader.clauses == 0 => input.warn("it has no clause"),
+        None if reader.weighted && reader.clauses == 0 => input.doubt(Concern::Suspect, "it has no clause"),
         None if reader.weighted => {}
         None => {
             ensure!(reader.clauses > 0, "it has no 'p cnf' line and no clause");
-            input.warn("there is no 'p cnf' line; read it as plain clauses");
+            input.doubt(Concern::Guessed, "there is no 'p cnf' line; read it as plain clauses");
         }
     }
     Ok(Encoded::Problem(reader.problem))

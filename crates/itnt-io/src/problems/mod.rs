@@ -5,7 +5,7 @@ mod ising;
 mod maxcut;
 mod qubo;
 
-use tt_core::{Error, Number, Problem, Result, ensure};
+use tt_core::{Concern, Error, Number, Problem, Result, ensure};
 
 use crate::Input;
 use crate::limits::MAX_TERMS;
@@ -102,16 +102,20 @@ impl Header {
     /// Warns where the file held something else than the header announced.
     fn compare(&self, input: &Input, problem: &Problem, terms: u64, what: &str) {
         if problem.variables() as u64 > self.variables {
-            input.warn(format!(
-                "the header announces {} variables, but the file uses {}; read them all",
-                self.variables,
-                problem.variables()
-            ));
+            input.doubt(
+                Concern::Suspect,
+                format!(
+                    "the header announces {} variables, but the file uses {}; read them all",
+                    self.variables,
+                    problem.variables()
+                ),
+            );
         }
         if let Some(announced) = self.terms.filter(|&announced| announced != terms) {
-            input.warn(format!(
-                "the header announces {announced} {what}, but the file has {terms}; read them all"
-            ));
+            input.doubt(
+                Concern::Suspect,
+                format!("the header announces {announced} {what}, but the file has {terms}; read them all"),
+            );
         }
     }
 }

@@ -61,11 +61,22 @@ pub(crate) fn latest<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Resul
     Ok(framed(LATEST, &version2::write(field, coded)?))
 }
 
+/// The payload of a sound file of the latest version.
+fn latest_payload(file: &[u8]) -> Option<&[u8]> {
+    let payload = file.get(HEADER..file.len().checked_sub(size_of::<u32>())?)?;
+    (framed(LATEST, payload) == file).then_some(payload)
+}
+
+/// Whether a file holds quantised cores.
+pub(crate) fn is_coded(file: &[u8]) -> bool {
+    latest_payload(file).is_some_and(version2::is_coded)
+}
+
 /// The file of a [`Packed`](crate::Packed) with another recorded error, such as one that was measured against data
 /// that lies elsewhere. Its cores stay as they are.
 pub fn with_recorded_error(file: &[u8], error: f64) -> Result<Vec<u8>> {
-    let payload = file.get(HEADER..file.len().saturating_sub(size_of::<u32>())).unwrap_or_default();
-    ensure!(framed(LATEST, payload) == file, "it is not a whole train of format {LATEST}");
+    let payload = latest_payload(file)
+        .ok_or_else(|| Error::invalid(format!("it is not a whole train of format {LATEST}")))?;
     Ok(framed(LATEST, &version2::with_error(payload, error)?))
 }
 

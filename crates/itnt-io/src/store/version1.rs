@@ -42,7 +42,8 @@ fn config() -> impl bincode::config::Config {
 /// Whether a field has nothing that came with version 2.
 pub(super) fn can_hold<T: Scalar>(field: &Field<T>) -> bool {
     let is_plain = |axis: &Axis| axis.listed().is_none() && axis.labels().is_empty() && axis.step() > 0.0;
-    field.labels().is_empty() && field.grid().missing().is_none() && field.grid().axes().iter().all(is_plain)
+    let is_bare = field.labels().is_empty() && !field.kind().is_whole();
+    is_bare && field.grid().missing().is_none() && field.grid().axes().iter().all(is_plain)
 }
 
 pub(super) fn write<T: Scalar>(field: &Field<T>) -> Result<Vec<u8>> {

@@ -5,7 +5,8 @@ use std::io::Write;
 use serde::{Deserialize, Serialize};
 use tt_core::limits::MAX_RANK;
 use tt_core::{
-    AnyField, Axis, C64, Core, Field, Grid, Labels, Missing, Options, Result, Scalar, Scaled, Train, ensure,
+    AnyField, Axis, C64, Core, Field, Grid, Labels, Missing, Options, Result, Scalar, Scaled, Train,
+    ValueKind, ensure,
 };
 
 use super::coded::Coded;
@@ -19,6 +20,9 @@ const MAX_EXPANSION: u64 = 20_000;
 const XZ_LEVEL: u32 = 6;
 /// The memory that unpacking it may take, in kilobytes.
 const XZ_MEMORY: u32 = 1 << 17;
+
+/// The label that holds the kind of a field of conditions or of whole numbers. It is not one of the field's own.
+const KIND_LABEL: &str = "itnt_kind";
 
 #[derive(Serialize, Deserialize)]
 struct Payload<'a> {
@@ -122,8 +126,10 @@ impl<'a> Description<'a> {
     fn of<T: Scalar>(field: &'a Field<T>) -> Self {
         let grid = field.grid();
         let edges = grid.missing().map_or(&[][..], Missing::edges);
+        let mut labels = pairs(field.labels());
+        labels.extend(field.kind().is_whole().then_some((KIND_LABEL, field.kind().name())));
         Self {
-            labels: pairs(field.labels()),
+            labels,
             axes: grid.axes().iter().map(StoredAxis::of).collect(),
             sites: grid.sites().iter().map(|site| (site.axis as u32, site.dim as u32)).collect(),
             runs: edges.iter().zip([0].iter().chain(edges)).map(|(edge, before)| edge - before).collect(),
@@ -166,6 +172,10 @@ pub(super) fn with_error(bytes: &[u8], error: f64) -> Result<Vec<u8>> {
     bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
 }
 
+pub(super) fn is_coded(bytes: &[u8]) -> bool {
+    decode::<Payload<'_>>(bytes).is_ok_and(|payload| matches!(payload.cores, Cores::Coded(_)))
+}
+
 fn packed(plain: &[u8]) -> Result<Vec<u8>> {
     let mut settings = lzma_rust2::XzOptions::with_preset(XZ_LEVEL);
     // A dictionary far larger than the data would only take time to set up.
@@ -200,7 +210,12 @@ fn field<T: Scalar>(payload: Payload<'_>) -> Result<Field<T>> {
         Cores::Plain(cores) => plain_train(&cores, &grid.dims())?,
     };
     let field = Field::new(train.scaled(Scaled::new(T::ONE, payload.exponent)), grid)?;
-    Ok(field.with_error(payload.error).with_labels(labels(&description.labels)))
+    let mut labels = labels(&description.labels);
+    let kind = labels.get(KIND_LABEL).and_then(|name| ValueKind::named(name)).filter(|kind| kind.is_whole());
+    if kind.is_some() {
+        labels.remove(KIND_LABEL);
+    }
+    Ok(field.with_kind(kind.unwrap_or(ValueKind::Real)).with_error(payload.error).with_labels(labels))
 }
 
 fn plain_train<T: Scalar>(cores: &[PlainCore], dims: &[usize]) -> Result<Train<T>> {

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Read, Seek, SeekFrom};
 
-use tt_core::{Axis, Error, Result, ensure};
+use tt_core::{Axis, Concern, Error, Result, ensure};
 
 use super::payload::{Payload, reader_at, word};
 use super::{Image, Member, Piece, even_axis};
@@ -199,9 +199,10 @@ impl<R: BufRead + Seek> Parser<'_, R> {
             "DIMENSIONS" => self.points = line.three()?,
             "ORIGIN" => self.origin = line.three()?,
             "SPACING" | "ASPECT_RATIO" => self.spacing = line.three()?,
-            "DIRECTION" => {
-                self.input.warn("left out its DIRECTION, so the coordinates are along its own axes")
-            }
+            "DIRECTION" => self.input.doubt(
+                Concern::Coordinates,
+                "left out its DIRECTION, so the coordinates are along its own axes",
+            ),
             "X_COORDINATES" => self.coordinates(0, line)?,
             "Y_COORDINATES" => self.coordinates(1, line)?,
             "Z_COORDINATES" => self.coordinates(2, line)?,

@@ -190,5 +190,5 @@ fn encode(input: &Input) -> Result<Encoded> {
         .values(member, input)
         .map_err(|error| error.within(format!("array '{}'", member.name.escape_debug())))?;
     let labels = Labels::from([("name".into(), member.name.clone())]);
-    crate::fields::raw::confirmed(input, array.with_axes(image.axes_of(member)?)?.with_labels(labels))
+    crate::described::confirmed(input, array.with_axes(image.axes_of(member)?)?.with_labels(labels))
 }

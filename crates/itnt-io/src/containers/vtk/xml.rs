@@ -3,7 +3,7 @@
 use std::io::BufRead;
 
 use roxmltree::{Document, Node};
-use tt_core::{Axis, Error, Result, ensure};
+use tt_core::{Axis, Concern, Error, Result, ensure};
 
 use super::payload::{Compressor, Framing, Payload, reader_at};
 use super::{Image, Member, Piece, even_axis};
@@ -156,7 +156,10 @@ fn even_axes(grid: Node<'_, '_>, first: [f64; 3], points: [u64; 3], input: &Inpu
     let direction = numbers(grid, "Direction", Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]))?;
     let is_turned = (0..9).any(|entry| entry % 4 != 0 && direction[entry] != 0.0);
     if is_turned {
-        input.warn("its grid is turned in space, so the coordinates are distances along its own axes");
+        input.doubt(
+            Concern::Coordinates,
+            "its grid is turned in space, so the coordinates are distances along its own axes",
+        );
     }
     let axis = |k: usize| {
         let step = spacing[k] * if is_turned { 1.0 } else { direction[4 * k] };
