@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use tt_core::{Axis, C64, Field, Grid, Options, Outcome, Result, Scalar, ensure};
 
-use crate::linear::{along, check_plain, combined, site_list};
+use crate::linear::{along, check_plain, combined};
 
 /// Enough to interpolate one period to roundoff.
 pub(crate) const NODES: usize = 24;
@@ -34,7 +34,7 @@ fn transform(field: Field<C64>, sign: f64, options: &Options) -> Result<Outcome<
     let axes: Vec<usize> = (0..grid.axes().len()).collect();
     axes.iter().try_for_each(|&axis| check_plain(&grid, axis))?;
     let outcome = along_axes(field, &axes, sign, options)?;
-    let dual = Grid::from_sites(grid.axes().iter().map(dual).collect(), &site_list(outcome.value.grid()))?;
+    let dual = Grid::from_sites(grid.axes().iter().map(dual).collect(), &outcome.value.grid().site_list())?;
     Ok(Outcome::new(Field::new(outcome.value.train().clone(), dual)?, outcome.report))
 }
 
@@ -81,7 +81,7 @@ pub(crate) fn along_axes(
         (field, error) = (done.value, error.hypot(done.report.error));
     }
     // The bits of each transformed axis now run backwards. Mirroring the train mends that, and turns the other axes.
-    let mut sites = site_list(&grid);
+    let mut sites = grid.site_list();
     let others = || sites.iter().filter(|site| !axes.contains(&site.0));
     let is_mirrored = others().all(|site| others().filter(|other| other.0 == site.0).count() == 1);
     let train = if is_mirrored {

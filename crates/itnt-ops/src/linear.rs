@@ -229,10 +229,6 @@ fn regridded(grid: &Grid, axis: usize, len: u64, factor: f64, sites: &[(usize, u
     Grid::from_sites(axes, sites)
 }
 
-pub(crate) fn site_list(grid: &Grid) -> Vec<(usize, usize)> {
-    grid.sites().iter().map(|site| (site.axis, site.dim)).collect()
-}
-
 /// Doubles the points of an axis by linear interpolation. Doubling all axes in order keeps the layout.
 pub fn prolong<T: Scalar>(
     field: &Field<T>,
@@ -241,7 +237,7 @@ pub fn prolong<T: Scalar>(
     options: &Options,
 ) -> Result<Outcome<Field<T>>> {
     let (grid, next) = (field.grid(), neighbour(field, axis, true, upper)?);
-    let mut sites = site_list(grid);
+    let mut sites = grid.site_list();
     let sequential = sites.is_sorted_by_key(|site| site.0) && sites.len() > grid.axes().len();
     let place = if sequential { sites.partition_point(|site| site.0 <= axis) } else { sites.len() };
     sites.insert(place, (axis, 2));
@@ -264,7 +260,7 @@ pub fn prolong<T: Scalar>(
 
 /// Keeps the even points of an axis. It is exact, and undoes [`prolong`].
 pub fn restrict<T: Scalar>(field: &Field<T>, axis: usize) -> Result<Field<T>> {
-    let (grid, mut sites) = (field.grid(), site_list(field.grid()));
+    let (grid, mut sites) = (field.grid(), field.grid().site_list());
     grid.check_axis(axis)?;
     check_plain(grid, axis)?;
     let finest = sites.iter().rposition(|site| site.0 == axis).unwrap_or(0);

@@ -225,7 +225,7 @@ pub(crate) fn fourier(
     for &axis in axes {
         dual[axis] = dual_axis(&grid.axes()[axis]);
     }
-    let dual = Grid::from_sites(dual, &crate::linear::site_list(outcome.value.grid()))?;
+    let dual = Grid::from_sites(dual, &outcome.value.grid().site_list())?;
     outcome.value = Field::new(outcome.value.train().clone(), dual)?;
     let points =
         axes.iter().fold(Scaled::from(1.0), |all, &axis| all * (grid.axes()[axis].points() as f64).into());

@@ -8,8 +8,6 @@ use tt_core::{
     AnyField, Axis, Error, Field, Grid, Missing, Options, Outcome, Result, Scalar, Train, with_field,
 };
 
-use crate::linear::site_list;
-
 /// What tells one axis of an expression from the others.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Key {
@@ -166,7 +164,7 @@ fn spread<T: Scalar>(
     if !order.is_sorted() {
         squeezed = squeezed.transposed(&order)?;
     }
-    let target = Grid::from_sites(squeezed.grid().axes().to_vec(), &site_list(&grid.of_axes(places)?))?;
+    let target = Grid::from_sites(squeezed.grid().axes().to_vec(), &grid.of_axes(places)?.site_list())?;
     let relaid = relaid(&squeezed, &target, options)?;
     let mut index = vec![0; places.len().max(1)];
     let missing = squeezed.grid().missing().map(|missing| {

@@ -6,7 +6,7 @@
 use tt_core::thresholds::ROUNDOFF;
 use tt_core::{AnyField, Cells, Grid, Layout, Options, Result, Strata, Subdivision};
 
-use super::inputs::{Bound, Source};
+use super::bound::{Bound, Source};
 use crate::expression::{Node, NodeId, Program, Switch};
 use crate::{Interval, Shape};
 

@@ -3,8 +3,8 @@
 use tt_core::thresholds::{NEGLIGIBLE, NOTABLE_ERROR};
 use tt_core::{Certainty, Doubt, ErrorKind, Options, Outcome, Report, Result, Scalar, Train};
 
+use super::attempt::{Attempt, Evidence};
 use super::job::Job;
-use super::routes::{Attempt, Evidence};
 
 /// Fresh points confirm a proven error if they show no more than this many times as much.
 const CONFIRMING_FACTOR: f64 = 3.0;

@@ -2,10 +2,11 @@
 
 use tt_core::{Doubt, ErrorKind, Options, Outcome, Result, Scalar, Train};
 
+use super::attempt::Care;
 use super::check::check;
 use super::job::Job;
-use super::plan::Step;
-use super::routes::{Care, RouteKind};
+use super::plan::{RouteKind, Step, plan, plan_part};
+use super::setting::Setting;
 use super::verdict::{Measurement, Trouble, Verdict, fallback_rank, verdict};
 
 struct Checked<T: Scalar> {
@@ -14,8 +15,22 @@ struct Checked<T: Scalar> {
     route: RouteKind,
 }
 
-/// The best result of the plan's routes, or none if none of them applies.
-pub(super) fn follow<T: Scalar>(
+/// The best result of the routes that suit an expression, or none if none of them applies.
+pub(super) fn solve<T: Scalar>(
+    setting: &Setting<'_>,
+    sources: Vec<&Train<T>>,
+    options: &Options,
+) -> Result<Option<Outcome<Train<T>>>> {
+    let job = Job { setting, sources, solve_part };
+    follow(&job, &plan(&job.facts(options)?), options)
+}
+
+fn solve_part(setting: &Setting<'_>, is_wide: bool, options: &Options) -> Result<Option<Outcome<Train>>> {
+    let job = Job { setting, sources: setting.bound.real_trains().unwrap_or_default(), solve_part };
+    follow(&job, &plan_part(&job.facts(options)?, is_wide), options)
+}
+
+fn follow<T: Scalar>(
     job: &Job<'_, T>,
     plan: &[Step],
     options: &Options,
@@ -57,6 +72,8 @@ pub(super) fn follow<T: Scalar>(
         if job.setting.primitives.is_some() && !matches!(route, RouteKind::Algebra | RouteKind::Iteration) {
             outcome.report.doubt(Doubt::MultiplierUnused);
         }
+        // A cross may turn to visiting, and then says so itself.
+        outcome.report.route.get_or_insert(route.reported());
         outcome
     }))
 }

@@ -3,21 +3,18 @@
 //! An input's error passes through a function like noise of that size. So the function is evaluated on sampled
 //! inputs with and without such noise, and the change is its inherited error.
 
-use std::sync::{Mutex, PoisonError};
-
 use tt_core::{Doubt, Field, Options, Report, Result, Scalar, Scaled, with_field};
 
-use super::inputs::Source;
-use super::job::Setting;
+use super::bound::Source;
+use super::setting::Setting;
+use super::witnesses::Sample;
 use crate::Shape;
-use crate::expression::Node;
+use crate::expression::{Node, Noise};
 
 /// Points drawn uniformly, and as many by the result's weight, where no check has left any.
 const DRAWS: usize = 1024;
 /// On a long train they are fewer, so that their digits stay within this number.
 const DRAWN_DIGITS: usize = 1 << 21;
-/// The most batches of a check's points that are kept.
-const KEPT_BATCHES: usize = 2;
 /// Each point gets this many draws of noise, which cost far less than the point.
 const NOISE_DRAWS: usize = 4;
 /// An estimate of how often a jump is crossed needs about this many crossings.
@@ -26,35 +23,6 @@ const CROSSINGS: usize = 40;
 const AMPLIFICATION: f64 = 4.0;
 /// Noise beyond this part of an input's size no longer crosses a jump in proportion to its own size.
 const LINEAR_NOISE: f64 = 0.05;
-/// A total error above this leaves the result hardly a digit.
-const SWAMPING_ERROR: f64 = 0.03;
-/// It is worth a warning if it is also this many times both the inputs' and the route's own errors.
-const SWAMPING_FACTOR: f64 = 10.0;
-
-/// Sampled values of each real input.
-#[derive(Default)]
-struct Sample {
-    inputs: Vec<Vec<f64>>,
-    /// The share of the grid that each point stands for.
-    shares: Vec<f64>,
-}
-
-/// The points that checks have sampled, which serve again here.
-#[derive(Default)]
-pub(super) struct Witnesses(Mutex<Vec<Sample>>);
-
-impl Witnesses {
-    pub fn record(&self, inputs: Vec<Vec<f64>>, shares: &[f64]) {
-        let mut batches = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        batches.insert(0, Sample { inputs, shares: shares.to_vec() });
-        batches.truncate(KEPT_BATCHES);
-    }
-
-    fn take(&self) -> Vec<Sample> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-}
-
 /// The error of one real input.
 #[derive(Clone, Copy, Default)]
 struct Spread {
@@ -90,7 +58,7 @@ pub(super) fn add_total<T: Scalar>(
     };
     let total = inherited.hypot(report.error);
     report.total_error = Some(total);
-    if swamps(inherited, largest.max(report.error)) {
+    if Noise::swamps(inherited, largest.max(report.error)) {
         report.doubt(Doubt::InputErrorSwamps { total });
     }
     Ok(())
@@ -113,21 +81,16 @@ fn spreads(setting: &Setting<'_>) -> Result<Option<Vec<Spread>>> {
     Ok(Some(spreads))
 }
 
-/// Whether an inherited error is both large, and far larger than the error that it came from.
-pub(super) fn swamps(inherited: f64, original: f64) -> bool {
-    inherited > SWAMPING_ERROR.max(SWAMPING_FACTOR * original)
-}
-
 fn parts<T: Scalar>(_: &Field<T>) -> f64 {
     if T::COMPLEX { 2.0 } else { 1.0 }
 }
 
 fn mean_square<T: Scalar>(field: &Field<T>) -> Result<Scaled> {
-    // Without padding, an inner product gives the norm at a fraction of the cost.
-    let train = field.train();
-    let squared_norm =
-        if field.grid().has_gaps() { field.norm().map(|norm| norm * norm)? } else { train.dot(train)?.abs() };
-    Ok(if squared_norm.is_zero() { squared_norm } else { squared_norm / field.grid().valid_points() })
+    if !field.grid().has_gaps() {
+        return Ok(field.typical_size() * field.typical_size());
+    }
+    let norm = field.norm()?;
+    Ok(if norm.is_zero() { norm } else { norm * norm / field.grid().valid_points() })
 }
 
 /// A sum passes each input's noise on with its weight.

@@ -1,19 +1,16 @@
 //! The level sets of an expression's jumps and kinks, as sign diagrams.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
 
 use tt_core::thresholds::PEAK_FACTOR;
 use tt_core::{Doubt, ErrorKind, Field, Options, Outcome, Primitive, Result, Scalar, Train};
 
-use super::job::Setting;
+use super::setting::Setting;
 use crate::expression::NodeId;
 use crate::{Algebra, SignDiagram, stepwise};
 
 /// Above this rank of the inputs, a tight train of a function of them is dearer than the result.
 const CHEAP_RANK: usize = 32;
-/// Up to this many points, a cross of such inputs checks every point and needs no diagram.
-const CHECKED_POINTS: f64 = 1.1e6;
 /// The accuracy of the train whose sign is taken: near roundoff, at a rank that smooth gaps stay below.
 const GAP_TOL: f64 = 1e-13;
 const GAP_RANK: usize = 96;
@@ -22,14 +19,10 @@ const GAP_ERROR: f64 = 1e-9;
 /// Within this part of its size, the sign of a gap is asked of the expression itself.
 const LEAST_MARGIN: f64 = 1e-12;
 
-/// The diagrams that have been built, by their gap.
-#[derive(Default)]
-pub(super) struct LevelSets(Mutex<BTreeMap<NodeId, Option<Arc<SignDiagram>>>>);
-
 impl Setting<'_> {
     /// The sign of a gap, if it can be had at a fair price.
     pub fn level_set(&self, gap: NodeId, options: &Options) -> Result<Option<Arc<SignDiagram>>> {
-        let known = || self.levels.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = || self.levels.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(diagram) = known().get(&gap) {
             return Ok(diagram.clone());
         }
@@ -58,8 +51,7 @@ impl Setting<'_> {
         let grid = &self.bound.grid;
         let Some(sources) = self.bound.real_trains() else { return Ok(None) };
         let is_linear = program.is_linear(&[gap]);
-        let is_checked_whole = options.enumeration() && grid.points().value() <= CHECKED_POINTS;
-        let is_dear = self.bound.rank() > CHEAP_RANK && (!is_linear || is_checked_whole);
+        let is_dear = self.bound.rank() > CHEAP_RANK && (!is_linear || self.is_checked_whole(options));
         if is_dear || program.nodes[gap].constant().is_some() {
             return Ok(None);
         }

@@ -6,6 +6,8 @@
 //!                 +------ typed doubt -------+
 //! ```
 
+mod attempt;
+mod bound;
 mod broadcast;
 mod calls;
 mod cells;
@@ -13,28 +15,32 @@ mod check;
 mod closure;
 mod course;
 mod dense;
+mod facts;
 mod inherited;
 mod inputs;
 mod job;
 mod levels;
-mod noise;
+mod method;
 mod plan;
 mod points;
 mod routes;
 mod scout;
+mod setting;
+mod split;
 mod stages;
 mod steps;
 mod verdict;
+mod witnesses;
 
 use std::sync::Arc;
 
+use bound::Bound;
 pub use closure::from_fn;
 pub use dense::Dense;
-use inputs::Bound;
 pub use inputs::Inputs;
-use job::Job;
-pub(crate) use job::Setting;
+pub use method::Method;
 pub(crate) use points::{Columns, index_in};
+pub(crate) use setting::Setting;
 pub(crate) use stages::{Stage, Stages};
 use tt_core::{
     AnyField, C64, Certainty, Error, Expr, Field, Options, Outcome, Primitives, Report, Result, Scalar, Train,
@@ -50,19 +56,6 @@ const REAL_PART_SHARE: f64 = 0.6;
 pub(crate) const INNER_SHARE: f64 = 0.1;
 /// A later stage can magnify that error. The inner ones then run again more tightly, at most this often.
 const RETRIES: usize = 2;
-
-/// How functions are applied.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Method {
-    /// The route that suits the expression's structure, with others to fall back on.
-    #[default]
-    Auto,
-    /// The paper's iterations, from primitives alone. Functions are sampled only to check the result.
-    Iterative,
-    /// Oversampled cross interpolation of the whole expression.
-    Cross,
-}
 
 /// Applies expressions to fields.
 #[derive(Clone)]
@@ -179,9 +172,7 @@ impl Evaluator {
     }
 
     fn solve<T: Scalar>(&self, setting: &Setting<'_>, sources: Vec<&Train<T>>) -> Result<Outcome<Train<T>>> {
-        let job = Job { setting, sources };
-        let plan = plan::plan(&job.facts(&self.options)?);
-        course::follow(&job, &plan, &self.options)?
+        course::solve(setting, sources, &self.options)?
             .ok_or_else(|| Error::invalid("no route applies to the expression"))
     }
 

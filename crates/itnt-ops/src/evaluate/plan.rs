@@ -1,16 +1,39 @@
 //! Which routes to try, and in what order. It depends on facts alone, and computes nothing.
 
-use super::Method;
-use super::routes::RouteKind;
+use tt_core::{Purpose, Route, Workload};
 
-/// A formula on up to this many points is visited at once. That takes a few milliseconds and is exact.
-const SMALL_FORMULA: f64 = (1 << 17) as f64;
-/// Up to this many points, visiting them all is the last resort. It holds 400 MB.
-const VISITABLE: f64 = (1 << 24) as f64;
-/// From this many coordinates in one sum, a smooth function of it has far fewer partial sums than a cross has samples.
-pub(super) const WIDE_RIDGE: usize = 4;
+use super::method::Method;
+use super::split::WIDE_RIDGE;
+
 /// Up to this many axes, a level set crosses few enough cells to open them one by one.
 const SUBDIVIDED_AXES: usize = 2;
+
+/// The ways to compute an expression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum RouteKind {
+    Algebra,
+    Terms,
+    States,
+    Subdivision,
+    Visit,
+    Cross,
+    Iteration,
+}
+
+impl RouteKind {
+    /// What a report calls it.
+    pub fn reported(self) -> Route {
+        match self {
+            Self::Algebra => Route::Algebra,
+            Self::Terms => Route::Terms,
+            Self::States => Route::States,
+            Self::Subdivision => Route::Subdivision,
+            Self::Visit => Route::Visit,
+            Self::Cross => Route::Cross,
+            Self::Iteration => Route::Iteration,
+        }
+    }
+}
 
 /// The kinds of function that an expression needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,15 +101,16 @@ pub(super) fn plan(facts: &Facts) -> Vec<Step> {
         return only(RouteKind::Algebra, "its exact product costs less than a few samples");
     }
 
-    let is_small = facts.cross_would_visit
-        || facts.may_visit && facts.formula_axes.is_some() && facts.points <= SMALL_FORMULA;
+    let workload = Workload::of_formula(facts.points);
+    let is_small_formula = facts.formula_axes.is_some() && workload.is_visited(Purpose::Store);
+    let is_small = facts.cross_would_visit || facts.may_visit && is_small_formula;
     let uses_structure = is_auto && !is_small;
     let axes = facts.formula_axes.unwrap_or(0);
     let has_states =
         uses_structure && (facts.form == Form::Rough && axes > 1 || facts.widest_ridge >= WIDE_RIDGE);
     let is_level_set = facts.is_comparison && !facts.is_complex;
     let states_first = !is_level_set || axes > SUBDIVIDED_AXES;
-    let may_visit_later = is_auto && !is_small && facts.may_visit && facts.points <= VISITABLE;
+    let may_visit_later = is_auto && !is_small && facts.may_visit && workload.is_visited(Purpose::LastResort);
     let candidates = [
         (uses_structure && facts.has_terms, RouteKind::Terms, "it is sums and products of terms in few axes"),
         (

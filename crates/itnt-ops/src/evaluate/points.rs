@@ -2,8 +2,8 @@
 
 use tt_core::{AnyField, Error, ErrorKind, Field, Options, Outcome, Result, Scalar, Span};
 
-use super::inputs::{Bound, Source};
-use super::job::Setting;
+use super::bound::{Bound, Source};
+use super::setting::Setting;
 
 /// One list of values for each real input of a program.
 pub(crate) type Columns = Vec<Vec<f64>>;

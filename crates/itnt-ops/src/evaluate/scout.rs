@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 
 use tt_core::{AnyField, Result, Subdivision};
 
-use super::inputs::{Bound, Source};
+use super::bound::{Bound, Source};
 use crate::Shape;
 use crate::expression::{Pointwise, Switch};
 

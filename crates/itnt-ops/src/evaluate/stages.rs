@@ -11,7 +11,6 @@ use tt_core::{
 
 use super::broadcast::{self, Key, Keyed};
 use super::calls::{Called, Operation};
-use super::inherited::swamps;
 use super::{Evaluator, Inputs};
 use crate::Expression;
 use crate::expression::Term;
@@ -271,7 +270,7 @@ fn finished(
     }
     before.doubts.iter().for_each(|doubt| report.doubt(doubt.clone()));
     if let (Operation::Diff, Some(recorded), Some(total)) = (operation, recorded, report.total_error)
-        && swamps(growth * recorded, recorded)
+        && crate::expression::Noise::swamps(growth * recorded, recorded)
     {
         report.doubt(Doubt::InputErrorSwamps { total });
     }

@@ -3,8 +3,8 @@
 use tt_core::thresholds::ROUNDOFF;
 use tt_core::{C64, Engine, Options, Primitive, Report, Result, Scalar, Train};
 
-use super::Method;
-use super::job::Setting;
+use super::method::Method;
+use super::setting::Setting;
 use crate::expression::Program;
 use crate::{Algebra, stepwise};
 

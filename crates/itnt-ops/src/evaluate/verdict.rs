@@ -1,6 +1,6 @@
 //! What to do with a checked result. It depends on measurements alone, and computes nothing.
 
-use super::routes::RouteKind;
+use super::plan::RouteKind;
 use tt_core::thresholds::{NEGLIGIBLE, POOR_ERROR};
 
 /// An error within this factor of what the rank cap alone costs cannot be bettered by much.

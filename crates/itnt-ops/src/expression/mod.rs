@@ -3,6 +3,7 @@
 mod compile;
 mod graph;
 mod logic;
+mod noise;
 mod operator;
 mod parse;
 mod pointwise;
@@ -10,8 +11,9 @@ mod structure;
 
 pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
 pub(crate) use graph::Leaves;
+pub(crate) use noise::Noise;
 pub(crate) use operator::Operator;
-pub(crate) use pointwise::{Noise, Pointwise};
+pub(crate) use pointwise::Pointwise;
 pub(crate) use structure::{Sum, Switch};
 
 /// The deepest nesting of brackets, calls, signs and powers in an expression.

@@ -5,20 +5,11 @@ use std::sync::{Mutex, PoisonError};
 
 use tt_core::{Doubt, Error, ErrorKind, Result};
 
-use super::{Node, Operator, Program};
+use super::{Node, Noise, Operator, Program};
 use crate::{Domain, Shape};
 
 /// Points evaluated together, so that every node's values stay in the cache.
 const CHUNK: usize = 512;
-
-/// How far an input's values may be from the data that they stand for.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Noise {
-    /// Within this, a value cannot be told from zero.
-    pub typical: f64,
-    /// Within this, a value outside a closed domain is put down to compression.
-    pub worst: f64,
-}
 
 pub(crate) struct Pointwise<'a> {
     pub program: &'a Program,

@@ -41,6 +41,11 @@ impl Program {
         self.needed(roots).into_iter().all(|node| self.nodes[node].shape().is_none_or(&test))
     }
 
+    /// Whether any call is defined on only some values.
+    pub fn has_domain(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Call { domain: Some(_), .. }))
+    }
+
     /// Whether these nodes need sums and multiples alone.
     pub fn is_linear(&self, roots: &[NodeId]) -> bool {
         self.only(roots, |shape| matches!(shape, Shape::Linear(_)))

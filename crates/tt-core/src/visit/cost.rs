@@ -41,7 +41,7 @@ pub enum Purpose {
     Store,
     /// A function of trains, in place of a cross whose sweeps take this many samples each.
     Function {
-        /// The samples of one sweep, or 0 for a formula whose rank is not known yet.
+        /// The samples of one sweep.
         samples: f64,
         /// Whether all values fit in memory with ease.
         fits: bool,
@@ -121,7 +121,6 @@ impl Workload {
             Purpose::Store if jumps_with_field => HELD_POINTS,
             Purpose::Store if self.rank.is_some() => SMALL_POINTS,
             Purpose::Store => FORMULA_POINTS,
-            Purpose::Function { .. } if self.rank.is_none() => FORMULA_POINTS,
             Purpose::Function { samples, fits } => {
                 let is_product_bound = fits && self.points <= HELD_POINTS && rank >= PRODUCT_BOUND_RANK;
                 LEAST_SWEEPS * samples * if is_product_bound { SAMPLE_COST } else { 1.0 }
@@ -161,7 +160,6 @@ mod tests {
             (smooth, Store, 1.1e6),
             (condition, Store, bits(25)),
             (data, Store, bits(27)),
-            (formula, Function { samples: 0.0, fits: true }, bits(17)),
             (smooth, Function { samples: 1e6, fits: true }, 3e6),
             (data, Function { samples: 1e6, fits: false }, 3e6),
             (data, Function { samples: 1e6, fits: true }, 2.4e7),

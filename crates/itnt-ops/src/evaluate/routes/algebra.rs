@@ -3,7 +3,8 @@
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Certainty, Options, Result, Scalar};
 
-use super::{Attempt, Care, Evidence, Job, Route};
+use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
+use crate::evaluate::job::Job;
 use crate::evaluate::steps::Steps;
 
 pub(super) struct ExactAlgebra;

@@ -2,7 +2,8 @@
 
 use tt_core::{Options, Result, Scalar, Train};
 
-use super::{Attempt, Care, Job, Route};
+use crate::evaluate::attempt::{Attempt, Care, Route};
+use crate::evaluate::job::Job;
 
 /// The most jumps and kinks that get a guide. Each costs a diagram, and rank in every sweep.
 const MAX_GUIDES: usize = 8;

@@ -2,9 +2,10 @@
 
 use tt_core::{Options, Result, Scalar, Train};
 
-use super::{Attempt, Care, Evidence, Job, Route};
 use crate::Interval;
+use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
 use crate::evaluate::check::on_fresh_points;
+use crate::evaluate::job::Job;
 use crate::evaluate::steps::Steps;
 use crate::stepwise::rescaled;
 

@@ -2,7 +2,8 @@
 
 use tt_core::{Certainty, Options, Result, Scalar};
 
-use super::{Attempt, Care, Evidence, Job, Route};
+use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
+use crate::evaluate::job::Job;
 use crate::expression::Node;
 
 /// Past two to this power points, neighbours differ by roundoff alone, so the side of a few is a matter of chance.

@@ -2,7 +2,8 @@
 
 use tt_core::{Options, Result, Scalar};
 
-use super::{Attempt, Care, Job, Route};
+use crate::evaluate::attempt::{Attempt, Care, Route};
+use crate::evaluate::job::Job;
 
 pub(super) struct Visit;
 

@@ -11,8 +11,9 @@ use sparse::{Entry, SparseCore};
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Certainty, Doubt, Options, Result, Scalar};
 
-use super::{Attempt, Care, Evidence, Job, Route};
-use crate::evaluate::job::Setting;
+use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
+use crate::evaluate::job::Job;
+use crate::evaluate::setting::Setting;
 
 /// The most atoms after one site. It keeps memory independent of the grid.
 const MAX_WIDTH: usize = 1 << 16;

@@ -4,15 +4,14 @@
 //! are thirty products of curves, and the exponential of a chain of couplings is a product of small matrices.
 
 mod part;
-mod split;
 
-use split::Piece;
-pub(in crate::evaluate) use split::Split;
 use tt_core::thresholds::ROUNDOFF;
 use tt_core::{Cross, Engine, ErrorKind, Options, Primitive, Result, Scalar, Scaled, Train};
 
-use super::{Attempt, Care, Evidence, Job, Route};
-use crate::evaluate::job::Setting;
+use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
+use crate::evaluate::job::{Job, PartSolver};
+use crate::evaluate::setting::Setting;
+use crate::evaluate::split::{Piece, Split};
 use crate::expression::{NodeId, Pointwise};
 
 /// All inner steps together may spend this part of the tolerance.
@@ -42,6 +41,7 @@ impl<T: Scalar> Route<T> for Terms {
             if care == Care::Usual { (step_share * options.target_tol()).max(ROUNDOFF) } else { ROUNDOFF };
         let mut builder = Builder {
             setting: job.setting,
+            solve_part: job.solve_part,
             options,
             engine: Engine::with_multiplier("zipup")?,
             rank: (cap.saturating_add(cap / 2 + SPARE_RANK)).min(MAX_RANK),
@@ -73,6 +73,7 @@ impl<T: Scalar> Route<T> for Terms {
 
 struct Builder<'a> {
     setting: &'a Setting<'a>,
+    solve_part: PartSolver,
     options: &'a Options,
     engine: Engine,
     /// The rank cap of each step, and of the result.
@@ -112,7 +113,9 @@ impl Builder<'_> {
         match piece {
             Piece::Part(part) => {
                 let accuracy = self.options.clone().with_tol(self.tol).with_max_rank(self.rank);
-                let Some(outcome) = part::compute(part, self.setting, &accuracy)? else { return Ok(None) };
+                let Some(outcome) = part::compute(part, self.setting, self.solve_part, &accuracy)? else {
+                    return Ok(None);
+                };
                 if !outcome.report.converged {
                     self.forced = self.forced.max(outcome.report.error);
                 }

@@ -2,27 +2,31 @@
 
 use tt_core::{Doubt, ErrorKind, Options, Outcome, Result, Scaled, Train};
 
-use super::split::{Outer, Part};
 use crate::Interval;
-use crate::evaluate::inputs::Bound;
-use crate::evaluate::job::{Job, Setting};
-use crate::evaluate::{Method, course, plan};
+use crate::evaluate::bound::Bound;
+use crate::evaluate::job::PartSolver;
+use crate::evaluate::method::Method;
+use crate::evaluate::setting::Setting;
+use crate::evaluate::split::{Outer, Part};
 use crate::expression::{Program, Sum};
 
 /// An exponent that stays within this of zero can neither overflow nor underflow, and is not shifted.
 const SAFE_EXPONENT: f64 = 300.0;
 
 /// The part's train on the whole grid, or none if it cannot be had safely.
-pub(super) fn compute(part: &Part, whole: &Setting<'_>, options: &Options) -> Result<Option<Outcome<Train>>> {
+pub(super) fn compute(
+    part: &Part,
+    whole: &Setting<'_>,
+    solve: PartSolver,
+    options: &Options,
+) -> Result<Option<Outcome<Train>>> {
     let grid = &whole.bound.grid;
     let axes: Vec<usize> = part.slots.iter().filter_map(|&slot| whole.bound.axis_of(slot)).collect();
     let bound = Bound::of_axes(grid.of_axes(&axes)?)?;
     let (mut program, log_scale) = program_of(part, whole.program, &bound)?;
     let switches = program.switches()?;
     let setting = Setting::new(&program, &switches, &bound, Method::Auto, None)?;
-    let job = Job { setting: &setting, sources: bound.real_trains().unwrap_or_default() };
-    let steps = plan::plan_part(&job.facts(options)?, part.is_wide);
-    let outcome = match course::follow(&job, &steps, options) {
+    let outcome = match solve(&setting, part.is_wide, options) {
         // Another route meets the same point, and can name it on the whole grid.
         Err(error) if error.kind() == ErrorKind::Domain => return Ok(None),
         other => other?,

@@ -3,9 +3,6 @@
 use tt_core::thresholds::{PEAK_FACTOR, ROUNDOFF};
 use tt_core::{AnyField, Core, Field, Result, Scaled, Train, with_field};
 
-use super::inputs::{Bound, Source};
-use crate::expression::Noise;
-
 /// The worst roundoff of any one value, in the same units.
 const WORST_ROUNDOFF: f64 = 1e-11;
 /// A value within this part of the mean error cannot be told from zero.
@@ -15,27 +12,44 @@ const WORST_SHARE: f64 = 0.3;
 /// A value that moves by less than this part of itself under roundoff has digits of its own.
 const OWN_PRECISION: f64 = 1e-6;
 
-/// The noise of each real input. A field that records no error is taken as exact.
-pub(super) fn of_inputs(bound: &Bound<'_>) -> Result<Vec<Noise>> {
-    let of_slot = |&(source, _): &(usize, bool)| {
-        let Source::Field(any) = bound.sources[source] else { return Ok(Noise::default()) };
-        let error = with_field!(any, field => field.error()).unwrap_or(0.0);
-        if let AnyField::Real(field) = any
-            && error == 0.0
-            && keeps_small_values(field)?
-        {
-            return Ok(Noise::default());
+/// A total error above this leaves the result hardly a digit.
+const SWAMPING_ERROR: f64 = 0.03;
+/// It is worth a warning if it is also this many times both the inputs' and the route's own errors.
+const SWAMPING_FACTOR: f64 = 10.0;
+
+/// How far an input's values may be from the data that they stand for.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Noise {
+    /// Within this, a value cannot be told from zero.
+    pub typical: f64,
+    /// Within this, a value outside a closed domain is put down to compression.
+    pub worst: f64,
+}
+
+impl Noise {
+    /// A field that records no error is taken as exact, and so are whole numbers.
+    pub fn of_field(any: &AnyField) -> Result<Self> {
+        let error = any.error().unwrap_or(0.0);
+        let is_exact = match any {
+            _ if any.kind().is_whole() => true,
+            AnyField::Real(field) if error == 0.0 => keeps_small_values(field)?,
+            _ => false,
+        };
+        if is_exact {
+            return Ok(Self::default());
         }
-        let square =
-            with_field!(any, field => field.train().dot(field.train())?.abs() / field.train().points());
-        let rms = square.sqrt().value();
-        let peak = bound.grid.points().sqrt().value().min(PEAK_FACTOR);
-        Ok(Noise {
-            typical: rms * (TYPICAL_SHARE * error).max(ROUNDOFF),
-            worst: rms * (peak * error).clamp(WORST_ROUNDOFF, WORST_SHARE),
+        let size = with_field!(any, field => field.typical_size()).value();
+        let peak = any.grid().points().sqrt().value().min(PEAK_FACTOR);
+        Ok(Self {
+            typical: size * (TYPICAL_SHARE * error).max(ROUNDOFF),
+            worst: size * (peak * error).clamp(WORST_ROUNDOFF, WORST_SHARE),
         })
-    };
-    bound.slots.iter().map(of_slot).collect()
+    }
+
+    /// Whether an inherited error is both large, and far larger than the error that it came from.
+    pub fn swamps(inherited: f64, original: f64) -> bool {
+        inherited > SWAMPING_ERROR.max(SWAMPING_FACTOR * original)
+    }
 }
 
 /// Whether even the smallest values of a field have digits of their own, as a product of positive weights has. In

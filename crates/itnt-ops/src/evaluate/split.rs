@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use crate::Shape;
-use crate::evaluate::job::widest_ridge;
-use crate::evaluate::plan::WIDE_RIDGE;
 use crate::expression::{Node, NodeId, Operator, Program, Sum};
 
+/// From this many coordinates in one sum, a smooth function of it has far fewer partial sums than a cross has samples.
+pub(super) const WIDE_RIDGE: usize = 4;
 /// A part in up to this many axes is cheap and safe to compute on its own.
 const FEW_AXES: usize = 3;
 /// From this many axes on, a smooth function of a sum of terms is sampled from the train of that sum. With fewer, a
@@ -59,7 +59,7 @@ pub(super) enum Piece {
 }
 
 /// A formula as sums and products of parts.
-pub(in crate::evaluate) struct Split {
+pub(super) struct Split {
     pub(super) root: Piece,
     pub(super) parts: usize,
 }
@@ -201,6 +201,18 @@ impl Splitter<'_> {
             self.groups(&sum).into_iter().map(|(slots, group)| self.part(group, Outer::Exp, &slots));
         Some(Piece::Product { log_scale: sum.constant, factors: factors.collect::<Option<_>>()? })
     }
+}
+
+/// The most coordinates in a sum that some nonlinear function under `root` takes as its argument.
+pub(super) fn widest_ridge(program: &Program, root: NodeId) -> usize {
+    let is_nonlinear = |node: &&Node| !matches!(node.shape(), None | Some(Shape::Linear(_)));
+    let coordinates = |&arg: &NodeId| {
+        let terms = program.as_sum(arg).terms;
+        let is_linear = terms.iter().all(|term| matches!(program.nodes[term.0], Node::Input(_)));
+        if is_linear { terms.len() } else { 0 }
+    };
+    let calls = program.needed(&[root]).into_iter().map(|node| &program.nodes[node]);
+    calls.filter(is_nonlinear).flat_map(Node::args).map(coordinates).max().unwrap_or(0)
 }
 
 #[cfg(test)]
