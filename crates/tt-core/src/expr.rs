@@ -141,6 +141,13 @@ pub trait Operand: Into<Expr> {
     binary!(pow = "pow", hypot = "hypot", atan2 = "atan2", maximum = "max", minimum = "min");
     binary!(gt = "gt", ge = "ge", lt = "lt", le = "le", equals = "eq", differs_from = "ne");
     over_axes!(sum_over = "sum", mean_over = "mean", integral_over = "integral", fft = "fft", ifft = "ifft");
+    over_axes!(
+        max_over = "amax",
+        min_over = "amin",
+        std_over = "std",
+        var_over = "var",
+        count_over = "count"
+    );
 
     /// `where(self, then, otherwise)`.
     fn choose(self, then: impl Into<Expr>, otherwise: impl Into<Expr>) -> Expr {
@@ -160,6 +167,19 @@ pub trait Operand: Into<Expr> {
     /// `shift(self, axis, points)`.
     fn shift(self, axis: impl AxisKey, points: i64) -> Expr {
         Expr::call("shift", [self.into(), axis.key(), (points as f64).into()])
+    }
+
+    /// `roll(self, axis, points)`.
+    fn roll(self, axis: impl AxisKey, points: i64) -> Expr {
+        Expr::call("roll", [self.into(), axis.key(), (points as f64).into()])
+    }
+
+    /// `quantile(self, share, axes...)`.
+    fn quantile_over(self, share: f64, axes: impl IntoIterator<Item = impl AxisKey>) -> Expr {
+        Expr::call(
+            "quantile",
+            [self.into(), share.into()].into_iter().chain(axes.into_iter().map(AxisKey::key)),
+        )
     }
 
     /// `smooth(self, sigma, axes...)`.

@@ -16,6 +16,8 @@ pub const MAX_AXIS_BITS: u32 = 60;
 pub const MAX_DENSE: usize = 1 << 31;
 /// The most points that statistics and operations along axes visit one by one. A pass over them takes about a minute.
 pub const MAX_VISITED: f64 = (1u64 << 32) as f64;
+/// A grid with missing points is visited to sum or search it, so it may have at most this many.
+pub const MAX_MASKED: u64 = 1 << 36;
 /// In a field of whole numbers, a value this near to one is read as that number. It lies far above the roundoff of a
 /// train, and far below the ripples that a rank cap leaves.
 pub const WHOLE_MARGIN: f64 = 1e-4;

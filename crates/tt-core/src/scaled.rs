@@ -15,6 +15,9 @@ pub struct Scaled<T: Scalar = f64> {
 }
 
 impl<T: Scalar> Scaled<T> {
+    /// Zero.
+    pub const ZERO: Self = Self { mantissa: T::ZERO, exponent: 0 };
+
     /// The number `mantissa * 2^exponent`.
     pub fn new(mantissa: T, exponent: i64) -> Self {
         let shift = binary_exponent(mantissa.re().abs().max(mantissa.im().abs()));

@@ -3,10 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::limits::MAX_MASKED;
 use crate::{Result, ensure};
-
-/// A grid with missing points is visited to sum or search it, so it may have at most this many.
-const MAX_POINTS: u64 = 1 << 36;
 
 /// The points of an array that have no value, such as the land in a field of sea temperature. They are held
 /// exactly, as runs in C order.
@@ -31,9 +29,9 @@ impl Missing {
     fn points(shape: &[u64]) -> Result<u64> {
         let points = shape.iter().fold(1u64, |points, &len| points.saturating_mul(len));
         ensure!(
-            points <= MAX_POINTS,
+            points <= MAX_MASKED,
             "a field with missing values has at most 2^{} points",
-            MAX_POINTS.ilog2()
+            MAX_MASKED.ilog2()
         );
         Ok(points)
     }

@@ -114,6 +114,13 @@ impl<T: Scalar> Train<T> {
         }
     }
 
+    /// The array over its norm, unless it is zero.
+    #[must_use]
+    pub fn normalised(self) -> Self {
+        let norm = self.norm();
+        if norm.is_zero() { self } else { self.scaled((Scaled::from(1.0) / norm).cast()) }
+    }
+
     /// The root of the mean square.
     pub fn rms(&self) -> Scaled {
         self.norm() / self.points().sqrt()

@@ -39,6 +39,8 @@ pub enum Purpose {
     Answer,
     /// A result that is then compressed.
     Store,
+    /// The extrema of a stored field, in place of limits on its cells.
+    Extremum,
     /// A function of trains, in place of a cross whose sweeps take this many samples each.
     Function {
         /// The samples of one sweep.
@@ -117,10 +119,10 @@ impl Workload {
             Purpose::Distribution => MAX_VISITED,
             Purpose::Answer if is_data || self.has_jumps => MAX_VISITED,
             Purpose::Answer => QUICK_POINTS,
-            Purpose::Store if is_data => QUICK_POINTS,
-            Purpose::Store if jumps_with_field => HELD_POINTS,
-            Purpose::Store if self.rank.is_some() => SMALL_POINTS,
-            Purpose::Store => FORMULA_POINTS,
+            Purpose::Store | Purpose::Extremum if is_data => QUICK_POINTS,
+            Purpose::Store | Purpose::Extremum if jumps_with_field => HELD_POINTS,
+            Purpose::Store if self.rank.is_none() => FORMULA_POINTS,
+            Purpose::Store | Purpose::Extremum => SMALL_POINTS,
             Purpose::Function { samples, fits } => {
                 let is_product_bound = fits && self.points <= HELD_POINTS && rank >= PRODUCT_BOUND_RANK;
                 LEAST_SWEEPS * samples * if is_product_bound { SAMPLE_COST } else { 1.0 }
@@ -160,6 +162,8 @@ mod tests {
             (smooth, Store, 1.1e6),
             (condition, Store, bits(25)),
             (data, Store, bits(27)),
+            (smooth, Extremum, 1.1e6),
+            (data, Extremum, bits(27)),
             (smooth, Function { samples: 1e6, fits: true }, 3e6),
             (data, Function { samples: 1e6, fits: false }, 3e6),
             (data, Function { samples: 1e6, fits: true }, 2.4e7),

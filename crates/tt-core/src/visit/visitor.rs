@@ -67,6 +67,11 @@ impl<'a> Visitor<'a> {
         Self::in_order(&[Span::new(0..count, 1)], run, options)
     }
 
+    /// The number of boxes.
+    pub fn boxes(&self) -> u64 {
+        self.boxes.count()
+    }
+
     fn spans(&self, number: u64) -> Vec<Span> {
         self.region.iter().zip(self.boxes.get(number)).map(|(span, places)| span.part(places)).collect()
     }
