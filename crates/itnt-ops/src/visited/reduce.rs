@@ -1,0 +1,130 @@
+//! Reductions along axes, gathered over the tiles of a region.
+
+use tt_core::{Axis, Span};
+
+use super::tiles::Tile;
+use crate::axial::Reduction;
+
+/// What the tiles so far say about each point of the result, for one real part of the values.
+#[derive(Clone, Debug)]
+pub(super) struct Partial {
+    /// Sums, or for an extremum the greatest of the values or of their negatives.
+    totals: Vec<f64>,
+    /// The points that are not missing. It is empty unless they divide.
+    counts: Vec<f64>,
+    /// The sums of the squared distances from the means. It is empty unless a variance is wanted.
+    squares: Vec<f64>,
+}
+
+/// A reduction along some axes of its argument.
+pub(super) struct Reducer<'a> {
+    pub reduction: Reduction,
+    pub axes: &'a [Axis],
+    pub is_reduced: Vec<bool>,
+}
+
+impl Reducer<'_> {
+    /// The sign by which an extremum is a maximum.
+    fn sign(&self) -> Option<f64> {
+        match self.reduction {
+            Reduction::Min => Some(-1.0),
+            Reduction::Max => Some(1.0),
+            _ => None,
+        }
+    }
+
+    fn has_squares(&self) -> bool {
+        matches!(self.reduction, Reduction::Variance { .. } | Reduction::Deviation { .. })
+    }
+
+    fn has_counts(&self) -> bool {
+        self.has_squares() || self.reduction == Reduction::Mean
+    }
+
+    /// The spans of the result's axes, among those of the argument's.
+    pub fn kept(&self, spans: &[Span]) -> Vec<Span> {
+        spans
+            .iter()
+            .zip(&self.is_reduced)
+            .filter(|(_, is_reduced)| !**is_reduced)
+            .map(|(span, _)| *span)
+            .collect()
+    }
+
+    /// The state before any tile.
+    pub fn nothing(&self, size: usize) -> Partial {
+        Partial {
+            totals: vec![self.sign().map_or(0.0, |_| f64::NEG_INFINITY); size],
+            counts: vec![0.0; if self.has_counts() { size } else { 0 }],
+            squares: vec![0.0; if self.has_squares() { size } else { 0 }],
+        }
+    }
+
+    pub fn of_tile(&self, mut values: Vec<f64>, spans: &[Span]) -> Partial {
+        if self.reduction == Reduction::Integral {
+            self.weigh(&mut values, spans);
+        }
+        let tile = Tile::new(spans, &self.is_reduced);
+        let totals = self.sign().map_or_else(|| tile.sums(&values), |sign| tile.highest(&values, sign));
+        let counts = if self.has_counts() { tile.counts(&values) } else { Vec::new() };
+        let means = || totals.iter().zip(&counts).map(|(sum, count)| sum / count).collect::<Vec<_>>();
+        let squares = if self.has_squares() { tile.squares(&values, &means()) } else { Vec::new() };
+        Partial { totals, counts, squares }
+    }
+
+    fn weigh(&self, values: &mut [f64], spans: &[Span]) {
+        for axis in (0..spans.len()).filter(|&axis| self.is_reduced[axis]) {
+            let weight = |index: u64| self.reduction.weight(&self.axes[axis], index);
+            let weights: Vec<f64> = spans[axis].indices().into_iter().map(weight).collect();
+            let runs = values.chunks_exact_mut(Span::points(&spans[axis + 1..]) as usize);
+            runs.zip(weights.iter().cycle())
+                .for_each(|(run, weight)| run.iter_mut().for_each(|value| *value *= weight));
+        }
+    }
+
+    /// Adds what is known of a box of the result to what is known of a region that holds it.
+    pub fn merge(&self, all: &mut Partial, region: &[Span], part: &Partial, spans: &[Span]) {
+        let runs = Span::runs(spans, region);
+        let places = runs.starts.iter().flat_map(|&start| start..start + runs.len);
+        let is_extremum = self.sign().is_some();
+        for (own, place) in places.enumerate() {
+            if self.has_squares() && all.counts[place] > 0.0 && part.counts[own] > 0.0 {
+                // Chan's rule, which subtracts no two large sums.
+                let gap = part.totals[own] / part.counts[own] - all.totals[place] / all.counts[place];
+                let weight = all.counts[place] * part.counts[own] / (all.counts[place] + part.counts[own]);
+                all.squares[place] += gap * gap * weight;
+            }
+            if self.has_squares() {
+                all.squares[place] += part.squares[own];
+            }
+            if self.has_counts() {
+                all.counts[place] += part.counts[own];
+            }
+            let total = &mut all.totals[place];
+            *total = if is_extremum { total.max(part.totals[own]) } else { *total + part.totals[own] };
+        }
+    }
+
+    /// The result, from the state of each part of the values after all tiles.
+    pub fn finish(&self, parts: Vec<Partial>) -> Vec<Vec<f64>> {
+        if let Reduction::Variance { ddof } | Reduction::Deviation { ddof } = self.reduction {
+            let is_root = matches!(self.reduction, Reduction::Deviation { .. });
+            let spread = |(place, &count): (usize, &f64)| {
+                let squares: f64 = parts.iter().map(|part| part.squares[place]).sum();
+                let variance = if count > ddof.max(0.0) { squares / (count - ddof) } else { f64::NAN };
+                if is_root { variance.sqrt() } else { variance }
+            };
+            return vec![parts[0].counts.iter().enumerate().map(spread).collect()];
+        }
+        let finished = |Partial { mut totals, counts, .. }| {
+            totals.iter_mut().zip(counts).for_each(|(total, count)| *total /= count);
+            if let Some(sign) = self.sign() {
+                totals
+                    .iter_mut()
+                    .for_each(|total| *total = if total.is_finite() { sign * *total } else { f64::NAN });
+            }
+            totals
+        };
+        parts.into_iter().map(finished).collect()
+    }
+}
