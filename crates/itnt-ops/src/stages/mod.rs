@@ -1,0 +1,315 @@
+//! Computing a graph: by one visit where its grids can be visited, and else stage by stage on trains.
+
+mod calls;
+mod carried;
+mod operands;
+mod store;
+mod way;
+
+use std::collections::HashSet;
+
+pub(crate) use carried::Carried;
+use operands::Interims;
+pub(crate) use operands::Operands;
+use tt_core::limits::MAX_RANK;
+use tt_core::{AnyField, Options, Outcome, Purpose, Report, Result, Route, with_field};
+use way::{CallFacts, Facts, Form, Way};
+
+use crate::axial::{self, Filter, Operation, Reduction};
+use crate::evaluate::{Method, Planner};
+use crate::graph::{Along, Layouts, Lazy, Stage, Traits};
+use crate::visited::{Known, Visit};
+
+/// The part of the tolerance that an inner stage may spend at first.
+const INNER_SHARE: f64 = 0.1;
+/// A later stage can magnify that error. The inner ones then run again more tightly, at most this often.
+const RETRIES: usize = 2;
+/// An inner stage may have this many times the rank of the result.
+const INNER_RANK: usize = 2;
+
+pub(crate) struct Stages<'a> {
+    planner: &'a Planner,
+    layouts: &'a Layouts,
+    /// The accuracy of every stage but the last.
+    inner: Options,
+    interims: Interims,
+}
+
+/// The calls below a visit that it does not compute itself.
+#[derive(Default)]
+struct Frontier {
+    /// Sums of stored fields, which a contraction gives with no rounding and sooner.
+    contracted: Vec<Lazy>,
+    on_trains: Vec<Lazy>,
+}
+
+/// The field of a graph. Inner stages run again more tightly if a later one magnifies their error.
+pub(crate) fn field_of(lazy: &Lazy, planner: &Planner, layouts: &Layouts) -> Result<Outcome<AnyField>> {
+    let mut share = INNER_SHARE;
+    let mut stages = Stages::with_share(planner, layouts, share);
+    let mut best = stages.field(lazy)?;
+    let has_stages = stages.interims.values().any(|interim| interim.report.error > 0.0);
+    for _ in 0..RETRIES {
+        let Some(tol) = planner.options.tol().filter(|&tol| has_stages && best.report.error > tol) else {
+            break;
+        };
+        share *= INNER_SHARE * tol / best.report.error;
+        let again = Stages::with_share(planner, layouts, share).field(lazy)?;
+        if again.report.error >= best.report.error {
+            break;
+        }
+        best = again;
+    }
+    Ok(best)
+}
+
+/// Whether trains have no form of a call.
+fn needs_points(along: &Along) -> bool {
+    match along.operation {
+        Operation::Reduce(Reduction::Quantile(_)) => true,
+        Operation::Reduce(Reduction::Min | Reduction::Max) => along.axes.len() < along.argument.axes().len(),
+        _ => false,
+    }
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(planner: &'a Planner, layouts: &'a Layouts) -> Self {
+        Self::with_share(planner, layouts, INNER_SHARE)
+    }
+
+    /// Inner stages get this `share` of the tolerance.
+    fn with_share(planner: &'a Planner, layouts: &'a Layouts, share: f64) -> Self {
+        let options = &planner.options;
+        let inner = options
+            .clone()
+            .with_tol(options.tol().map(|tol| share * tol))
+            .with_max_rank(options.max_rank().map(|rank| (INNER_RANK * rank).min(MAX_RANK)));
+        Self { planner, layouts, inner, interims: Interims::new() }
+    }
+
+    /// Some columns as an exact source of blocks, and the error of the stages that are too large for that.
+    pub fn visit(&mut self, columns: &[Lazy], has_condition: bool) -> Result<(Visit, Carried)> {
+        let frontier = self.frontier(columns);
+        self.prepare(frontier.on_trains.clone())?;
+        let (known, carried) = self.known(&frontier)?;
+        Ok((Visit::new(columns, has_condition, &known, &self.planner.options)?, carried))
+    }
+
+    /// The last stage of some columns, with its operands as trains.
+    pub fn operands(&mut self, columns: &[Lazy]) -> Result<Operands> {
+        self.prepare(calls_of(columns))?;
+        self.last_stage(columns, &self.planner.options)
+    }
+
+    fn field(&mut self, lazy: &Lazy) -> Result<Outcome<AnyField>> {
+        self.prepare(self.needs(lazy, &self.planner.options))?;
+        self.compute(lazy, &self.planner.options)
+    }
+
+    fn may_visit(&self, traits: Traits) -> bool {
+        let is_free = self.planner.method == Method::Auto && self.planner.primitives.is_none();
+        is_free && self.planner.options.enumeration() && !traits.forbids_sampling && !traits.overflows
+    }
+
+    /// `reader` is the first column of the visit that reads the call, and `traits` are those of all its columns.
+    fn way_of_call(&self, along: &Along, reader: &Lazy, traits: Traits) -> Way {
+        let mut workload = along.argument.workload();
+        workload.has_jumps |= traits.has_jumps;
+        workload.needs_points |= needs_points(along);
+        let lengths = || along.axes.iter().map(|&axis| along.argument.axes()[axis].points());
+        let is_transform = matches!(along.operation, Operation::Fourier { .. });
+        way::way_of_call(&CallFacts {
+            workload,
+            reader_points: reader.points().value(),
+            is_unresolved: along.operation == Operation::Filter(Filter::Derivative)
+                && lengths().any(|len| len > axial::RESOLVED_POINTS),
+            held_points: if is_transform { lengths().map(|len| len as f64).product() } else { 1.0 },
+            may_visit: self.may_visit(traits),
+        })
+    }
+
+    fn frontier(&self, columns: &[Lazy]) -> Frontier {
+        let traits =
+            columns.iter().fold(Traits::default(), |traits, column| traits.with(column.node().traits));
+        let mut frontier = Frontier::default();
+        let mut seen = HashSet::new();
+        let mut pending = calls_of(columns);
+        while let Some(lazy) = pending.pop() {
+            let Some(along) = lazy.as_along().filter(|_| seen.insert(lazy.id())) else { continue };
+            if is_contracted(along) {
+                frontier.contracted.push(lazy);
+            } else if self.way_of_call(along, &columns[0], traits) == Way::Trains {
+                frontier.on_trains.push(lazy);
+            } else {
+                pending.extend(calls_of(std::slice::from_ref(&along.argument)));
+            }
+        }
+        frontier
+    }
+
+    fn known(&self, frontier: &Frontier) -> Result<(Known, Carried)> {
+        let mut known = Known::new();
+        let mut carried = Carried::default();
+        for lazy in &frontier.on_trains {
+            let interim = &self.interims[&lazy.id()];
+            carried.add_stage(interim);
+            known.insert(lazy.id(), interim.value.clone());
+        }
+        for lazy in &frontier.contracted {
+            let Some(Along { operation: Operation::Reduce(reduction), argument, axes, .. }) = lazy.as_along()
+            else {
+                continue;
+            };
+            let sums =
+                with_field!(argument.stored()?, field => axial::contracted(&field, axes, *reduction)?.into());
+            known.insert(lazy.id(), sums);
+        }
+        Ok((known, carried))
+    }
+
+    fn way(&self, lazy: &Lazy, options: &Options) -> Way {
+        let traits = lazy.node().traits;
+        let columns = std::slice::from_ref(lazy);
+        let stage = Stage::of(columns);
+        let form = match lazy.bare().as_along() {
+            Some(along) if needs_points(along) => Form::CallOnPoints,
+            Some(along) if is_on_field(along) => Form::CallOnField,
+            Some(along) if self.way_of_call(along, lazy, traits) == Way::Trains => Form::CallOnTrains,
+            _ if stage.decides_missing() => Form::OwnMask,
+            _ if stage.is_plain() => Form::Plain,
+            _ => Form::Staged { are_calls_visited: self.frontier(columns).on_trains.is_empty() },
+        };
+        way::way_to_store(&Facts {
+            form,
+            workload: lazy.workload(),
+            is_whole: lazy.kind().is_whole(),
+            has_rank_cap: options.max_rank().is_some(),
+            may_visit: self.may_visit(traits),
+        })
+    }
+
+    /// The nodes whose fields must be at hand before that of this one is computed.
+    fn needs(&self, lazy: &Lazy, options: &Options) -> Vec<Lazy> {
+        match (self.way(lazy, options), lazy.bare().as_along()) {
+            (Way::Visit, _) => self.frontier(std::slice::from_ref(lazy)).on_trains,
+            (Way::Trains, Some(Along { spelled_out: Some(spelled_out), .. })) => {
+                self.needs(spelled_out, options)
+            }
+            (Way::Trains, Some(along)) if along.argument.as_field().is_some() => Vec::new(),
+            (Way::Trains, Some(along)) => vec![along.argument.clone()],
+            (Way::Trains, None) => calls_of(std::slice::from_ref(lazy)),
+        }
+    }
+
+    /// Computes the fields of some nodes as inner stages, with no recursion.
+    fn prepare(&mut self, mut pending: Vec<Lazy>) -> Result<()> {
+        pending.reverse();
+        while let Some(lazy) = pending.last().cloned() {
+            if self.interims.contains_key(&lazy.id()) {
+                pending.pop();
+                continue;
+            }
+            let mut lacking = self.needs(&lazy, &self.inner);
+            lacking.retain(|node| !self.interims.contains_key(&node.id()));
+            if lacking.is_empty() {
+                self.interims.insert(lazy.id(), self.compute(&lazy, &self.inner)?);
+            }
+            pending.extend(lacking.into_iter().rev());
+        }
+        Ok(())
+    }
+
+    fn last_stage(&self, columns: &[Lazy], options: &Options) -> Result<Operands> {
+        let mut stage = Stage::of(columns);
+        stage.sharpen_tests(self.planner.method != Method::Iterative, columns.len() > 1);
+        Operands::new(stage, &self.interims, self.layouts, options, &self.inner)
+    }
+
+    /// The field of a node whose needs are at hand.
+    fn compute(&self, lazy: &Lazy, options: &Options) -> Result<Outcome<AnyField>> {
+        let columns = std::slice::from_ref(lazy);
+        let (outcome, known) = match (self.way(lazy, options), lazy.bare().as_along()) {
+            (Way::Visit, _) => {
+                let (known, carried) = self.known(&self.frontier(columns))?;
+                let grid = self.layouts.grid(lazy.axes(), lazy.node().sites.clone())?;
+                let mut outcome = store::stored(lazy, &known, &grid, options)?;
+                // The planner calls its own visit a cross, and scripts know the method by that name.
+                if Stage::of(columns).is_plain() && !lazy.may_be_missing() {
+                    outcome.report.method = "cross".into();
+                }
+                carried.add_to(&mut outcome.report, options);
+                (outcome, Some(known))
+            }
+            (Way::Trains, Some(Along { spelled_out: Some(spelled_out), .. })) => {
+                (self.compute(spelled_out, options)?, None)
+            }
+            (Way::Trains, Some(along)) => {
+                (self.call(along, options).map_err(|error| along.locate(error))?, None)
+            }
+            (Way::Trains, None) => {
+                let operands = self.last_stage(columns, options)?;
+                let bound = operands.bound()?;
+                let planner = Planner { options: options.clone(), ..self.planner.clone() };
+                let mut outcome = planner.run(operands.program(&bound)?, &bound)?;
+                operands.carried.add_to(&mut outcome.report, options);
+                let is_checked =
+                    calls_of(columns).is_empty() && lazy.node().traits.rank.is_some() && is_small(lazy);
+                (outcome, is_checked.then(Known::new))
+            }
+        };
+        let mut outcome = dressed(outcome, lazy)?;
+        if let Some(known) = known.filter(|_| lazy.kind().is_whole()) {
+            store::inexactness(lazy, &known, &outcome, options)?
+                .into_iter()
+                .for_each(|doubt| outcome.report.doubt(doubt));
+        }
+        Ok(outcome)
+    }
+
+    fn call(&self, along: &Along, options: &Options) -> Result<Outcome<AnyField>> {
+        match self.interims.get(&along.argument.id()) {
+            Some(argument) => calls::on_trains(along, argument, options),
+            None => calls::on_trains(
+                along,
+                &Outcome::new(along.argument.stored()?, Report::exact("", Route::Cores)),
+                options,
+            ),
+        }
+    }
+}
+
+/// The calls along axes that the last stage of some columns reads.
+fn calls_of(columns: &[Lazy]) -> Vec<Lazy> {
+    let nodes = Stage::of(columns).operands.into_iter().map(|operand| operand.node);
+    nodes.filter(|node| node.as_along().is_some()).collect()
+}
+
+/// Whether a graph could be visited to store it, whatever its mask.
+fn is_small(lazy: &Lazy) -> bool {
+    let mut workload = lazy.workload();
+    workload.needs_points = false;
+    workload.is_visited(Purpose::Store)
+}
+
+/// Whether a call is linear, and its argument a stored field of real or complex numbers.
+fn is_on_field(along: &Along) -> bool {
+    let is_linear = !matches!(along.operation, Operation::Reduce(reduction) if !reduction.is_linear());
+    is_linear && along.argument.as_field().is_some_and(|field| !field.kind().is_whole())
+}
+
+/// Whether a call is a sum of a stored field that is too large for a visit to take no time.
+fn is_contracted(along: &Along) -> bool {
+    let workload = along.argument.workload();
+    let is_sum = is_on_field(along) && matches!(along.operation, Operation::Reduce(_));
+    is_sum && !workload.is_visited(Purpose::Check) && !along.argument.node().traits.overflows
+}
+
+/// A result with the axes and the kind of its node.
+fn dressed(outcome: Outcome<AnyField>, lazy: &Lazy) -> Result<Outcome<AnyField>> {
+    let Outcome { value, report, .. } = outcome;
+    let has_axes = lazy.axes().is_empty() || value.grid().axes() == lazy.axes();
+    let field = with_field!(value, field => {
+        if has_axes { field } else { field.with_axes(lazy.axes().to_vec())? }.with_kind(lazy.kind()).into()
+    });
+    Ok(Outcome::new(field, report))
+}
