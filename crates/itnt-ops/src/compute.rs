@@ -1,8 +1,8 @@
 //! Computing what the operators and methods of fields have built.
 
-use tt_core::{AnyField, Error, ErrorKind, Expr, Options, Outcome, Result};
+use tt_core::{AnyField, Error, ErrorKind, Expr, Options, Outcome, Result, ensure};
 
-use crate::{Evaluator, Query, Statistics};
+use crate::{Answer, Evaluator, Query, Reduction, Statistics};
 
 /// Computes an [`Expr`].
 ///
@@ -25,46 +25,56 @@ pub trait Compute {
     /// Its statistics, with no train for its values.
     fn statistics(&self, query: &Query, options: &Options) -> Result<Outcome<Statistics>>;
 
-    /// The sum of its values. This and the other single numbers fail where the full statistics would not converge.
+    /// One number of all its points, with its report.
+    fn answer(&self, reduction: Reduction, options: &Options) -> Result<Outcome<Answer>> {
+        ensure!(reduction != Reduction::Integral, "the statistics have no integral");
+        let share = if let Reduction::Quantile(share) = reduction { Some(share) } else { None };
+        Ok(self
+            .statistics(&Query::new().with_quantiles(share), options)?
+            .map(|found| found.answer(reduction)))
+    }
+
+    /// The sum of its values. This and the other bare numbers fail where [`Compute::answer`] would not converge.
     fn sum(&self) -> Result<f64> {
-        Ok(trusted(self, &Query::new())?.sum.value())
+        trusted(self, Reduction::Sum)
     }
 
     /// The mean of its values. It is NaN if every point is missing, and so are those below.
     fn mean(&self) -> Result<f64> {
-        Ok(trusted(self, &Query::new())?.mean)
+        trusted(self, Reduction::Mean)
     }
 
     /// The standard deviation of its values.
     fn std(&self) -> Result<f64> {
-        Ok(trusted(self, &Query::new())?.std)
+        trusted(self, Reduction::Deviation { ddof: 0.0 })
     }
 
-    /// Its least value.
+    /// Its least value. [`Compute::answer`] says whether that is proven.
     fn min(&self) -> Result<f64> {
-        Ok(trusted(self, &Query::new())?.min)
+        trusted(self, Reduction::Min)
     }
 
-    /// Its greatest value.
+    /// Its greatest value. [`Compute::answer`] says whether that is proven.
     fn max(&self) -> Result<f64> {
-        Ok(trusted(self, &Query::new())?.max)
+        trusted(self, Reduction::Max)
     }
 
     /// The value below which this share of its values lie.
     fn quantile(&self, share: f64) -> Result<f64> {
-        Ok(trusted(self, &Query::new().with_quantiles([share]))?.quantiles[0])
+        trusted(self, Reduction::Quantile(share))
     }
 }
 
-/// A single number cannot carry a warning, so a doubtful one is an error.
-fn trusted(expr: &(impl Compute + ?Sized), query: &Query) -> Result<Statistics> {
-    let outcome = expr.statistics(query, &Options::new())?;
-    if outcome.report.converged {
-        return Ok(outcome.value);
+/// A bare number cannot carry a warning, so a doubtful one is an error.
+fn trusted(expr: &(impl Compute + ?Sized), reduction: Reduction) -> Result<f64> {
+    let Outcome { value: answer, report, .. } = expr.answer(reduction, &Options::new())?;
+    ensure!(answer.imaginary == 0.0, "the expression is complex; take its abs, real or imag first");
+    if report.converged {
+        return Ok(answer.value.value());
     }
     Err(Error::new(
         ErrorKind::Diverged,
-        format!("the statistics are in doubt: {}", outcome.report.warnings.join("; ")),
+        format!("the statistics are in doubt: {}", report.warnings.join("; ")),
     ))
 }
 
@@ -75,5 +85,9 @@ impl Compute for Expr {
 
     fn statistics(&self, query: &Query, options: &Options) -> Result<Outcome<Statistics>> {
         Evaluator::new(options.clone()).statistics_of(self, query)
+    }
+
+    fn answer(&self, reduction: Reduction, options: &Options) -> Result<Outcome<Answer>> {
+        Evaluator::new(options.clone()).answer_of(self, reduction)
     }
 }

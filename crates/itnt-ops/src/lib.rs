@@ -4,6 +4,8 @@
 //!   builds a field from a closure.
 //! - [`Compute`] computes what the operators of fields build, [`Query`] asks for statistics, and [`BlackBox`] builds a
 //!   field from a costly function.
+//! - [`Lazy`] is the graph that every expression becomes, with NumPy's rules for shapes. [`maxima`] and [`minima`] search a
+//!   field.
 //! - [`Transform`] is the extension point for a function. [`Newton`] makes one from a Newton-Raphson step.
 //! - [`Algebra`] is the train arithmetic in which the paper's iterations are written, and [`iterate`] drives them.
 //! - [`linear`] has shifts, differences, grid transfers and the Fourier transform.
@@ -29,29 +31,40 @@ mod compute;
 mod diagram;
 mod driver;
 mod evaluate;
+mod evaluator;
 mod expression;
+mod extrema;
 mod fourier;
 mod functions;
+mod graph;
 mod interval;
 pub mod linear;
 mod newton;
 mod picard;
+mod stages;
 mod statistics;
 mod stepwise;
+mod tally;
 mod transform;
+mod visited;
 
 pub use algebra::Algebra;
+pub use axial::Reduction;
 pub use black_box::{BlackBox, Sampled};
 pub use compute::Compute;
 #[doc(hidden)]
 pub use diagram::SignDiagram;
 pub use driver::{Ending, Iterated, Stopping, iterate};
-pub use evaluate::{Dense, Evaluator, Inputs, Method, from_fn};
+pub use evaluate::{Method, from_fn};
+pub use evaluator::{Dense, Evaluator, Visited, maxima, minima};
 pub use expression::{Expression, MAX_DEPTH, MAX_LENGTH};
+pub use extrema::{Extrema, Extremum, extrema_by_squaring};
+pub use graph::{Inputs, Lazy, Pick};
 pub use interval::Interval;
 pub use newton::Newton;
 pub use picard::{Picard, refine};
-pub use statistics::{Formula, Histogram, Query, Statistics};
+pub use statistics::{Answer, Formula, Query, Statistics};
+pub use tally::Histogram;
 pub use transform::{Domain, LinkedTransform, Shape, Transform, transforms};
 #[doc(hidden)]
 pub use tt_core as __core;

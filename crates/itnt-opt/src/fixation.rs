@@ -7,9 +7,7 @@ use crate::model::{Model, Term};
 
 /// One normalised self-multiplication.
 pub(crate) fn squared(train: &Train, primitive: &dyn Primitive, options: &Options) -> Result<Train> {
-    let square = primitive.hadamard(train, train, options)?.value;
-    let norm = square.norm();
-    Ok(if norm.is_zero() { square } else { square.scaled(Scaled::from(1.0) / norm) })
+    Ok(primitive.hadamard(train, train, options)?.value.normalised())
 }
 
 /// Binary fixation on the exact landscape, straight from its terms, in time linear in their size: each site takes

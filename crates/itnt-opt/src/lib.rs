@@ -24,7 +24,6 @@
 mod beam;
 mod boltzmann;
 mod certify;
-mod extrema;
 mod fixation;
 mod model;
 mod order;
@@ -38,7 +37,7 @@ mod strategy;
 mod thermal;
 mod transfer;
 
-pub use extrema::{Extrema, Extremum, extrema_by_squaring, maxima, minima};
+pub use itnt_ops::{Extrema, Extremum, extrema_by_squaring, maxima, minima};
 pub use roots::{Roots, roots, roots_by_deflation};
 pub use search::Search;
 pub use solution::{Budget, Candidate, Solution};

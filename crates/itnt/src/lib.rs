@@ -40,7 +40,7 @@ pub use tt_core as tt;
 
 /// The names that most programs use.
 pub mod prelude {
-    pub use itnt_ops::{Compute, Evaluator, Inputs, Method, Query};
+    pub use itnt_ops::{Compute, Evaluator, Inputs, Method, Query, Reduction};
     pub use itnt_opt::Solver;
     pub use tt_core::{
         AnyField, Axis, C64, Engine, Error, Expr, Field, Grid, Layout, Operand, Options, Outcome, Primitive,

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use tt_core::{Axis, Core, Field, Grid, Options, Report, Result, Scalar, Train};
+use tt_core::{AnyField, Axis, Core, Field, Grid, Options, Report, Result, Scalar, Train};
 
 use super::line::{Filter, gaussian, radius};
-use super::{Applied, rounded};
+use super::rounding::{Applied, rounded};
 use crate::linear::{along, rescaled};
 
 /// The widest Gaussian. Its automaton has some hundred states.
 pub(super) const MAX_SIGMA: f64 = 32.0;
 /// On a longer axis, neighbours differ by so little that the train's own error swamps their difference.
-const RESOLVED_POINTS: u64 = 1 << 22;
+pub(crate) const RESOLVED_POINTS: u64 = 1 << 22;
 /// The stride of a difference on such an axis starts at this share of it, where both errors are near 1e-9.
 const FIRST_STRIDE_BITS: u32 = 18;
 /// A stride whose error is above this is too wide for the function, and one this many times narrower is tried.
@@ -33,6 +33,7 @@ pub(super) fn states(filter: Filter, axis: &Axis) -> Option<usize> {
     match filter {
         Filter::Derivative => (axis.listed().is_none() && axis.points() > 2).then_some(12),
         Filter::RunningSum | Filter::Shift(_) => Some(4),
+        Filter::Roll(_) => Some(8),
         Filter::Smooth(sigma) => (sigma <= MAX_SIGMA).then(|| 4 * radius(sigma) as usize + 4),
     }
 }
@@ -164,7 +165,10 @@ fn smoothing_bands(len: u64, sigma: f64) -> [Band; 3] {
 
 /// The derivative on an axis whose neighbours are too near to subtract. It takes the stride at which doubling that
 /// stride changes the result least, and reports that change as its error.
-fn wide_derivative<T: Scalar>(field: &Field<T>, axis: usize, options: &Options) -> Result<Applied<T>> {
+fn wide_derivative<T: Scalar>(field: &Field<T>, axis: usize, options: &Options) -> Result<Applied>
+where
+    AnyField: From<Field<T>>,
+{
     let own = &field.grid().axes()[axis];
     let norm = |stride: u64, weights: &[Tap]| {
         let taps = weights.iter().map(|&(offset, weight)| (offset * stride as i64, weight)).collect();
@@ -191,7 +195,7 @@ fn wide_derivative<T: Scalar>(field: &Field<T>, axis: usize, options: &Options) 
     let rough = options.clone().with_tol((0.5 * options.target_tol()).max(0.1 * change.min(FINE_ENOUGH)));
     let mut outcome = rounded(&train, field.grid().clone(), &rough)?;
     outcome.report = Report::new("cores", outcome.value.train(), outcome.report.error + change, options);
-    Ok(Applied { outcome, gain: (Filter::Derivative.gain(own) / stride as f64).into() })
+    Ok(Applied::new(outcome, Filter::Derivative.gain(own) / stride as f64))
 }
 
 pub(super) fn filter<T: Scalar>(
@@ -199,7 +203,10 @@ pub(super) fn filter<T: Scalar>(
     axis: usize,
     filter: Filter,
     options: &Options,
-) -> Result<Applied<T>> {
+) -> Result<Applied>
+where
+    AnyField: From<Field<T>>,
+{
     let grid = field.grid();
     let own = &grid.axes()[axis];
     let len = own.points();
@@ -216,6 +223,11 @@ pub(super) fn filter<T: Scalar>(
             &[Band { taps: vec![(-points, 1.0)], reads: 0..len, writes: 0..len }],
             options,
         )?,
+        Filter::Roll(points) => {
+            let points = points.rem_euclid(len as i64);
+            let taps = vec![(-points, 1.0), (len as i64 - points, 1.0)];
+            banded(field, axis, &[Band { taps, reads: 0..len, writes: 0..len }], options)?
+        }
         Filter::Smooth(sigma) => banded(field, axis, &smoothing_bands(len, sigma), options)?,
         Filter::RunningSum => {
             // State 0: the two indices agree so far. State 1: the summed one is below.
@@ -226,5 +238,5 @@ pub(super) fn filter<T: Scalar>(
             along(field.train(), grid, axis, [&[T::ONE, T::ZERO], &[T::ONE, T::ONE]], compare)?
         }
     };
-    Ok(Applied { outcome: rounded(&train, grid.clone(), options)?, gain: filter.gain(own).into() })
+    Ok(Applied::new(rounded(&train, grid.clone(), options)?, filter.gain(own)))
 }

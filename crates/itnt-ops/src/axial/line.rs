@@ -1,11 +1,11 @@
 //! The operations on one line of values, in which NaN is a missing point.
 
-use tt_core::{Axis, C64, Scalar};
+use tt_core::{Axis, C64, Scalar, Span};
 
 /// A Gaussian is cut off at this many sigma, as in SciPy.
 const REACH: f64 = 4.0;
 
-pub(super) type Line<'a, T> = dyn Fn(Vec<T>) -> Vec<T> + Sync + 'a;
+pub(crate) type Line<'a, T> = dyn Fn(Vec<T>) -> Vec<T> + Sync + 'a;
 
 /// An operation that keeps the grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,11 +16,13 @@ pub(crate) enum Filter {
     RunningSum,
     /// Moves the values to higher indices. Zeros come in.
     Shift(i64),
+    /// The same, where those that leave at one end come in at the other.
+    Roll(i64),
     /// A Gaussian of this width in points, with the edge value repeated. Missing points have no weight.
     Smooth(f64),
 }
 
-pub(super) fn radius(sigma: f64) -> i64 {
+pub(crate) fn radius(sigma: f64) -> i64 {
     (REACH * sigma + 0.5) as i64
 }
 
@@ -38,13 +40,18 @@ impl Filter {
         match self {
             Self::Derivative => std::f64::consts::FRAC_1_SQRT_2 / axis.step().abs(),
             Self::RunningSum => std::f64::consts::FRAC_2_PI * (axis.points() as f64 + 0.5),
-            Self::Shift(_) | Self::Smooth(_) => 1.0,
+            Self::Shift(_) | Self::Roll(_) | Self::Smooth(_) => 1.0,
         }
     }
 
-    pub(super) fn on<'a, T: Scalar>(self, axis: &'a Axis) -> Box<Line<'a, T>> {
+    /// Its form on lines that start at the index `first` of an axis. A shift and a roll need whole lines.
+    pub(crate) fn on<'a, T: Scalar>(self, axis: &'a Axis, first: u64) -> Box<Line<'a, T>> {
         match self {
-            Self::Derivative => Box::new(move |line| derivative(&line, axis)),
+            Self::Derivative => Box::new(move |line| derivative(&line, axis, first as usize)),
+            Self::Roll(points) => Box::new(move |mut line| {
+                line.rotate_right(points.rem_euclid(axis.points() as i64) as usize);
+                line
+            }),
             Self::RunningSum => Box::new(running_sum),
             Self::Shift(points) => Box::new(move |line| {
                 let source =
@@ -59,8 +66,9 @@ impl Filter {
     }
 }
 
-fn derivative<T: Scalar>(line: &[T], axis: &Axis) -> Vec<T> {
-    let gap = |i: usize| axis.listed().map_or(axis.step(), |listed| listed[i + 1] - listed[i]);
+fn derivative<T: Scalar>(line: &[T], axis: &Axis, start: usize) -> Vec<T> {
+    let gap =
+        |i: usize| axis.listed().map_or(axis.step(), |listed| listed[start + i + 1] - listed[start + i]);
     let slope = |i: usize| (line[i + 1] - line[i]) * gap(i).recip();
     if line.len() == 2 {
         return vec![slope(0); 2];
@@ -100,7 +108,7 @@ fn smoothed<T: Scalar>(line: &[T], weights: &[f64]) -> Vec<T> {
     (0..line.len()).map(at).collect()
 }
 
-pub(super) fn fourier(len: usize, is_inverse: bool) -> Box<Line<'static, C64>> {
+pub(crate) fn fourier_line(len: usize, is_inverse: bool) -> Box<Line<'static, C64>> {
     let mut planner = rustfft::FftPlanner::new();
     let plan = if is_inverse { planner.plan_fft_inverse(len) } else { planner.plan_fft_forward(len) };
     let scale = if is_inverse { (len as f64).recip() } else { 1.0 };
@@ -108,4 +116,24 @@ pub(super) fn fourier(len: usize, is_inverse: bool) -> Box<Line<'static, C64>> {
         plan.process(&mut line);
         line.into_iter().map(|value| value * scale).collect()
     })
+}
+
+/// Changes each line along the middle axis of an array of shape (any, `len`, `inner`), and keeps the span `kept`.
+pub(crate) fn map_lines<T: Scalar>(
+    values: &[T],
+    len: usize,
+    inner: usize,
+    kept: Span,
+    change: &Line<'_, T>,
+) -> Vec<T> {
+    let count = kept.count as usize;
+    let mut result = vec![T::ZERO; values.len() / len * count];
+    for (slab, out) in values.chunks(len * inner).zip(result.chunks_mut(count * inner)) {
+        for column in 0..inner {
+            let changed = change(slab[column..].iter().step_by(inner).copied().collect());
+            let kept = changed[kept.start as usize..].iter().step_by(kept.step as usize);
+            out[column..].iter_mut().step_by(inner).zip(kept).for_each(|(slot, &value)| *slot = value);
+        }
+    }
+    result
 }

@@ -2,9 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use tt_core::{Error, ErrorKind, Grid, Result, Scalar};
-
-use crate::evaluate::index_in;
+use tt_core::{Error, ErrorKind, Grid, Result, Scalar, Span};
 
 pub(super) type Function<'f, T> = dyn FnMut(&[&[f64]], &mut [T]) -> Result<()> + 'f;
 
@@ -33,7 +31,7 @@ impl<'a, 'f, T: Scalar> Oracle<'a, 'f, T> {
     /// Every value in C order. The budget must allow it.
     pub fn all(&mut self) -> Result<Vec<T>> {
         let spans = self.grid.spans();
-        let point = |place: usize| self.grid.digits(&index_in(&spans, place));
+        let point = |place: usize| self.grid.digits(&Span::index(&spans, place));
         let points: Vec<Vec<usize>> = (0..self.grid.points().value() as usize).map(point).collect();
         Ok(self.values(&points)?.unwrap_or_default())
     }

@@ -21,9 +21,14 @@ pub(crate) struct Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
+    /// No inputs yet.
+    pub fn on(grid: Grid) -> Self {
+        Self { grid, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() }
+    }
+
     /// The coordinates of a grid, as inputs in the order of its axes.
     pub fn of_axes(grid: Grid) -> Result<Self> {
-        let mut bound = Self { grid, variables: Vec::new(), slots: Vec::new(), sources: Vec::new() };
+        let mut bound = Self::on(grid);
         for axis in 0..bound.grid.axes().len() {
             bound.push("", Source::Axis(axis, bound.grid.coordinate(axis)?));
         }

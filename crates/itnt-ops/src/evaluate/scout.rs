@@ -39,7 +39,7 @@ impl<'a> Scout<'a> {
         switches: &[Switch],
         extremes: &'a OnceLock<Vec<Vec<u64>>>,
     ) -> Self {
-        let program = pointwise.program;
+        let program = &*pointwise.program;
         let nonlinear =
             |&node: &usize| !matches!(program.nodes[node].shape(), Some(Shape::Linear(_) | Shape::Stepped));
         let arguments = program

@@ -67,7 +67,12 @@ pub(crate) struct Program {
 type Pair = [usize; 2];
 
 pub(crate) fn check_arity(transform: &(impl Transform + ?Sized), count: usize) -> Result<()> {
-    let (arity, name) = (transform.arity(), transform.name());
+    let arity = transform.arity();
+    let name = transform.name();
+    ensure!(
+        count != 1 || !matches!(name, "max" | "min"),
+        "'{name}' takes 2 arguments, not 1; a{name}(f, AXIS...) reduces along axes"
+    );
     let wanted = if arity.start() == arity.end() {
         arity.start().to_string()
     } else {
@@ -210,6 +215,9 @@ impl Program {
     /// With `simplify`, terms that are zero vanish, as most terms of a complex formula do for real arguments.
     pub fn call(&mut self, transform: Arc<dyn Transform>, args: Vec<usize>, simplify: bool) -> Result<usize> {
         let constants: Vec<Option<f64>> = args.iter().map(|&arg| self.nodes[arg].constant()).collect();
+        // A missing constant is left to the rules for missing points.
+        let known = |constant: &Option<f64>| constant.filter(|value| !value.is_nan());
+        let constants: Vec<Option<f64>> = constants.iter().map(known).collect();
         if let Some(values) = constants.iter().copied().collect::<Option<Vec<f64>>>() {
             let mut value = [0.0];
             match transform.values(&values.chunks(1).collect::<Vec<_>>(), &mut value) {

@@ -15,12 +15,14 @@ pub(crate) struct Leaves<'a> {
 
 fn is_same(a: &AnyField, b: &AnyField) -> bool {
     let has_same_train = match (a, b) {
-        (AnyField::Real(a), AnyField::Real(b)) => a.train().cores() == b.train().cores(),
+        (AnyField::Real(a), AnyField::Real(b)) => {
+            std::ptr::eq(a.train(), b.train()) || a.train().cores() == b.train().cores()
+        }
         (AnyField::Complex(a), AnyField::Complex(b)) => a.train().cores() == b.train().cores(),
         _ => false,
     };
     let exponent = |any: &AnyField| with_field!(any, field => field.train().exponent());
-    has_same_train && exponent(a) == exponent(b) && a.grid() == b.grid()
+    has_same_train && exponent(a) == exponent(b) && a.grid() == b.grid() && a.kind() == b.kind()
 }
 
 impl<'a> Leaves<'a> {
@@ -76,10 +78,6 @@ impl Expression {
         Ok(expression)
     }
 
-    pub(crate) fn number(value: f64) -> Self {
-        Self { items: vec![Item { term: Term::Number(value), column: None }] }
-    }
-
     /// The call of a function on whole expressions.
     pub(crate) fn call(function: &str, arguments: &[&Self]) -> Self {
         let mut items: Vec<Item> = Vec::new();
@@ -124,6 +122,14 @@ impl Expression {
     }
 }
 
+/// Adds a place in the text, if there is one, to an error.
+pub(crate) fn locate(column: Option<usize>, error: tt_core::Error) -> tt_core::Error {
+    match column {
+        Some(column) => error.within(format!("at column {column} of the expression")),
+        None => error,
+    }
+}
+
 impl Item {
     pub fn args(&self) -> &[usize] {
         if let Term::Call { args, .. } = &self.term { args } else { &[] }
@@ -135,10 +141,7 @@ impl Item {
 
     /// Adds the item's place in the text to an error.
     pub fn locate(&self, error: tt_core::Error) -> tt_core::Error {
-        match self.column {
-            Some(column) => error.within(format!("at column {column} of the expression")),
-            None => error,
-        }
+        locate(self.column, error)
     }
 
     fn renumbered(&self, place: impl Fn(usize) -> usize) -> Self {

@@ -4,19 +4,13 @@
 
 use tt_core::{Result, ensure};
 
-use super::{Expression, Node, NodeId, Operator, Program, Term};
+use super::{Node, NodeId, Operator, Program};
 use crate::Shape;
 
-const COMPARISONS: [&str; 6] = ["lt", "le", "gt", "ge", "eq", "ne"];
-
-impl Expression {
-    pub(crate) fn is_comparison(&self) -> bool {
-        matches!(&self.root().term, Term::Call { function, .. } if COMPARISONS.contains(&function.as_str()))
-    }
-}
+pub(crate) const COMPARISONS: [&str; 6] = ["lt", "le", "gt", "ge", "eq", "ne"];
 
 /// Whether a call is one of those that compile to others.
-pub(super) fn is_derived(function: &str, count: usize) -> bool {
+pub(crate) fn is_derived(function: &str, count: usize) -> bool {
     matches!(function, "&" | "|" | "~") || matches!(function, "min" | "max") && count > 2
 }
 

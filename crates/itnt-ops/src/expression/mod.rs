@@ -1,6 +1,8 @@
 //! The expression language, and the programs that expressions compile to.
 
 mod compile;
+mod diagnosis;
+mod domains;
 mod graph;
 mod logic;
 mod noise;
@@ -10,7 +12,8 @@ mod pointwise;
 mod structure;
 
 pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
-pub(crate) use graph::Leaves;
+pub(crate) use graph::{Leaves, locate};
+pub(crate) use logic::{COMPARISONS, is_derived};
 pub(crate) use noise::Noise;
 pub(crate) use operator::Operator;
 pub(crate) use pointwise::Pointwise;
@@ -36,7 +39,7 @@ pub struct Expression {
 pub(crate) struct Item {
     pub term: Term,
     /// Where it stands in the text, counted from 1.
-    column: Option<usize>,
+    pub column: Option<usize>,
 }
 
 #[derive(Clone, Debug)]

@@ -1,19 +1,26 @@
 //! Running a program on plain numbers, with its domains enforced.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use tt_core::{Doubt, Error, ErrorKind, Result};
+use tt_core::thresholds::ROUNDOFF;
+use tt_core::{Axis, Doubt, Error, ErrorKind, Grid, Layout, Result};
 
-use super::{Node, Noise, Operator, Program};
+use super::domains::Guard;
+use super::{Node, NodeId, Noise, Operator, Program};
 use crate::{Domain, Shape};
 
 /// Points evaluated together, so that every node's values stay in the cache.
 const CHUNK: usize = 512;
 
 pub(crate) struct Pointwise<'a> {
-    pub program: &'a Program,
+    pub program: Cow<'a, Program>,
     noise: Vec<Noise>,
+    /// Empty if no call has a domain.
+    guards: Vec<Guard>,
+    /// Whether the other outputs count only where the last is not zero.
+    has_condition: bool,
     /// For each node that something happened to: how large it was, and the doubt.
     incidents: Mutex<BTreeMap<usize, (f64, Doubt)>>,
 }
@@ -21,9 +28,41 @@ pub(crate) struct Pointwise<'a> {
 /// The values of each node over a chunk. Nodes that are not needed stay empty.
 type Buffers = Vec<Vec<f64>>;
 
+/// What happens to an argument that is outside a domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Rigour {
+    /// The inputs need not be data. It is moved into a closed domain, and nothing is refused or noted.
+    Lenient,
+    /// It is moved if compression may have put it outside, which is noted. Otherwise the value is NaN.
+    Strict,
+    /// The same, but that it is not moved in a branch, which may well not be taken.
+    BranchesAside,
+}
+
+/// The inputs at some points.
+struct Chunk<'a> {
+    inputs: Vec<&'a [f64]>,
+    count: usize,
+}
+
 impl<'a> Pointwise<'a> {
     pub fn new(program: &'a Program, noise: Vec<Noise>) -> Self {
-        Self { program, noise, incidents: Mutex::default() }
+        Self::of(Cow::Borrowed(program), noise)
+    }
+
+    pub fn owning(program: Program, noise: Vec<Noise>) -> Self {
+        Self::of(Cow::Owned(program), noise)
+    }
+
+    fn of(program: Cow<'a, Program>, noise: Vec<Noise>) -> Self {
+        let guards = if program.has_domain() { program.guards(&program.outputs) } else { Vec::new() };
+        Self { program, noise, guards, has_condition: false, incidents: Mutex::default() }
+    }
+
+    /// Says that the other outputs count only where the last is not zero.
+    pub fn under_condition(self) -> Self {
+        let outputs = &self.program.outputs;
+        Self { guards: self.program.guards(&outputs[outputs.len() - 1..]), has_condition: true, ..self }
     }
 
     pub fn doubts(&self) -> Vec<Doubt> {
@@ -42,6 +81,42 @@ impl<'a> Pointwise<'a> {
         }
     }
 
+    /// Calls `sink` with the start of each chunk and the values of every node there.
+    fn for_chunks(
+        &self,
+        roots: &[NodeId],
+        inputs: &[&[f64]],
+        count: usize,
+        rigour: Rigour,
+        mut sink: impl FnMut(usize, &[NodeId], &Buffers) -> Result<()>,
+    ) -> Result<()> {
+        let order = self.program.needed(roots);
+        let mut buffers = vec![Vec::new(); self.program.nodes.len()];
+        let is_closed = |node: NodeId| {
+            matches!(self.program.nodes[node], Node::Call { domain: Some((_, Domain::Closed(..))), .. })
+        };
+        let has_branches = rigour == Rigour::Strict
+            && order.iter().any(|&node| is_closed(node) && self.guards[node] == Guard::Branch);
+        for start in (0..count).step_by(CHUNK) {
+            let end = count.min(start + CHUNK);
+            let chunk = Chunk {
+                inputs: inputs.iter().map(|input| input.get(start..end).unwrap_or_default()).collect(),
+                count: end - start,
+            };
+            self.fill(
+                &order,
+                &chunk,
+                if has_branches { Rigour::BranchesAside } else { rigour },
+                &mut buffers,
+            )?;
+            if has_branches && self.first_undefined(roots, &order, &buffers).is_some() {
+                self.fill(&order, &chunk, rigour, &mut buffers)?;
+            }
+            sink(start, &order, &buffers)?;
+        }
+        Ok(())
+    }
+
     /// Calls `sink` with the start of each chunk and the values of `roots` there. NaN marks an undefined value.
     pub fn run(
         &self,
@@ -49,17 +124,90 @@ impl<'a> Pointwise<'a> {
         inputs: &[&[f64]],
         mut sink: impl FnMut(usize, &[&[f64]]),
     ) -> Result<()> {
-        let (order, mut buffers) = (self.program.needed(roots), vec![Vec::new(); self.program.nodes.len()]);
         let count = inputs.iter().map(|input| input.len()).max().unwrap_or(0);
-        for start in (0..count).step_by(CHUNK) {
-            let chunk: Vec<&[f64]> = inputs
-                .iter()
-                .map(|input| input.get(start..count.min(start + CHUNK)).unwrap_or_default())
-                .collect();
-            self.fill(&order, &chunk, CHUNK.min(count - start), true, &mut buffers)?;
+        self.for_chunks(roots, inputs, count, Rigour::Strict, |start, _, buffers| {
             sink(start, &roots.iter().map(|&root| &buffers[root][..]).collect::<Vec<_>>());
+            Ok(())
+        })
+    }
+
+    /// The outputs at `count` points, with NaN at a missing one. An undefined one is an error, which names the point
+    /// that `index` gives on these `axes`.
+    pub fn defined_values(
+        &self,
+        inputs: &[Vec<f64>],
+        count: usize,
+        axes: &[Axis],
+        index: &dyn Fn(usize) -> Vec<u64>,
+    ) -> Result<Vec<Vec<f64>>> {
+        self.outputs(inputs, count, Rigour::Strict, |start, order, buffers| {
+            let Some(place) = self.first_undefined(&self.program.outputs, order, buffers) else {
+                return Ok(());
+            };
+            let grid = if axes.is_empty() {
+                Grid::new(&[1], Layout::Whole)?
+            } else {
+                Grid::from_axes(axes.to_vec(), Layout::Whole)?
+            };
+            let point = if axes.is_empty() { vec![0] } else { grid.digits(&index(start + place)) };
+            let name = grid.describe(&point);
+            let plain = || Error::new(ErrorKind::Domain, format!("the expression is not finite at {name}"));
+            Err(self.program.diagnosis(&|node| buffers[node][place], &name).unwrap_or_else(plain).at(point))
+        })
+    }
+
+    /// The outputs at `count` points whose inputs need not be data, so that nothing is refused or noted.
+    pub fn lenient_values(&self, inputs: &[Vec<f64>], count: usize) -> Result<Vec<Vec<f64>>> {
+        self.outputs(inputs, count, Rigour::Lenient, |_, _, _| Ok(()))
+    }
+
+    fn outputs(
+        &self,
+        inputs: &[Vec<f64>],
+        count: usize,
+        rigour: Rigour,
+        check: impl Fn(usize, &[NodeId], &Buffers) -> Result<()>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let outputs = &self.program.outputs;
+        let inputs: Vec<&[f64]> = inputs.iter().map(Vec::as_slice).collect();
+        let mut all: Vec<Vec<f64>> = outputs.iter().map(|_| Vec::with_capacity(count)).collect();
+        self.for_chunks(outputs, &inputs, count, rigour, |start, order, buffers| {
+            all.iter_mut().zip(outputs).for_each(|(all, &output)| all.extend_from_slice(&buffers[output]));
+            check(start, order, buffers)
+        })?;
+        Ok(all)
+    }
+
+    /// The first point of a chunk that counts and is not missing, and at which a root is not finite all the same.
+    fn first_undefined(&self, roots: &[NodeId], order: &[NodeId], buffers: &Buffers) -> Option<usize> {
+        if roots.iter().all(|&root| !lacks_a_value(&buffers[root])) {
+            return None;
         }
-        Ok(())
+        let mut is_missing: Vec<Vec<bool>> = vec![Vec::new(); buffers.len()];
+        for &node in order {
+            let own = &self.program.nodes[node];
+            is_missing[node] = match (own.operator(), own.shape(), own.args()) {
+                (_, None, _) => buffers[node].iter().map(|value| value.is_nan()).collect(),
+                (Operator::IsNan, ..) => vec![false; buffers[node].len()],
+                (_, Some(Shape::Selection), &[test, then, otherwise]) => {
+                    let branch = |place: usize| if buffers[test][place] != 0.0 { then } else { otherwise };
+                    (0..buffers[node].len())
+                        .map(|place| is_missing[test][place] || is_missing[branch(place)][place])
+                        .collect()
+                }
+                (_, _, args) => args.iter().fold(vec![false; buffers[node].len()], |mut any, &arg| {
+                    any.iter_mut().zip(&is_missing[arg]).for_each(|(any, &is_missing)| *any |= is_missing);
+                    any
+                }),
+            };
+        }
+        let condition =
+            self.program.outputs.last().filter(|_| self.has_condition && roots == self.program.outputs);
+        (0..buffers[roots[0]].len()).find(|&place| {
+            roots.iter().any(|&root| !buffers[root][place].is_finite())
+                && !roots.iter().any(|&root| is_missing[root][place])
+                && condition.is_none_or(|&condition| buffers[condition][place] != 0.0)
+        })
     }
 
     /// The values of `roots`, one list each.
@@ -76,18 +224,16 @@ impl<'a> Pointwise<'a> {
     pub fn trial(&self, roots: &[usize], inputs: &[&[f64]]) -> Result<Buffers> {
         let mut buffers = vec![Vec::new(); self.program.nodes.len()];
         let count = inputs.first().map_or(0, |input| input.len());
-        self.fill(&self.program.needed(roots), inputs, count, false, &mut buffers)?;
+        self.fill(
+            &self.program.needed(roots),
+            &Chunk { inputs: inputs.to_vec(), count },
+            Rigour::Lenient,
+            &mut buffers,
+        )?;
         Ok(buffers)
     }
 
-    fn fill(
-        &self,
-        order: &[usize],
-        inputs: &[&[f64]],
-        count: usize,
-        strict: bool,
-        buffers: &mut Buffers,
-    ) -> Result<()> {
+    fn fill(&self, order: &[NodeId], chunk: &Chunk<'_>, rigour: Rigour, buffers: &mut Buffers) -> Result<()> {
         // The arguments of all domains when the inputs move by their typical noise, and by their worst.
         let mut moved: [Option<Buffers>; 2] = [None, None];
         let mut has_nan = vec![false; buffers.len()];
@@ -95,14 +241,19 @@ impl<'a> Pointwise<'a> {
             let mut out = std::mem::take(&mut buffers[node]);
             match &self.program.nodes[node] {
                 Node::Input(input) => {
-                    inputs[*input].clone_into(&mut out);
-                    has_nan[node] = out.iter().fold(false, |any, x| any | x.is_nan());
+                    chunk.inputs[*input].clone_into(&mut out);
+                    has_nan[node] = lacks_a_value(&out);
                 }
-                Node::Constant(value) => out.resize(count, *value),
+                Node::Constant(value) => {
+                    out.resize(chunk.count, *value);
+                    has_nan[node] = value.is_nan();
+                }
                 Node::Call { transform, args, shape, domain, operator } => {
-                    out.resize(count, 0.0);
+                    out.resize(chunk.count, 0.0);
                     let admitted = match *domain {
-                        Some(_) if strict => self.admitted(node, order, inputs, buffers, &mut moved)?,
+                        Some(_) if rigour != Rigour::Lenient => {
+                            self.admitted(node, order, chunk, rigour, buffers, &mut moved)?
+                        }
                         Some((place, Domain::Closed(low, high))) => {
                             Some(buffers[args[place]].iter().map(|x| x.clamp(low, high)).collect())
                         }
@@ -122,11 +273,10 @@ impl<'a> Pointwise<'a> {
                     for place in (0..decisive).filter(|&place| has_nan[args[place]] || admitted.is_some()) {
                         out.iter_mut()
                             .zip(values[place])
-                            .filter(|(_, arg)| arg.is_nan())
-                            .for_each(|(out, _)| *out = f64::NAN);
+                            .for_each(|(out, arg)| *out = if arg.is_nan() { f64::NAN } else { *out });
                     }
-                    has_nan[node] = out.iter().fold(false, |any, x| any | !x.is_finite());
-                    if strict && has_nan[node] && out.iter().any(|x| x.is_infinite()) {
+                    has_nan[node] = lacks_a_value(&out);
+                    if rigour != Rigour::Lenient && has_nan[node] && out.iter().any(|x| x.is_infinite()) {
                         self.note(node, f64::INFINITY, || Doubt::Overflow {
                             function: transform.name().into(),
                         });
@@ -141,9 +291,10 @@ impl<'a> Pointwise<'a> {
     /// The restricted argument of a node with its values moved into the domain or made NaN, if any must be.
     fn admitted(
         &self,
-        node: usize,
-        order: &[usize],
-        inputs: &[&[f64]],
+        node: NodeId,
+        order: &[NodeId],
+        chunk: &Chunk<'_>,
+        rigour: Rigour,
         buffers: &Buffers,
         moved: &mut [Option<Buffers>; 2],
     ) -> Result<Option<Vec<f64>>> {
@@ -151,135 +302,86 @@ impl<'a> Pointwise<'a> {
         else {
             return Ok(None);
         };
-        let (arg, values) = (args[*place], &buffers[args[*place]]);
+        let arg = args[*place];
+        let values = &buffers[arg];
+        let is_closed = matches!(domain, Domain::Closed(..));
         if let Domain::Closed(low, high) = *domain
-            && values.iter().all(|x| (low..=high).contains(x))
+            && values.iter().all(|x| x.is_nan() || (low..=high).contains(x))
         {
             return Ok(None);
         }
-        let worst = matches!(domain, Domain::Closed(..));
-        let slot = &mut moved[usize::from(worst)];
-        let moved = &match slot {
-            Some(moved) => moved,
-            None => slot.insert(self.moved(order, inputs, values.len(), worst)?),
-        }[arg];
+        let heeds_noise = match self.guards[node] {
+            Guard::None => true,
+            Guard::Argument => is_closed,
+            Guard::Branch => is_closed && rigour == Rigour::Strict,
+        };
+        let moved = match &mut moved[usize::from(is_closed)] {
+            _ if !heeds_noise => values,
+            Some(moved) => &moved[arg],
+            slot => &slot.insert(self.moved(order, chunk, is_closed)?)[arg],
+        };
+        let slack = |i: usize| (moved[i] - values[i]).abs().max(0.0);
         let Domain::Closed(low, high) = *domain else {
-            let signed = *domain == Domain::Positive;
-            let outside = |x: f64, moved: f64| {
-                (if signed { x } else { x.abs() }) <= (moved - x).abs().max(0.0) && x.abs() < f64::INFINITY
-            };
-            let any = values.iter().zip(moved).fold(false, |any, (&x, &moved)| any | outside(x, moved));
+            let distance = |x: f64| if *domain == Domain::Positive { x } else { x.abs() };
+            let is_outside = |i: usize| distance(values[i]) <= slack(i) && values[i].is_finite();
+            let any = (0..values.len()).fold(false, |any, i| any | is_outside(i));
             return Ok(any.then(|| {
-                values
-                    .iter()
-                    .zip(moved)
-                    .map(|(&x, &moved)| if outside(x, moved) { f64::NAN } else { x })
-                    .collect()
+                (0..values.len()).map(|i| if is_outside(i) { f64::NAN } else { values[i] }).collect()
             }));
         };
         let operands = self.program.nodes[arg].args();
         let admit = |i: usize| {
-            let (x, inside) = (values[i], values[i].clamp(low, high));
-            let roundoff =
-                1e-14 * operands.iter().map(|&operand| buffers[operand][i].abs()).fold(x.abs(), f64::max);
-            let excess = (x - inside).abs();
-            if excess > roundoff + (moved[i] - x).abs().max(0.0) {
+            let value = values[i];
+            let edge = value.clamp(low, high);
+            let roundoff = ROUNDOFF
+                * operands.iter().map(|&operand| buffers[operand][i].abs()).fold(value.abs(), f64::max);
+            let excess = (value - edge).abs();
+            if excess > roundoff + slack(i) {
                 return f64::NAN;
             }
             if excess > roundoff {
-                let function = transform.name().into();
-                self.note(node, excess, || Doubt::MovedIntoDomain { function, value: x, edge: inside });
+                self.note(node, excess, || Doubt::MovedIntoDomain {
+                    function: transform.name().into(),
+                    value,
+                    edge,
+                });
             }
-            inside
+            edge
         };
         Ok(Some((0..values.len()).map(admit).collect()))
     }
 
-    fn moved(&self, order: &[usize], inputs: &[&[f64]], count: usize, worst: bool) -> Result<Buffers> {
-        let restricted = |&node: &usize| match &self.program.nodes[node] {
+    /// The restricted arguments where the inputs move by their typical noise, or by their worst.
+    fn moved(&self, order: &[NodeId], chunk: &Chunk<'_>, is_worst: bool) -> Result<Buffers> {
+        /// The inputs move by unequal shares, so that a difference of two of them moves too. They fall at this rate.
+        const SHARE_DECAY: f64 = 0.37;
+        let restricted = |&node: &NodeId| match &self.program.nodes[node] {
             Node::Call { args, domain: Some((place, _)), .. } => Some(args[*place]),
             _ => None,
         };
-        // The inputs move by unequal shares, so that a difference of two of them moves too.
         let shifted = |(k, (input, noise)): (usize, (&&[f64], &Noise))| -> Vec<f64> {
-            let share = if k % 2 == 0 { 1.0 } else { -1.0 } / (1.0 + 0.37 * (k / 2) as f64);
-            input
-                .iter()
-                .map(|x| {
-                    x + share
-                        * (if worst { noise.worst } else { noise.typical } + 2.0 * f64::EPSILON * x.abs())
-                })
-                .collect()
+            let share = if k % 2 == 0 { 1.0 } else { -1.0 } / (1.0 + SHARE_DECAY * (k / 2) as f64);
+            let size = if is_worst { noise.worst } else { noise.typical };
+            input.iter().map(|x| x + share * (size + 2.0 * f64::EPSILON * x.abs())).collect()
         };
-        let inputs: Vec<Vec<f64>> = inputs.iter().zip(&self.noise).enumerate().map(shifted).collect();
-        let (order, mut buffers) = (
-            self.program.needed(&order.iter().filter_map(restricted).collect::<Vec<_>>()),
-            vec![Vec::new(); self.program.nodes.len()],
-        );
-        self.fill(&order, &inputs.iter().map(Vec::as_slice).collect::<Vec<_>>(), count, false, &mut buffers)?;
+        let inputs: Vec<Vec<f64>> = chunk.inputs.iter().zip(&self.noise).enumerate().map(shifted).collect();
+        let order = self.program.needed(&order.iter().filter_map(restricted).collect::<Vec<_>>());
+        let mut buffers = vec![Vec::new(); self.program.nodes.len()];
+        let chunk = Chunk { inputs: inputs.iter().map(Vec::as_slice).collect(), count: chunk.count };
+        self.fill(&order, &chunk, Rigour::Lenient, &mut buffers)?;
         Ok(buffers)
     }
 
     /// Why an output is not finite for these inputs: the function at fault and its argument.
     pub fn diagnose(&self, inputs: &[f64], place: &str) -> Option<Error> {
-        let (program, mut buffers) = (self.program, vec![Vec::new(); self.program.nodes.len()]);
-        self.fill(
-            &program.needed(&program.outputs),
-            &inputs.chunks(1).collect::<Vec<_>>(),
-            1,
-            true,
-            &mut buffers,
-        )
-        .ok()?;
-        let at_fault = |node: &usize| !buffers[*node][0].is_finite();
-        let mut node = program.outputs.iter().copied().find(at_fault)?;
-        while let Some(&arg) = match (program.nodes[node].shape(), program.nodes[node].args()) {
-            (Some(Shape::Selection), args) => {
-                [&args[0], &args[if buffers[args[0]][0] != 0.0 { 1 } else { 2 }]]
-                    .into_iter()
-                    .find(|arg| at_fault(arg))
-            }
-            (_, args) => args.iter().find(|arg| at_fault(arg)),
-        } {
-            node = arg;
-        }
-        let Node::Call { transform, args, domain, .. } = &program.nodes[node] else {
-            return Some(Error::new(
-                ErrorKind::Domain,
-                format!("an input is too large for 64-bit floats at {place}"),
-            ));
-        };
-        let number = |x: f64| {
-            if x == 0.0 || (1e-4..1e9).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
-        };
-        let (name, listed) = (
-            transform.name(),
-            args.iter().map(|&arg| number(buffers[arg][0])).collect::<Vec<_>>().join(", "),
-        );
-        let message = match domain.map(|(place, domain)| (buffers[args[place]][0], domain)) {
-            _ if buffers[node][0].is_infinite() => {
-                format!("{name}({listed}) overflows at {place}; scale the argument")
-            }
-            Some((x, Domain::Closed(low, high))) if !(low..=high).contains(&x) => {
-                let needs = if high.is_finite() {
-                    format!("from {low} to {high}")
-                } else {
-                    format!("of at least {low}")
-                };
-                format!("{name} needs values {needs}, but its argument is {} at {place}", number(x))
-            }
-            Some((x, Domain::Positive)) if x <= 0.0 => {
-                format!("{name} needs positive values, but its argument is {} at {place}", number(x))
-            }
-            Some((x, Domain::Positive | Domain::NonZero)) => {
-                let within = if x == 0.0 { "" } else { " within the error of the input" };
-                format!(
-                    "{name} is undefined at zero, and its argument reaches zero{within}: it is {} at {place}",
-                    number(x)
-                )
-            }
-            _ => format!("{name}({listed}) gives NaN at {place}"),
-        };
-        Some(Error::new(ErrorKind::Domain, message))
+        let mut buffers = vec![Vec::new(); self.program.nodes.len()];
+        let chunk = Chunk { inputs: inputs.chunks(1).collect(), count: 1 };
+        self.fill(&self.program.needed(&self.program.outputs), &chunk, Rigour::Strict, &mut buffers).ok()?;
+        self.program.diagnosis(&|node| buffers[node][0], place)
     }
+}
+
+/// Whether any value is NaN or infinite. The loop has no exit, so that it uses vectors.
+fn lacks_a_value(values: &[f64]) -> bool {
+    values.iter().fold(false, |any, value| any | (value * 0.0).is_nan())
 }

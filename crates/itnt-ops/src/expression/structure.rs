@@ -41,6 +41,13 @@ impl Program {
         self.needed(roots).into_iter().all(|node| self.nodes[node].shape().is_none_or(&test))
     }
 
+    /// Whether the outputs are the first `count` inputs as they are.
+    pub fn returns_inputs(&self, count: usize) -> bool {
+        let is_input =
+            |(slot, &output): (usize, &NodeId)| matches!(self.nodes[output], Node::Input(own) if own == slot);
+        self.outputs.len() == count && self.outputs.iter().enumerate().all(is_input)
+    }
+
     /// Whether any call is defined on only some values.
     pub fn has_domain(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Call { domain: Some(_), .. }))

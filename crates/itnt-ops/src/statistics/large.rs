@@ -1,23 +1,21 @@
 //! The error of sampled statistics, and what to do where a sample cannot see enough.
 
-use tt_core::{Certainty, Doubt, Report, Result, Scaled};
+use tt_core::{Certainty, Doubt, Field, Options, Report, Result, Route, Scaled, Train};
 
-use super::moments::Moments;
-use super::population::Population;
-use super::{Statistics, Survey};
-use crate::evaluate::Stage;
-use crate::{Evaluator, Expression};
+use super::query::Statistics;
+use super::survey::Survey;
+use crate::tally::Moments;
 
 /// The stated error is this many standard errors. With 32 parts, the true one passes it once in 2700 times.
 const COVERAGE: f64 = 4.0;
 /// With fewer points that count, their scatter says little.
 const FEW_POINTS: f64 = 1000.0;
 /// A sample whose error is above this has too few points on what matters.
-const POOR_ERROR: f64 = 0.02;
+const THIN_ERROR: f64 = 0.02;
 /// A landmark this many times the sample's range beyond it belongs to a feature that the sample has missed.
 const FAR: f64 = 1.0;
 /// The tolerance and the rank cap of the trains that stand in for such a sample, unless the options give them.
-const TRAIN_TOL: f64 = 1e-4;
+pub(super) const TRAIN_TOL: f64 = 1e-4;
 const TRAIN_RANK: usize = 128;
 
 /// The uncertainty of the mean of independent estimates.
@@ -41,85 +39,93 @@ fn sampling_error(survey: &Survey) -> f64 {
     (0..counts.first().map_or(0, Vec::len)).map(of_bin).fold(of_count.max(of_mean).max(unseen), f64::max)
 }
 
-fn misses_a_feature(sample: &Moments, landmarks: &Moments, error: f64) -> bool {
-    let margin = FAR * (sample.values.high - sample.values.low);
-    let is_beyond = landmarks.values.high > sample.values.high + margin
-        || landmarks.values.low < sample.values.low - margin;
-    sample.count < FEW_POINTS || error > POOR_ERROR || is_beyond
+/// The report on a sample.
+pub(super) fn sampled(survey: &Survey) -> Report {
+    let mut report = Report::exact("sample", Route::Sample);
+    report.error = sampling_error(survey);
+    report.with_error_kind(Certainty::Estimate)
 }
 
-/// The report on a sample. Where it misses a feature, the count and the moments are taken from trains instead.
-pub(super) fn judge(
-    evaluator: &Evaluator,
-    stage: &Stage<'_>,
-    population: &Population<'_>,
-    survey: &Survey,
-    statistics: &mut Statistics,
-) -> Result<Report> {
-    let mut report = Report::default();
-    report.method = "sample".into();
-    report.converged = true;
-    report.error = sampling_error(survey);
+/// Whether a sample with this error has too few points on what matters.
+pub(super) fn misses_a_feature(survey: &Survey, error: f64) -> bool {
     let sample = survey.all();
-    if !misses_a_feature(&sample, &survey.landmarks, report.error) {
-        return Ok(report.with_error_kind(Certainty::Estimate));
+    let found = survey.landmarks.values;
+    let margin = FAR * (sample.values.high - sample.values.low);
+    let is_beyond = found.high > sample.values.high + margin || found.low < sample.values.low - margin;
+    sample.count < FEW_POINTS || error > THIN_ERROR || is_beyond
+}
+
+pub(super) fn train_options(given: &Options) -> Options {
+    given
+        .clone()
+        .with_tol(given.tol().unwrap_or(TRAIN_TOL))
+        .with_max_rank(given.max_rank().unwrap_or(TRAIN_RANK))
+}
+
+/// The report on figures that a route takes from some trains.
+fn of_trains(trains: &[Report], route: Route) -> Report {
+    let mut report = Report::exact("trains", route);
+    for train in trains {
+        // Figures are those of the stored fields, so their distance from the original data is no doubt here.
+        let is_own = |doubt: &&Doubt| !matches!(doubt, Doubt::InputErrorSwamps { .. });
+        train.doubts.iter().filter(is_own).for_each(|doubt| report.doubt(doubt.clone()));
+        report.converged &= train.converged;
+        report.error += train.error;
     }
-    let needs_sample = !statistics.quantiles.is_empty() || statistics.histogram.is_some();
-    let from_trains = moments_of_trains(evaluator, stage, population.has_condition, statistics)?;
-    if needs_sample && sample.count < FEW_POINTS && !statistics.count.is_zero() {
+    let kind = if report.error > 0.0 { Certainty::Estimate } else { Certainty::Exact };
+    report.with_error_kind(kind)
+}
+
+pub(super) fn contracted(train: &Report) -> Report {
+    of_trains(std::slice::from_ref(train), Route::Contraction)
+}
+
+pub(super) fn bounded(train: &Report) -> Report {
+    of_trains(std::slice::from_ref(train), Route::Bounding)
+}
+
+/// The report where the moments come from trains. With `needs_sample`, quantiles or bins still come from the survey.
+pub(super) fn beside_sample(
+    trains: &[Report],
+    survey: &Survey,
+    statistics: &Statistics,
+    needs_sample: bool,
+) -> Report {
+    let mut report = of_trains(trains, Route::Contraction);
+    if !needs_sample || statistics.count.is_zero() {
+        return report;
+    }
+    let points = survey.all().count;
+    let error = sampling_error(survey);
+    if !misses_a_feature(survey, error) {
+        let mut of_sample = sampled(survey);
+        of_sample.error = error.max(report.error);
+        of_sample.converged = report.converged;
+        of_sample.inherit_doubts(&report);
+        return of_sample;
+    }
+    if points < FEW_POINTS {
         report.doubt(Doubt::NarrowFeatures);
         report.converged = false;
     }
-    from_trains.doubts.iter().for_each(|doubt| report.doubt(doubt.clone()));
-    report.converged &= from_trains.converged;
-    report.method = "trains".into();
-    let of_shares =
-        if needs_sample && !statistics.count.is_zero() { sample.count.max(1.0).sqrt().recip() } else { 0.0 };
-    report.error = from_trains.error.max((0.5 * COVERAGE * of_shares).min(1.0));
-    Ok(report.with_error_kind(Certainty::Estimate))
+    // The standard error of a share is at most half of one over the root of the points.
+    report.error = report.error.max((0.5 * COVERAGE / points.max(1.0).sqrt()).min(1.0));
+    report.with_error_kind(Certainty::Estimate)
 }
 
-fn moments_of_trains(
-    evaluator: &Evaluator,
-    stage: &Stage<'_>,
-    has_condition: bool,
-    statistics: &mut Statistics,
-) -> Result<Report> {
-    let given = evaluator.options();
-    let options = given
-        .clone()
-        .with_tol(given.tol().unwrap_or(TRAIN_TOL))
-        .with_max_rank(given.max_rank().unwrap_or(TRAIN_RANK));
-    let evaluator = Evaluator::new(options);
-    let columns = stage.expression.root().args();
-    let mut value = stage.expression.part(columns[0]);
-    let mut reports = Vec::new();
-    let mut field_of = |expression: &Expression| {
-        let outcome = evaluator.pointwise(expression, &stage.inputs)?;
-        reports.push(outcome.report);
-        outcome.value.into_real()
-    };
-    let mut count = None;
-    if has_condition {
-        let condition = stage.expression.part(columns[columns.len() - 1]);
-        let zero = Expression::number(0.0);
-        let is_met = Expression::call("~", &[&Expression::call("~", &[&condition])]);
-        count = Some(field_of(if condition.is_comparison() { &condition } else { &is_met })?.sum()?);
-        value = Expression::call("where", &[&condition, &value, &zero]);
-    }
-    if count.is_none_or(|count| count.value() >= 0.5) {
-        let field = field_of(&value)?;
-        statistics.count = count.unwrap_or(field.grid().points());
-        statistics.sum = field.sum()?;
-        statistics.mean = (statistics.sum / statistics.count).value();
+/// Takes the count and the moments from a train. With a `count`, it is zero outside a region of so many points.
+pub(super) fn take_moments(field: &Field, count: Option<Scaled>, statistics: &mut Statistics) -> Result<()> {
+    statistics.count = count.unwrap_or(field.grid().points());
+    statistics.sum = field.sum()?;
+    let mean = statistics.sum / statistics.count;
+    statistics.mean = mean.value();
+    if count.is_some() {
         let rms = (field.norm()? / statistics.count.sqrt()).value();
         statistics.std = ((rms - statistics.mean) * (rms + statistics.mean)).max(0.0).sqrt();
-    } else {
-        statistics.count = Scaled::from(0.0);
+        return Ok(());
     }
-    let mut all = Report::default();
-    all.converged = reports.iter().all(|report| report.converged);
-    all.error = reports.iter().map(|report| report.error).sum();
-    reports.iter().flat_map(|report| &report.doubts).for_each(|doubt| all.doubt(doubt.clone()));
-    Ok(all)
+    let level = Train::constant(&field.grid().dims(), 1.0)?.scaled(mean);
+    let centred = Field::new(Train::sum_of(&[(1.0, field.train()), (-1.0, &level)])?, field.grid().clone())?;
+    statistics.std = (centred.norm()? / statistics.count.sqrt()).value();
+    Ok(())
 }

@@ -1,45 +1,99 @@
-//! The points that statistics are taken over, in batches: all of a grid, or an even sample of it.
+//! The points that figures are taken over: all of a grid, or an even sample of it.
 
-use rayon::prelude::*;
-use tt_core::limits::MAX_VISITED;
-use tt_core::{Boxes, Options, Result, Scaled};
+use tt_core::{Options, Result, Scaled, Span, Visitor};
 
-use crate::evaluate::{Columns, Setting, index_in};
+use crate::evaluate::Setting;
+use crate::tally::Batch;
+use crate::visited::{Columns, Visit};
 
-/// The points of a visited batch. Its few lists of values then stay in the second cache.
-const BLOCK: u64 = 1 << 16;
 /// A sample has this many independent parts, whose scatter gives its error.
-const PARTS: usize = 32;
+const PARTS: u64 = 32;
 /// The points of one sampled batch, and the most batches of a part.
 const SAMPLED_BLOCK: u64 = 1 << 10;
 const MAX_SAMPLED_BLOCKS: f64 = 128.0;
 /// The multiply-adds that one pass over a sample may take: a few seconds.
 const SAMPLED_WORK: f64 = 2e10;
+/// The bookkeeping of one site costs about this many multiply-adds for each point.
+const SITE_WORK: usize = 8;
 
-/// The points of a batch that count.
-pub(super) struct Batch {
-    /// The part of the population that it belongs to.
-    pub part: usize,
-    pub values: Vec<f64>,
-    /// What the bins go by, unless that is the values.
-    pub keys: Option<Vec<f64>>,
-}
-
-enum Points {
-    All(Boxes),
-    /// Each part is a Kronecker sequence with a random start: along each axis, the multiples of an irrational number.
-    Sample {
-        steps: Vec<u64>,
-        blocks: u64,
-    },
-}
-
-pub(super) struct Population<'a> {
-    pub setting: &'a Setting<'a>,
-    has_keys: bool,
+/// What the columns after the values are.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Roles {
+    /// Whether the second is what the bins go by.
+    pub has_keys: bool,
+    /// Whether the last is zero at the points that do not count.
     pub has_condition: bool,
+}
+
+impl Roles {
+    /// Drops the points that are missing or fail the condition.
+    pub(super) fn batch(self, part: usize, mut columns: Columns) -> Batch {
+        let is_finite = |column: &Vec<f64>| column.iter().fold(true, |all, x| all & x.is_finite());
+        if self.has_condition || !columns.iter().all(is_finite) {
+            let condition = self.has_condition.then(|| &columns[columns.len() - 1]);
+            let counts = |place: usize| {
+                condition.is_none_or(|condition| condition[place] != 0.0)
+                    && columns.iter().all(|column| column[place].is_finite())
+            };
+            let is_kept: Vec<bool> = (0..columns[0].len()).map(counts).collect();
+            columns.truncate(1 + usize::from(self.has_keys));
+            for column in &mut columns {
+                let mut is_kept = is_kept.iter();
+                column.retain(|_| is_kept.next() == Some(&true));
+            }
+        }
+        let mut columns = columns.into_iter();
+        Batch { part, values: columns.next().unwrap_or_default(), keys: columns.next() }
+    }
+}
+
+/// Points that come in batches, each of which is a box of a visitor.
+pub(super) trait Population: Sync {
+    fn visitor(&self) -> Visitor<'_>;
+
+    fn columns(&self, batch: &[Span]) -> Result<Columns>;
+
+    /// The index on the grid of one point of a batch.
+    fn index(&self, batch: &[Span], place: usize) -> Vec<u64>;
+
+    /// The number of independent parts.
+    fn parts(&self) -> usize {
+        1
+    }
+
+    fn part(&self, _batch: &[Span]) -> usize {
+        0
+    }
+
+    /// The points of the grid that each point of a batch stands for.
+    fn weight(&self) -> Scaled {
+        1.0.into()
+    }
+}
+
+impl Population for Visit {
+    fn visitor(&self) -> Visitor<'_> {
+        Self::visitor(self)
+    }
+
+    fn columns(&self, batch: &[Span]) -> Result<Columns> {
+        Self::columns(self, batch)
+    }
+
+    fn index(&self, batch: &[Span], place: usize) -> Vec<u64> {
+        Span::index(batch, place)
+    }
+}
+
+/// Each part is a Kronecker sequence with a random start: along each axis, the multiples of an irrational number.
+pub(super) struct Sample<'a> {
+    pub setting: &'a Setting<'a>,
     options: &'a Options,
-    points: Points,
+    steps: Vec<u64>,
+    /// The start of each part along each axis.
+    starts: Vec<Vec<u64>>,
+    /// The points of each part.
+    len: u64,
 }
 
 /// The fractional parts of the square roots of the first primes, in units of 2^-64.
@@ -49,128 +103,66 @@ fn irrational_steps(count: usize) -> Vec<u64> {
     primes.take(count).map(step).collect()
 }
 
-impl<'a> Population<'a> {
-    pub fn new(setting: &'a Setting<'a>, has_keys: bool, has_condition: bool, options: &'a Options) -> Self {
+impl<'a> Sample<'a> {
+    pub fn new(setting: &'a Setting<'a>, options: &'a Options) -> Self {
         let grid = &setting.bound.grid;
-        let points = if grid.points().value() <= MAX_VISITED || grid.missing().is_some() {
-            // A block's ends are contracted anew each time, and a high rank needs larger blocks to pay for that.
-            let block =
-                BLOCK.max((2 * setting.bound.rank().pow(2)).next_power_of_two() as u64).min(BLOCK << 4);
-            Points::All(Boxes::in_order(&grid.shape(), block))
-        } else {
-            let each = (grid.sites().len() * (8 + setting.bound.rank().pow(2))) as f64;
-            let blocks =
-                (SAMPLED_WORK / each / (PARTS as u64 * SAMPLED_BLOCK) as f64).clamp(1.0, MAX_SAMPLED_BLOCKS);
-            Points::Sample { steps: irrational_steps(grid.axes().len()), blocks: blocks as u64 }
+        let each = (grid.sites().len() * (SITE_WORK + setting.bound.rank().pow(2))) as f64;
+        let blocks = (SAMPLED_WORK / each / (PARTS * SAMPLED_BLOCK) as f64).clamp(1.0, MAX_SAMPLED_BLOCKS);
+        let start = |part: u64| {
+            let mut rng = fastrand::Rng::with_seed(options.seed().wrapping_mul(PARTS).wrapping_add(part));
+            grid.axes().iter().map(|_| rng.u64(..)).collect()
         };
-        Self { setting, has_keys, has_condition, options, points }
-    }
-
-    pub fn is_sampled(&self) -> bool {
-        matches!(self.points, Points::Sample { .. })
-    }
-
-    pub fn parts(&self) -> usize {
-        if self.is_sampled() { PARTS } else { 1 }
-    }
-
-    fn batches(&self) -> u64 {
-        match &self.points {
-            Points::All(boxes) => boxes.count(),
-            Points::Sample { blocks, .. } => PARTS as u64 * blocks,
+        let steps = irrational_steps(grid.axes().len());
+        Self {
+            setting,
+            options,
+            steps,
+            starts: (0..PARTS).map(start).collect(),
+            len: blocks as u64 * SAMPLED_BLOCK,
         }
     }
 
-    /// The points of the grid that each point of a batch stands for.
-    pub fn weight(&self) -> Scaled {
-        match self.points {
-            Points::All(_) => 1.0.into(),
-            Points::Sample { .. } => {
-                self.setting.bound.grid.points() / ((self.batches() * SAMPLED_BLOCK) as f64).into()
-            }
-        }
+    /// The columns at any points.
+    pub fn at(&self, indices: &[Vec<u64>]) -> Result<Columns> {
+        let Setting { bound, pointwise, .. } = self.setting;
+        pointwise.defined_values(&bound.values(indices)?, indices.len(), bound.grid.axes(), &|place| {
+            indices[place].clone()
+        })
+    }
+}
+
+impl Population for Sample<'_> {
+    fn visitor(&self) -> Visitor<'_> {
+        Visitor::in_runs(PARTS * self.len, SAMPLED_BLOCK, self.options)
     }
 
-    fn batch(&self, number: u64) -> Result<Batch> {
-        let bound = self.setting.bound;
-        match &self.points {
-            Points::All(boxes) => {
-                let spans = boxes.get(number);
-                self.counted(0, &bound.block(&spans)?, |place| index_in(&spans, place))
-            }
-            Points::Sample { steps, blocks } => {
-                let part = number / blocks;
-                let mut rng = fastrand::Rng::with_seed(
-                    self.options.seed().wrapping_mul(PARTS as u64).wrapping_add(part),
-                );
-                let starts: Vec<u64> = steps.iter().map(|_| rng.u64(..)).collect();
-                let shape = bound.grid.shape();
-                let index = |k: u64| -> Vec<u64> {
-                    let along = |axis: usize| starts[axis].wrapping_add(steps[axis].wrapping_mul(k));
-                    (0..shape.len())
-                        .map(|axis| ((u128::from(along(axis)) * u128::from(shape[axis])) >> 64) as u64)
-                        .collect()
-                };
-                let first = number % blocks * SAMPLED_BLOCK;
-                let indices: Vec<Vec<u64>> = (first..first + SAMPLED_BLOCK).map(index).collect();
-                self.counted(part as usize, &bound.values(&indices)?, |place| indices[place].clone())
-            }
-        }
+    fn columns(&self, batch: &[Span]) -> Result<Columns> {
+        self.at(&(0..batch[0].count as usize).map(|place| self.index(batch, place)).collect::<Vec<_>>())
     }
 
-    /// The extremes that a search finds on a sampled grid, and the points where a condition is likeliest to hold.
-    pub fn landmarks(&self) -> Result<Batch> {
-        let indices =
-            if self.is_sampled() { self.setting.landmarks(self.options.seed())? } else { Vec::new() };
-        self.counted(0, &self.setting.bound.values(&indices)?, |place| indices[place].clone())
-    }
-
-    /// Evaluates the expressions, and drops the points that are missing or fail the condition.
-    fn counted(&self, part: usize, inputs: &Columns, index: impl Fn(usize) -> Vec<u64>) -> Result<Batch> {
-        let mut outputs = self.setting.outputs(inputs)?;
-        let is_finite = |column: &Vec<f64>| column.iter().fold(true, |all, x| all & x.is_finite());
-        if self.has_condition || !outputs.iter().all(is_finite) {
-            let mut is_kept = vec![true; outputs[0].len()];
-            for (place, is_kept) in is_kept.iter_mut().enumerate() {
-                let is_met = !self.has_condition || outputs[outputs.len() - 1][place] != 0.0;
-                *is_kept = is_met && outputs.iter().all(|column| column[place].is_finite());
-                let is_missing = || inputs.iter().any(|column| column[place].is_nan());
-                if is_met && !*is_kept && !is_missing() {
-                    self.setting.undefined(inputs, place, &index(place)).map_or(Ok(()), Err)?;
-                }
-            }
-            outputs.truncate(1 + usize::from(self.has_keys));
-            for column in &mut outputs {
-                let mut is_kept = is_kept.iter();
-                column.retain(|_| is_kept.next() == Some(&true));
-            }
-        }
-        let mut outputs = outputs.into_iter();
-        Ok(Batch { part, values: outputs.next().unwrap_or_default(), keys: outputs.next() })
-    }
-
-    /// Folds every batch into copies of `start`, one a thread, and merges those in order.
-    pub fn pass<S: Clone + Send + Sync>(
-        &self,
-        start: &S,
-        look: impl Fn(&mut S, &Batch) + Sync,
-        merge: impl Fn(&mut S, S),
-    ) -> Result<S> {
-        let batches = self.batches();
-        let threads = (rayon::current_num_threads() as u64).min(batches);
-        let run = |thread: u64| {
-            let mut state = start.clone();
-            for number in (thread..batches).step_by(threads as usize) {
-                self.options.progress("statistics", number as usize, batches as usize)?;
-                look(&mut state, &self.batch(number)?);
-            }
-            Ok(state)
+    fn index(&self, batch: &[Span], place: usize) -> Vec<u64> {
+        let number = batch[0].at(place as u64) % self.len;
+        let along = |((start, step), axis): ((&u64, &u64), &tt_core::Axis)| {
+            let share = start.wrapping_add(step.wrapping_mul(number));
+            ((u128::from(share) * u128::from(axis.points())) >> 64) as u64
         };
-        let mut states = (0..threads).into_par_iter().map(run).collect::<Vec<Result<S>>>().into_iter();
-        let mut all = states.next().unwrap_or_else(|| Ok(start.clone()))?;
-        for state in states {
-            merge(&mut all, state?);
-        }
-        Ok(all)
+        self.starts[self.part(batch)]
+            .iter()
+            .zip(&self.steps)
+            .zip(self.setting.bound.grid.axes())
+            .map(along)
+            .collect()
+    }
+
+    fn parts(&self) -> usize {
+        PARTS as usize
+    }
+
+    fn part(&self, batch: &[Span]) -> usize {
+        (batch[0].start / self.len) as usize
+    }
+
+    fn weight(&self) -> Scaled {
+        self.setting.bound.grid.points() / ((PARTS * self.len) as f64).into()
     }
 }

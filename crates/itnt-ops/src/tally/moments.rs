@@ -1,10 +1,19 @@
 //! The count, mean, spread and range of some values, in a form that merges without cancellation.
 
-use super::population::Batch;
+use tt_core::Scaled;
+
+/// The points of a batch that count.
+pub(crate) struct Batch {
+    /// The part of the population that it belongs to.
+    pub part: usize,
+    pub values: Vec<f64>,
+    /// What the bins go by, unless that is the values.
+    pub keys: Option<Vec<f64>>,
+}
 
 /// The least and the greatest of some numbers.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Extent {
+pub(crate) struct Extent {
     pub low: f64,
     pub high: f64,
 }
@@ -15,10 +24,12 @@ impl Extent {
     fn of(values: &[f64]) -> Self {
         // Separate lanes, and comparisons that need not mind NaN, let the loop use vectors.
         let mut lanes = [Self::NONE; 8];
-        for chunk in values.chunks(lanes.len()) {
-            lanes.iter_mut().zip(chunk).for_each(|(lane, &x)| *lane = lane.hull(Self { low: x, high: x }));
+        let of_one = |&x: &f64| Self { low: x, high: x };
+        let (chunks, rest) = values.as_chunks::<8>();
+        for chunk in chunks {
+            lanes.iter_mut().zip(chunk).for_each(|(lane, x)| *lane = lane.hull(of_one(x)));
         }
-        lanes.into_iter().fold(Self::NONE, Self::hull)
+        lanes.into_iter().chain(rest.iter().map(of_one)).fold(Self::NONE, Self::hull)
     }
 
     pub fn hull(self, other: Self) -> Self {
@@ -30,8 +41,10 @@ impl Extent {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Moments {
+pub(crate) struct Moments {
     pub count: f64,
+    /// It is exact for whole numbers, as far as a double holds them.
+    pub sum: Scaled,
     pub mean: f64,
     /// The l2 norm of the distances from the mean.
     pub spread: f64,
@@ -44,15 +57,21 @@ pub(super) struct Moments {
 
 fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let mut lanes = [0.0; 8];
-    values
-        .chunks(lanes.len())
-        .for_each(|chunk| lanes.iter_mut().zip(chunk).for_each(|(lane, &x)| *lane += term(x)));
-    lanes.iter().sum()
+    let (chunks, rest) = values.as_chunks::<8>();
+    chunks.iter().for_each(|chunk| lanes.iter_mut().zip(chunk).for_each(|(lane, &x)| *lane += term(x)));
+    lanes.into_iter().chain(rest.iter().map(|&x| term(x))).sum()
 }
 
 impl Moments {
-    pub const NONE: Self =
-        Self { count: 0.0, mean: 0.0, spread: 0.0, magnitude: 0.0, values: Extent::NONE, keys: Extent::NONE };
+    pub const NONE: Self = Self {
+        count: 0.0,
+        sum: Scaled::ZERO,
+        mean: 0.0,
+        spread: 0.0,
+        magnitude: 0.0,
+        values: Extent::NONE,
+        keys: Extent::NONE,
+    };
 
     pub fn of(batch: &Batch) -> Self {
         if batch.values.is_empty() {
@@ -63,9 +82,11 @@ impl Moments {
         // Squares in this unit cannot overflow, and dividing by it is exact.
         let unit = values.high.max(-values.low).log2().floor().clamp(-1000.0, 1000.0).exp2();
         let scale = unit.recip();
-        let mean = sum(&batch.values, |x| x * scale) / count;
+        let total = sum(&batch.values, |x| x * scale);
+        let mean = total / count;
         Self {
             count,
+            sum: Scaled::from(unit) * total.into(),
             mean: unit * mean,
             spread: unit * sum(&batch.values, |x| (x * scale - mean).powi(2)).sqrt(),
             magnitude: unit * (sum(&batch.values, |x| x.abs() * scale) / count),
@@ -84,6 +105,7 @@ impl Moments {
         self.mean += share * gap;
         self.magnitude += share * (other.magnitude - self.magnitude);
         self.count += other.count;
+        self.sum = self.sum + other.sum;
         self.values = self.values.hull(other.values);
         self.keys = self.keys.hull(other.keys);
     }

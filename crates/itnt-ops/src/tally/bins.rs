@@ -2,12 +2,23 @@
 
 use tt_core::Scaled;
 
-use super::Histogram;
-use super::moments::Extent;
-use super::population::Batch;
+use super::moments::{Batch, Extent};
+
+/// Equal bins from the least value to the greatest. As in NumPy, the last bin includes its upper edge.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Histogram {
+    /// One more than there are bins.
+    pub edges: Vec<f64>,
+    /// The points in each bin.
+    pub counts: Vec<Scaled>,
+    /// The mean of the expression in each bin, or NaN in an empty one.
+    pub means: Vec<f64>,
+}
 
 #[derive(Clone, Debug)]
-pub(super) struct Bins {
+pub(crate) struct Bins {
     edges: Vec<f64>,
     /// For each part of the population, the count in each bin.
     pub counts: Vec<Vec<f64>>,

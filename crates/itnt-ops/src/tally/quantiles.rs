@@ -5,6 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use tt_core::{Result, Span, Visitor};
+
 /// The bits that the first pass and each later one fix. The first's go mostly to the sign and the exponent.
 const FIRST_BITS: u32 = 16;
 const LATER_BITS: u32 = 14;
@@ -50,18 +52,49 @@ impl Window {
 
 /// The search for the values of some ranks, counted from 0.
 #[derive(Clone, Debug)]
-pub(super) struct Ranks {
+pub(crate) struct Ranks {
     windows: Vec<Window>,
     wanted: BTreeMap<u64, Option<f64>>,
 }
 
 /// The ranks on both sides of a quantile, and the weight of the upper one.
-fn neighbours(share: f64, count: u64) -> ([u64; 2], f64) {
+pub(crate) fn neighbours(share: f64, count: u64) -> ([u64; 2], f64) {
     let place = share * (count - 1) as f64;
     ([place.floor() as u64, place.ceil() as u64], place.fract())
 }
 
+/// The value this share of the way from one neighbour to the next. It is taken from the nearer one, as in NumPy.
+pub(crate) fn between(low: f64, high: f64, weight: f64) -> f64 {
+    if weight < 0.5 { low + weight * (high - low) } else { high - (1.0 - weight) * (high - low) }
+}
+
 impl Ranks {
+    /// One quantile of the values that `read` gives for the boxes of a visitor.
+    pub fn quantile(
+        visitor: &Visitor<'_>,
+        share: f64,
+        read: impl Fn(&[Span]) -> Result<Vec<f64>> + Sync,
+    ) -> Result<f64> {
+        let mut ranks = Self::new(true);
+        let mut total = None;
+        while !ranks.is_done() {
+            let look = |(own, count): &mut (Self, u64), spans: &[Span]| {
+                let values = read(spans)?;
+                own.look(&values);
+                *count += values.len() as u64;
+                Ok(())
+            };
+            let parts = visitor.fold("", || (ranks.clone(), 0), look)?;
+            let count = parts.iter().map(|(_, count)| count).sum();
+            parts.into_iter().for_each(|(own, _)| ranks.merge(own));
+            match total.replace(count) {
+                None => ranks.aim(&[share], count),
+                Some(_) => ranks.narrow(),
+            }
+        }
+        Ok(ranks.quantiles(&[share], total.unwrap_or(0))[0])
+    }
+
     pub fn new(is_wanted: bool) -> Self {
         let windows = is_wanted.then(|| Window::counted(0, 64, FIRST_BITS, 0)).into_iter().collect();
         Self { windows, wanted: BTreeMap::new() }
@@ -141,7 +174,7 @@ impl Ranks {
         let quantile = |&share: &f64| {
             let (ranks, weight) = neighbours(share, count.max(1));
             let [low, high] = ranks.map(|rank| self.wanted.get(&rank).copied().flatten().unwrap_or(f64::NAN));
-            low + weight * (high - low)
+            between(low, high, weight)
         };
         shares.iter().map(quantile).collect()
     }

@@ -1,0 +1,196 @@
+//! An operation along axes on the cores of a train, where they have a rule for it.
+
+use tt_core::limits::MAX_VISITED;
+use tt_core::{
+    AnyField, C64, Core, Field, Grid, Options, Purpose, Result, Route, Scalar, Scaled, Span, Train, Workload,
+    ensure, with_field,
+};
+
+use super::digits;
+use super::line::{Filter, Line, fourier_line, map_lines};
+use super::operation::Operation;
+use super::reduce::contracted;
+use super::rounding::{Applied, rounded};
+
+/// How an operation along an axis is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Way {
+    /// The axis is one site, so the operation acts on the lines of that core.
+    Core,
+    /// An automaton acts on the digits of the axis, at any size.
+    Digits,
+    /// Blocks of whole lines are visited.
+    Visit,
+}
+
+/// What [`Way`] depends on.
+#[derive(Clone, Copy, Debug)]
+struct Facts {
+    is_one_site: bool,
+    /// The most states of the automaton, if there is one.
+    states: Option<usize>,
+    workload: Workload,
+}
+
+impl Facts {
+    fn of(operation: Operation, field: &AnyField, axis: usize) -> Self {
+        let grid = field.grid();
+        let dims: Vec<usize> =
+            grid.sites().iter().filter(|site| site.axis == axis).map(|site| site.dim).collect();
+        let is_binary = dims.iter().all(|&dim| dim <= 2) && !grid.padded_axes().contains(&axis);
+        let states = match operation {
+            Operation::Filter(filter) => digits::states(filter, &grid.axes()[axis]),
+            _ => is_binary.then_some(crate::fourier::NODES),
+        };
+        Self {
+            is_one_site: dims.len() == 1,
+            states,
+            workload: Workload::of_field(grid.points().value(), field.rank()),
+        }
+    }
+
+    fn way(self) -> Way {
+        match self.states {
+            _ if self.is_one_site => Way::Core,
+            Some(states) if !self.workload.is_visited(Purpose::Filter { states }) => Way::Digits,
+            _ => Way::Visit,
+        }
+    }
+}
+
+/// A linear operation on a field with no missing point. There is no result if the lines of an axis must be visited.
+pub(crate) fn on_cores(
+    operation: Operation,
+    field: &AnyField,
+    axes: &[usize],
+    options: &Options,
+) -> Result<Option<Applied>> {
+    let grid = field.grid();
+    let gain =
+        axes.iter().fold(Scaled::from(1.0), |gain, &axis| gain * operation.gain(&grid.axes()[axis]).into());
+    if let Operation::Reduce(reduction) = operation {
+        let mut applied = with_field!(field, field => {
+            let sums = contracted(field, axes, reduction)?;
+            Applied::new(rounded(sums.train(), sums.grid().clone(), options)?, gain)
+        });
+        applied.outcome.report.route = Some(Route::Contraction);
+        return Ok(Some(applied));
+    }
+    let ways: Vec<Way> = axes.iter().map(|&axis| Facts::of(operation, field, axis).way()).collect();
+    if ways.contains(&Way::Visit) {
+        ensure!(
+            grid.points().value() <= MAX_VISITED,
+            "on a grid of over 2^32 points, a derivative needs even coordinates, sigma must be at most {}, and the \
+             length of a Fourier transform must be a power of two",
+            digits::MAX_SIGMA
+        );
+        return Ok(None);
+    }
+    let each = options.clone().with_tol(options.tol().map(|tol| tol / axes.len() as f64));
+    let mut applied = Applied::unchanged(field);
+    if let Operation::Filter(filter) = operation {
+        for (&axis, &way) in axes.iter().zip(&ways) {
+            let next =
+                with_field!(&applied.outcome.value, field => filtered(field, axis, filter, way, &each)?);
+            applied = applied.then(next, options);
+        }
+    } else {
+        applied = Applied { gain, ..transformed(field, operation, axes, &ways, &each, options)? };
+    }
+    applied.outcome.report.method = "cores".into();
+    applied.outcome.report.route = Some(Route::Cores);
+    Ok(Some(applied))
+}
+
+fn on_one_core<T: Scalar>(field: &Field<T>, axis: usize, change: &Line<'_, T>) -> Result<Train<T>> {
+    let len = field.grid().axes()[axis].points() as usize;
+    let padded = |mut line: Vec<T>| {
+        let dim = line.len();
+        line.truncate(len);
+        line = change(line);
+        line.resize(dim, line[len - 1]);
+        line
+    };
+    let core = |(core, site): (&Core<T>, &tt_core::Site)| {
+        if site.axis != axis {
+            return Ok(core.clone());
+        }
+        let all = Span::new(0..site.dim as u64, 1);
+        Core::new(
+            core.left(),
+            site.dim,
+            core.right(),
+            map_lines(core.data(), site.dim, core.right(), all, &padded),
+        )
+    };
+    let cores = field.train().cores().iter().zip(field.grid().sites()).map(core).collect::<Result<_>>()?;
+    crate::linear::rescaled(cores, field.train())
+}
+
+fn filtered<T: Scalar>(
+    field: &Field<T>,
+    axis: usize,
+    filter: Filter,
+    way: Way,
+    options: &Options,
+) -> Result<Applied>
+where
+    AnyField: From<Field<T>>,
+{
+    if way == Way::Digits {
+        return digits::filter(field, axis, filter, options);
+    }
+    let own = &field.grid().axes()[axis];
+    let train = on_one_core(field, axis, &*filter.on(own, 0))?;
+    Ok(Applied::new(rounded(&train, field.grid().clone(), options)?, filter.gain(own)))
+}
+
+/// A Fourier transform, in which each step has the accuracy `each`.
+fn transformed(
+    field: &AnyField,
+    operation: Operation,
+    axes: &[usize],
+    ways: &[Way],
+    each: &Options,
+    options: &Options,
+) -> Result<Applied> {
+    let is_inverse = operation == Operation::Fourier { is_inverse: true };
+    let with_way =
+        |wanted: Way| axes.iter().zip(ways).filter(move |(_, way)| **way == wanted).map(|(&axis, _)| axis);
+    let mut latest: Field<C64> = with_field!(field, field => field.to_complex());
+    let mut applied = Applied::unchanged(field);
+    for axis in with_way(Way::Core) {
+        let line = fourier_line(latest.grid().axes()[axis].points() as usize, is_inverse);
+        let next = rounded(&on_one_core(&latest, axis, &*line)?, latest.grid().clone(), each)?;
+        latest = next.value.clone();
+        applied = applied.then(Applied::new(next, 1.0), options);
+    }
+    let by_digits: Vec<usize> = with_way(Way::Digits).collect();
+    if !by_digits.is_empty() {
+        let next = crate::fourier::along_axes(latest, &by_digits, if is_inverse { 1.0 } else { -1.0 }, each)?;
+        latest = next.value.clone();
+        applied = applied.then(Applied::new(next, 1.0), options);
+    }
+    let dual = Grid::from_sites(operation.axes(field.grid().axes(), axes)?, &latest.grid().site_list())?;
+    applied.outcome.value = latest.with_grid(dual)?.into();
+    Ok(applied)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_kind_of_field_has_its_way() {
+        let bits = Facts { is_one_site: false, states: Some(3), workload: Workload::of_field(1e7, 20) };
+        let data = Facts { workload: Workload::of_field(1e7, 500), ..bits };
+        let cases = [
+            (bits, Way::Digits),
+            (data, Way::Visit),
+            (Facts { workload: Workload::of_field(1e12, 500), ..bits }, Way::Digits),
+            (Facts { states: None, ..bits }, Way::Visit),
+            (Facts { is_one_site: true, states: None, ..data }, Way::Core),
+        ];
+        cases.into_iter().for_each(|(facts, way)| assert_eq!(facts.way(), way, "{facts:?}"));
+    }
+}

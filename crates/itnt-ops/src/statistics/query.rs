@@ -1,0 +1,186 @@
+//! What is asked of an array, and what comes back.
+
+use tt_core::{Expr, Result, Scaled, ensure};
+
+use crate::Expression;
+use crate::axial::{Reduction, check_share};
+use crate::expression::Leaves;
+use crate::extrema::Extrema;
+use crate::tally::Histogram;
+
+/// The bins of a histogram by another expression, unless the query says.
+const DEFAULT_BINS: usize = 20;
+/// The most bins, and the most quantiles. Each thread holds its own counts.
+const MAX_BINS: usize = 100_000;
+const MAX_QUANTILES: usize = 101;
+
+/// An expression, as text or as Rust has built it.
+#[derive(Clone, Debug)]
+pub enum Formula {
+    /// In the expression language.
+    Text(String),
+    /// From operators and methods.
+    Built(Expr),
+}
+
+impl From<&str> for Formula {
+    fn from(text: &str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl From<Expr> for Formula {
+    fn from(expr: Expr) -> Self {
+        Self::Built(expr)
+    }
+}
+
+impl Formula {
+    pub(crate) fn expression<'a>(&'a self, leaves: &mut Leaves<'a>) -> Result<Expression> {
+        match self {
+            Self::Text(text) => Expression::parse(text),
+            Self::Built(expr) => Expression::of_expr(expr, leaves),
+        }
+    }
+}
+
+/// Which statistics are wanted, beyond the count, the moments and the extrema.
+#[derive(Clone, Debug, Default)]
+pub struct Query {
+    pub(crate) condition: Option<Formula>,
+    pub(crate) by: Option<Formula>,
+    pub(super) quantiles: Vec<f64>,
+    bins: Option<usize>,
+}
+
+impl Query {
+    /// All points, with no quantiles and no histogram.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Counts only the points at which this is not zero. The expression may be undefined at the others.
+    #[must_use]
+    pub fn with_condition(self, condition: impl Into<Formula>) -> Self {
+        Self { condition: Some(condition.into()), ..self }
+    }
+
+    /// Takes the histogram's bins from this expression, so that its means are conditional means.
+    #[must_use]
+    pub fn with_by(self, by: impl Into<Formula>) -> Self {
+        Self { by: Some(by.into()), ..self }
+    }
+
+    /// Asks for the values below which these shares of the points lie.
+    #[must_use]
+    pub fn with_quantiles(self, shares: impl IntoIterator<Item = f64>) -> Self {
+        Self { quantiles: shares.into_iter().collect(), ..self }
+    }
+
+    /// Asks for a histogram of this many equal bins.
+    #[must_use]
+    pub fn with_bins(self, bins: impl Into<Option<usize>>) -> Self {
+        Self { bins: bins.into(), ..self }
+    }
+
+    /// The number of bins, if they do or do not go by another expression.
+    pub(crate) fn bins_given(&self, has_keys: bool) -> Option<usize> {
+        self.bins.or(has_keys.then_some(DEFAULT_BINS))
+    }
+
+    pub(super) fn bins(&self) -> Option<usize> {
+        self.bins_given(self.by.is_some())
+    }
+
+    /// Whether it asks for what no train gives.
+    pub(super) fn needs_distribution(&self) -> bool {
+        !self.quantiles.is_empty() || self.bins().is_some()
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        ensure!(self.quantiles.len() <= MAX_QUANTILES, "at most {MAX_QUANTILES} quantiles can be asked for");
+        self.quantiles.iter().copied().try_for_each(check_share)?;
+        ensure!(
+            self.bins.is_none_or(|bins| (1..=MAX_BINS).contains(&bins)),
+            "a histogram has from 1 to {MAX_BINS} bins"
+        );
+        Ok(())
+    }
+}
+
+/// The statistics of the points that count. With none, all but `count` and `sum` are NaN.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The number of points that are not missing and meet the condition.
+    pub count: Scaled,
+    /// The sum of the values.
+    pub sum: Scaled,
+    /// Their mean.
+    pub mean: f64,
+    /// Their standard deviation, with the count as the divisor.
+    pub std: f64,
+    /// The least value that was found.
+    pub min: f64,
+    /// The greatest value that was found.
+    pub max: f64,
+    /// Whether it is proven that no value lies beyond those two. It always is on a grid that was visited.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub certified: bool,
+    /// The quantiles that were asked for, interpolated as in NumPy.
+    pub quantiles: Vec<f64>,
+    /// The histogram, if one was asked for. With no points it has no bins.
+    pub histogram: Option<Histogram>,
+}
+
+impl Statistics {
+    /// One of its figures. A quantile is the first that was asked for. It has no integral.
+    pub(crate) fn answer(&self, reduction: Reduction) -> Answer {
+        let deviation = |ddof: f64| {
+            let freedom = 1.0 - (Scaled::from(ddof) / self.count).value();
+            if freedom > 0.0 { self.std / freedom.sqrt() } else { f64::NAN }
+        };
+        Answer::of(match reduction {
+            Reduction::Count => self.count,
+            Reduction::Sum => self.sum,
+            Reduction::Mean => self.mean.into(),
+            Reduction::Min => self.min.into(),
+            Reduction::Max => self.max.into(),
+            Reduction::Deviation { ddof } => deviation(ddof).into(),
+            Reduction::Variance { ddof } => deviation(ddof).powi(2).into(),
+            Reduction::Quantile(_) => self.quantiles[0].into(),
+            Reduction::Integral => f64::NAN.into(),
+        })
+    }
+}
+
+/// One number of all points of an array.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The number, or its real part. It is NaN if too few points have a value.
+    pub value: Scaled,
+    /// Its imaginary part.
+    pub imaginary: f64,
+    /// Where an extremum lies, one number an axis. Among equal points that were visited, it is the first in C order.
+    pub index: Option<Vec<u64>>,
+}
+
+impl Answer {
+    fn of(value: Scaled) -> Self {
+        Self { value, imaginary: 0.0, index: None }
+    }
+
+    /// The number with a real part, and perhaps an imaginary one.
+    pub(crate) fn of_parts(parts: &[f64]) -> Self {
+        Self { imaginary: parts.get(1).copied().unwrap_or(0.0), ..Self::of(parts[0].into()) }
+    }
+
+    pub(crate) fn of_extrema(found: Extrema) -> Self {
+        match found.candidates.into_iter().next() {
+            Some(best) => Self { index: Some(best.index), ..Self::of(best.value) },
+            None => Self::of(f64::NAN.into()),
+        }
+    }
+}
