@@ -18,7 +18,8 @@ impl<'a> Bricks<'a> {
     pub fn new(grid: &'a Grid, leading: usize) -> Self {
         let trailing = &grid.sites()[leading..];
         let size: usize = trailing.iter().map(|site| site.dim).product();
-        let (mut steps, mut period) = (Vec::<(usize, Vec<u64>)>::new(), 1);
+        let mut steps = Vec::<(usize, Vec<u64>)>::new();
+        let mut period = 1;
         for site in trailing.iter().rev() {
             let place = steps.iter().position(|(axis, _)| *axis == site.axis).unwrap_or(steps.len());
             if place == steps.len() {
@@ -59,7 +60,8 @@ impl<'a> Bricks<'a> {
     /// Reads consecutive bricks from `first` on. Padding repeats the last point of each axis. The source
     /// starts at the index `origin`.
     pub fn read<T>(&self, source: &dyn Source<T>, origin: &[u64], first: usize, out: &mut [T]) {
-        let (strides, shape) = (source.strides(), self.grid.shape());
+        let strides = source.strides();
+        let shape = self.grid.shape();
         let offsets_from = |corner: &[u64]| {
             let mut offsets = vec![0; self.size];
             for (axis, steps) in &self.steps {

@@ -3,7 +3,7 @@
 //! Nearly all of its work is matrix products. One Gram matrix serves several sites, and the values are projected
 //! once for all of them.
 
-use super::{finish, merged, split_sites};
+use super::split::{finish, merged, split_sites};
 use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, leading, product, simd};
 use crate::scaled::normalise;
 use crate::train::Gauge;

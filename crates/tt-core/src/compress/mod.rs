@@ -4,17 +4,14 @@ mod assembly;
 pub(crate) mod blocks;
 mod held;
 mod peak;
+mod split;
 mod stream;
 
 pub use assembly::{Assembly, Shard};
 pub(crate) use held::{Aim, in_memory};
-use peak::Peak;
+pub(crate) use split::{admit, merged};
 
-use crate::linalg::{Matrix, View, dominant, product};
-use crate::scaled::normalise;
-use crate::train::Gauge;
-use crate::train::round::Budget;
-use crate::{Core, Field, Grid, Options, Outcome, Result, Scalar, Span, Train, ensure, memory};
+use crate::{Field, Grid, Options, Outcome, Result, Scalar, Span, Train, ensure};
 
 /// An array that can be read in any order without being held as `f64`, such as a file.
 pub trait Source<T>: Sync {
@@ -109,89 +106,4 @@ impl<T: Scalar> Train<T> {
         let (train, error) = stream::compress(&InMemory::new(values, &grid)?, &grid, false, options)?;
         Ok(Outcome::measured("tt-svd", train, error, options))
     }
-}
-
-/// The rank cap for compressing onto these sites, given the memory that `held` values take besides.
-pub(crate) fn admit<T>(dims: &[usize], held: f64, input_rank: usize, options: &Options) -> Result<usize> {
-    options.admit("compression", input_rank, |rank| {
-        let (train, core) = memory::train_bytes::<T>(dims, rank);
-        held * size_of::<T>() as f64 + train + 24.0 * core
-    })
-}
-
-/// Splits sites off the end of an array, last site first.
-///
-/// `data` has the index of the bond after the last of `dims` running fastest. Pushes one core a site, and
-/// returns the array that is left, with the new bond as its columns.
-fn split_sites<T: Scalar>(
-    mut data: Matrix<T>,
-    dims: &[usize],
-    budget: &mut Budget,
-    cores: &mut Vec<Core<T>>,
-    mut peak: Option<Peak<T>>,
-    options: &Options,
-) -> Result<Matrix<T>> {
-    for &dim in dims.iter().rev() {
-        options.check()?;
-        let width = dim * data.cols;
-        let unfolding = View::new(&data.data, data.data.len() / width, width);
-        let mut kept = dominant(unfolding.h(), budget.cut());
-        peak.iter_mut().for_each(|peak| peak.keep(unfolding, dim, &mut kept));
-        budget.spend(kept.dropped);
-        cores.push(Core::from_wide(kept.basis.view().h().to_matrix(), dim));
-        data = product(unfolding, kept.basis.view());
-    }
-    Ok(data)
-}
-
-/// Splits all of `dims` off `data` and closes the train. `cores` are those split off before, last site first.
-/// `peak` is the row of a value to keep.
-fn finish<T: Scalar>(
-    mut data: Matrix<T>,
-    dims: &[usize],
-    budget: &mut Budget,
-    mut cores: Vec<Core<T>>,
-    exponent: i64,
-    mut peak: Option<usize>,
-    options: &Options,
-) -> Result<Train<T>> {
-    // The last few sites are cheaper to split off a small factor of the unfolding than off the array itself.
-    let (mut end, mut width) = (dims.len(), data.cols);
-    while end > 1
-        && width * dims[end - 1] <= 64.min(budget.max_rank)
-        && 64 * width * dims[end - 1] <= data.data.len()
-    {
-        end -= 1;
-        width *= dims[end];
-    }
-    if end + 1 < dims.len() {
-        let unfolding = View::new(&data.data, data.data.len() / width, width);
-        let (bond, before) = (data.cols, cores.len());
-        let prefix = peak.map(|row| row * bond / width);
-        let cell = prefix.map(|row| unfolding.rows(row..row + 1).to_matrix());
-        let factor = crate::linalg::triangular_factor(unfolding).with_cols(bond);
-        split_sites(factor, &dims[end..], budget, &mut cores, peak.map(|row| Peak { row, cell }), options)?;
-        peak = prefix;
-        data = product(unfolding, merged(&cores[before..]).view().h());
-    } else {
-        end = dims.len();
-    }
-    let mut first = split_sites(
-        data,
-        &dims[1..end],
-        budget,
-        &mut cores,
-        peak.map(|row| Peak { row, cell: None }),
-        options,
-    )?;
-    let exponent = exponent + normalise(&mut first.data);
-    cores.push(Core::from_tall(first, dims[0]));
-    cores.reverse();
-    Ok(Train { cores, exponent, gauge: Gauge::Right })
-}
-
-/// The product of neighbouring cores, given last site first, as left bond x (sites * right bond).
-pub(crate) fn merged<T: Scalar>(cores: &[Core<T>]) -> Matrix<T> {
-    let join = |joined: Matrix<T>, core: &Core<T>| product(core.tall(), joined.view()).with_rows(core.left);
-    cores[1..].iter().fold(cores[0].wide().to_matrix(), join)
 }

@@ -5,7 +5,9 @@
 //! there.
 
 use super::blocks::Bricks;
-use super::{Deviation, Peak, Source, admit, finish, merged, split_sites};
+use super::peak::Peak;
+use super::split::{admit, finish, merged, split_sites};
+use super::{Deviation, Source};
 use crate::linalg::{GRAM_FLOOR, Matrix, View, gram, pivoted_cholesky, product, simd, triangular_factor};
 use crate::scaled::{binary_exponent, shift};
 use crate::train::Tail;
@@ -154,7 +156,8 @@ impl<'a, T: Scalar> Reader<'a, T> {
 
     /// The first site after which there are at most `size` points.
     fn site_before(&self, size: usize) -> usize {
-        let (mut site, mut points) = (self.dims.len() - 1, self.dims[self.dims.len() - 1]);
+        let mut site = self.dims.len() - 1;
+        let mut points = self.dims[self.dims.len() - 1];
         while site > 0 && points * self.dims[site - 1] <= size {
             site -= 1;
             points *= self.dims[site];
@@ -238,13 +241,16 @@ impl<'a, T: Scalar> Reader<'a, T> {
                     ))
                     .at(self.grid.digits(&index)));
                 }
-                let (largest, total) = (simd::largest(values), simd::squared_norm(values));
+                let largest = simd::largest(values);
+                let total = simd::squared_norm(values);
                 if largest > sums.largest {
                     let at = values.iter().position(|&x| simd::larger_part(x) == largest).unwrap_or(0);
-                    (sums.largest, sums.peak) = (largest, first * bricks.size + at);
+                    sums.largest = largest;
+                    sums.peak = first * bricks.size + at;
                 }
                 bricks.for_padding(first, values, |x| *x = T::ZERO);
-                (sums.total, sums.on_grid) = (sums.total + total, sums.on_grid + simd::squared_norm(values));
+                sums.total += total;
+                sums.on_grid += simd::squared_norm(values);
                 Ok(())
             },
         )?;
@@ -255,8 +261,8 @@ impl<'a, T: Scalar> Reader<'a, T> {
             self.exponent += scale;
             return self.survey();
         }
-        let (total, on_grid) =
-            (parts.iter().map(|part| part.total).sum(), parts.iter().map(|part| part.on_grid).sum());
+        let total = parts.iter().map(|part| part.total).sum();
+        let on_grid = parts.iter().map(|part| part.on_grid).sum();
         Ok(Survey { total, on_grid, ..*top })
     }
 
@@ -267,7 +273,8 @@ impl<'a, T: Scalar> Reader<'a, T> {
             let left = self.dims[..end].iter().product::<usize>() * found.bond();
             let aim =
                 if found.cores.is_empty() { (2 * budget.max_rank).clamp(128, 512) } else { 3 * found.bond() };
-            let (mut start, mut width) = (end, found.bond());
+            let mut start = end;
+            let mut width = found.bond();
             while start > 1 && width < aim && (start == end || width * self.dims[start - 1] <= 2 * aim) {
                 start -= 1;
                 width *= self.dims[start];

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Cross;
 use super::check::Check;
-use super::step::slices;
+use super::inputs::slices;
 use crate::compress::blocks::Bricks;
 use crate::compress::{Aim, in_memory};
 use crate::linalg::{Matrix, simd};

@@ -2,11 +2,13 @@
 
 mod check;
 mod enumerate;
+mod inputs;
 mod neighbourhood;
 mod progress;
 mod rounds;
 mod sample;
 mod sets;
+mod settings;
 mod step;
 mod sweep;
 mod tuning;
@@ -123,13 +125,15 @@ impl<'a, T: Scalar> Cross<'a, T> {
 
     /// How many values one sweep samples at this rank.
     fn samples_per_sweep(&self, rank: usize) -> f64 {
-        let (dims, most) = (self.grid.dims(), (2 * rank.max(16)) as f64);
+        let dims = self.grid.dims();
+        let most = (2 * rank.max(16)) as f64;
         let counts = |dims: &mut dyn Iterator<Item = &usize>| {
             let grow =
                 |count: &mut f64, &dim: &usize| Some(std::mem::replace(count, most.min(*count * dim as f64)));
             dims.scan(1.0, grow).collect::<Vec<f64>>()
         };
-        let (before, after) = (counts(&mut dims.iter()), counts(&mut dims.iter().rev()));
+        let before = counts(&mut dims.iter());
+        let after = counts(&mut dims.iter().rev());
         (0..dims.len()).map(|k| before[k] * dims[k] as f64 * after[dims.len() - 1 - k]).sum()
     }
 
@@ -151,7 +155,8 @@ impl<'a, T: Scalar> Cross<'a, T> {
                 let point = point(i);
                 if self.grid.contains(&point) {
                     let arguments: Vec<String> = inputs.iter().map(|input| input[i].to_string()).collect();
-                    let (place, arguments) = (self.grid.describe(&point), arguments.join(", "));
+                    let place = self.grid.describe(&point);
+                    let arguments = arguments.join(", ");
                     let message =
                         format!("the function gives {value} at {place}, where its input is {arguments}");
                     return Err(Error::new(ErrorKind::Domain, message).at(point));

@@ -17,7 +17,8 @@ pub(super) struct Neighbourhoods<'a> {
 }
 
 pub(super) fn log_add(a: f64, b: f64) -> f64 {
-    let (high, low) = (a.max(b), a.min(b));
+    let high = a.max(b);
+    let low = a.min(b);
     if low < high - 60.0 || low == f64::NEG_INFINITY {
         high
     } else {
@@ -76,8 +77,8 @@ impl<'a> Neighbourhoods<'a> {
 
     /// The centres, the edges, and points drawn around the centres.
     pub fn draw(&self, rng: &mut fastrand::Rng) -> Vec<Vec<u64>> {
-        let (sites, mut points) =
-            (self.grid.sites(), self.centres.iter().chain(&self.edges).cloned().collect::<Vec<_>>());
+        let sites = self.grid.sites();
+        let mut points = self.centres.iter().chain(&self.edges).cloned().collect::<Vec<_>>();
         for centre in &self.centres {
             for draw in 0..self.draws {
                 let level = ((draw as f64 + rng.f64()) / self.draws as f64 * sites.len() as f64) as usize;

@@ -3,7 +3,7 @@
 use super::Cross;
 use super::check::Check;
 use super::progress::{Next, Round};
-use super::step::Settings;
+use super::settings::Settings;
 use super::sweep::Sweeper;
 use super::tuning::*;
 use crate::{Doubt, Error, ErrorKind, Options, Outcome, Result, Scalar, Train, memory};

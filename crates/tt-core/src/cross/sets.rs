@@ -96,7 +96,8 @@ fn chain<T: Scalar>(
 pub(super) fn through<T: Scalar>(inputs: &[&[Core<T>]], points: &[Vec<usize>]) -> Chain<T> {
     let mut rows = vec![0; points.len()];
     chain(inputs, |site, children| {
-        let (mut picks, mut places) = (Vec::new(), HashMap::new());
+        let mut picks = Vec::new();
+        let mut places = HashMap::new();
         for (row, point) in rows.iter_mut().zip(points) {
             let child = *row * children.dim + point[site];
             *row = *places.entry(child).or_insert_with(|| {
@@ -122,8 +123,8 @@ pub(super) fn spanning<T: Scalar>(inputs: &[&[Core<T>]], least: usize, most: usi
             rows::spanning(Matrix::new(1, joined.len(), joined).with_rows(children.count()), &mut rng);
         picks.truncate(most);
         // First a child of each parent that has none yet, so that the sets do not all descend from a few prefixes.
-        let (mut taken, mut has_child) =
-            (vec![false; children.count()], vec![false; children.count() / children.dim]);
+        let mut taken = vec![false; children.count()];
+        let mut has_child = vec![false; children.count() / children.dim];
         picks.iter().for_each(|&child| (taken[child], has_child[child / children.dim]) = (true, true));
         let mut others: Vec<usize> = (0..children.count()).filter(|&child| !taken[child]).collect();
         rng.shuffle(&mut others);

@@ -4,41 +4,24 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Cross;
-use super::sets::{Chain, Children, Set};
+use super::inputs::{blocks, roundoff, slices};
+use super::sets::{Chain, Set};
+use super::settings::Settings;
 use crate::linalg::{Cut, Matrix, product, range, rows, simd};
 use crate::scaled::{normalise, shift};
+use crate::thresholds::NEGLIGIBLE;
 use crate::train::Frames;
 use crate::train::round::relative;
 use crate::{Core, Error, ErrorKind, Options, Result, Scalar};
 
-/// How wide and how fine the sweeps work.
-pub(super) struct Settings {
-    pub max_rank: usize,
-    /// The rank kept during the sweeps. Only the final rounding is optimal, so it needs spare directions.
-    pub working_rank: usize,
-    /// The relative error allowed at one bond.
-    bond_tol: f64,
-}
-
-impl Settings {
-    pub fn new(max_rank: usize, tol: f64, sites: usize) -> Self {
-        let bond_tol = (0.2 * tol / (sites as f64).sqrt()).max(1e-15);
-        Self { max_rank, working_rank: max_rank + max_rank * 3 / 10 + 4, bond_tol }
-    }
-
-    pub fn widen(&mut self) {
-        self.working_rank *= 2;
-    }
-
-    pub fn tighten(&mut self) {
-        self.bond_tol = (0.25 * self.bond_tol).max(1e-15);
-    }
-
-    /// How many prefixes to sample for a basis of this rank.
-    pub fn samples(&self, rank: usize) -> usize {
-        rank + rank * 6 / 10 + 10
-    }
-}
+/// No prefix counts for less than this share of the one that counts most, so that none is ignored.
+const LEAST_LEVERAGE: f64 = 1e-4;
+/// An anchor's suffixes are there to be noticed, and not to lead the fit.
+const ANCHOR_WEIGHT: f64 = 0.1;
+/// A rank of this many tenths of the suffixes may be limited by them.
+const FULL_TENTHS: usize = 8;
+/// A fit that misses less than this needs the slower and more precise inverse.
+const PRECISE: f64 = 1e-6;
 
 /// Where a sweep stands: a bond, its prefixes, and the result's orthonormal basis at them.
 pub(super) struct Position<T> {
@@ -65,7 +48,7 @@ impl<T: Scalar> Position<T> {
         (0..inverse.rows)
             .for_each(|i| squares.iter_mut().zip(inverse.row(i)).for_each(|(sum, x)| *sum += x.abs2()));
         let top = simd::largest(&squares);
-        let weights = squares.into_iter().map(|square| (square / top).max(1e-4).sqrt()).collect();
+        let weights = squares.into_iter().map(|square| (square / top).max(LEAST_LEVERAGE).sqrt()).collect();
         Self { bond, set: Arc::new(Set { weights, ..set }), basis, inverse }
     }
 }
@@ -101,7 +84,7 @@ impl<'a, T: Scalar> Columns<'a, T> {
             }
             columns.origins.extend(missing.iter().map(|&row| (anchor, row)));
         }
-        columns.weights.resize(columns.origins.len(), 0.1);
+        columns.weights.resize(columns.origins.len(), ANCHOR_WEIGHT);
         columns
     }
 }
@@ -125,19 +108,22 @@ impl<T: Scalar> Side<'_, T> {
         settings: &Settings,
         scouting: bool,
     ) -> Result<Step<T>> {
-        let (site, Position { set, basis, inverse, .. }) = (from.bond, from);
-        let (children, width) = (set.children(&self.inputs, site), columns.origins.len());
+        let site = from.bond;
+        let Position { set, basis, inverse, .. } = from;
+        let children = set.children(&self.inputs, site);
+        let width = columns.origins.len();
         let point = |i: usize| {
-            let (mut digits, (set, row)) = (children.digits(i / width), columns.origins[i % width]);
+            let mut digits = children.digits(i / width);
+            let (set, row) = columns.origins[i % width];
             digits.extend(set.lineage.digits(row).iter().rev());
             if self.mirror { digits.into_iter().rev().collect() } else { digits }
         };
         let inputs = blocks(self.cross, &children.frames, &columns.frames);
         let mut values = self.cross.call(&slices(&inputs), point)?;
-        let mut noise = None;
-        if settings.bond_tol < 1e-9 && basis.rows.cols < settings.max_rank {
-            noise = Some(roundoff(self.cross, &children, columns, inputs, &values)?);
-        }
+        let may_fit_roundoff = settings.bond_tol < NEGLIGIBLE && basis.rows.cols < settings.max_rank;
+        let noise = may_fit_roundoff
+            .then(|| roundoff(self.cross, &children.frames, &columns.frames, inputs, &values))
+            .transpose()?;
         let exponent = normalise(&mut values);
         let fit = |mut values: Vec<T>| {
             for row in values.chunks_exact_mut(width) {
@@ -169,70 +155,13 @@ impl<T: Scalar> Side<'_, T> {
         let candidates = basis.extend(&core);
         let mut picks = rows::well_spread(&candidates.rows, settings.samples(core.right));
         children.include(&mut picks, anchors.iter().map(|chain| &*chain[site + 1]));
-        let all_suffixes =
-            self.inputs[0][site + 1..].iter().take(64).map(|core| core.dim as f64).product::<f64>()
-                <= width as f64;
-        let growing = 10 * core.right >= 8 * width && core.right < settings.working_rank && !all_suffixes;
-        let (missed, basis) = (relative(missed, total), candidates.select(&picks));
-        Ok(Step {
-            core,
-            next: Position::new(site + 1, children.pick(picks), basis, missed < 1e-6),
-            growing,
-            missed,
-        })
+        let later_sites = self.inputs[0][site + 1..].iter().take(usize::BITS as usize);
+        let has_all_suffixes = later_sites.map(|core| core.dim as f64).product::<f64>() <= width as f64;
+        let fills_the_samples = 10 * core.right >= FULL_TENTHS * width;
+        let growing = fills_the_samples && core.right < settings.working_rank && !has_all_suffixes;
+        let missed = relative(missed, total);
+        let basis = candidates.select(&picks);
+        let next = Position::new(site + 1, children.pick(picks), basis, missed < PRECISE);
+        Ok(Step { core, next, growing, missed })
     }
-}
-
-/// Each input's values at all pairs of a prefix and a suffix.
-pub(super) fn blocks<T: Scalar>(
-    cross: &Cross<'_, T>,
-    prefixes: &[Frames<T>],
-    suffixes: &[Frames<T>],
-) -> Vec<Matrix<T>> {
-    let block = |i: usize| prefixes[i].meet(0..prefixes[i].rows.rows, &suffixes[i], cross.inputs[i].exponent);
-    (0..prefixes.len()).map(block).collect()
-}
-
-pub(super) fn slices<T: Scalar>(blocks: &[Matrix<T>]) -> Vec<&[T]> {
-    blocks.iter().map(Matrix::data).collect()
-}
-
-/// How much the values move when the inputs move by their roundoff. Fitting below that would only add rank.
-fn roundoff<T: Scalar>(
-    cross: &Cross<'_, T>,
-    children: &Children<'_, T>,
-    columns: &Columns<'_, T>,
-    mut inputs: Vec<Matrix<T>>,
-    values: &[T],
-) -> Result<Vec<T>> {
-    let sizes = |all: &[Frames<T>]| -> Vec<Frames<T>> {
-        let size = |rows: &Matrix<T>| {
-            Matrix::new(
-                rows.rows,
-                rows.cols,
-                rows.data.iter().map(|x| T::from(x.re().abs() + x.im().abs())).collect(),
-            )
-        };
-        all.iter().map(|frames| Frames { rows: size(&frames.rows), exponent: frames.exponent }).collect()
-    };
-    let mut rng = fastrand::Rng::with_seed(values.len() as u64);
-    for (input, size) in
-        inputs.iter_mut().zip(blocks(cross, &sizes(&children.frames), &sizes(&columns.frames)))
-    {
-        for (chunk, sizes) in input.data.chunks_mut(64).zip(size.data.chunks(64)) {
-            let signs = rng.u64(..);
-            for (bit, (x, &size)) in chunk.iter_mut().zip(sizes).enumerate() {
-                *x += size * (f64::EPSILON * ((signs >> bit & 1) as f64 * 2.0 - 1.0));
-            }
-        }
-    }
-    let mut moved = vec![T::ZERO; values.len()];
-    (cross.kernel)(&slices(&inputs), &mut moved)?;
-    // A larger move is a jump or the edge of the domain, not roundoff.
-    let jump = 1e-6 * simd::largest(values);
-    for (moved, &value) in moved.iter_mut().zip(values) {
-        let change = *moved - value;
-        *moved = if change.re().abs() + change.im().abs() <= jump { change } else { T::ZERO };
-    }
-    Ok(moved)
 }

@@ -8,8 +8,10 @@ use std::mem::take;
 use std::sync::Arc;
 
 use super::Cross;
+use super::inputs::{blocks, slices};
 use super::sets::{self, Chain, Set};
-use super::step::{Columns, Position, Settings, Side, blocks, slices};
+use super::settings::Settings;
+use super::step::{Columns, Position, Side};
 use crate::linalg::{Matrix, dominant, product};
 use crate::scaled::normalise;
 use crate::train::round::{Budget, relative};
@@ -41,13 +43,14 @@ impl<T: Scalar> Front<T> {
         settings: &Settings,
         inward: bool,
     ) -> Result<()> {
-        let (sites, mut position) =
-            (side.inputs[0].len(), if inward { &self.settled } else { &self.centre }.clone());
+        let sites = side.inputs[0].len();
+        let mut position = if inward { &self.settled } else { &self.centre }.clone();
         // Neither an outward sweep nor the first inward one gives a result.
         let scouting = !inward || self.cores.is_empty();
         if inward {
             self.cores.truncate(position.bond);
-            (self.growing, self.missed) = (false, 0.0);
+            self.growing = false;
+            self.missed = 0.0;
         } else {
             self.sets.push(position.set.clone());
         }
@@ -61,7 +64,8 @@ impl<T: Scalar> Front<T> {
             position = Arc::new(step.next);
             if inward {
                 self.cores.push(step.core);
-                (self.growing, self.missed) = (self.growing || step.growing, self.missed.hypot(step.missed));
+                self.growing = self.growing || step.growing;
+                self.missed = self.missed.hypot(step.missed);
             }
             if position.bond == self.middle {
                 self.centre = position.clone();
@@ -104,7 +108,8 @@ fn sides<'a, T: Scalar>(
 impl<'a, T: Scalar> Sweeper<'a, T> {
     pub fn start(cross: &'a Cross<'a, T>, settings: &Settings, options: &'a Options) -> Result<Self> {
         let mirrors: Vec<Train<T>> = cross.inputs.iter().map(|input| input.mirrored()).collect();
-        let (sites, ranks) = (mirrors[0].sites(), mirrors.iter().map(Train::rank).sum::<usize>());
+        let sites = mirrors[0].sites();
+        let ranks = mirrors.iter().map(Train::rank).sum::<usize>();
         let most = settings.samples(settings.working_rank);
         let least = (2 * cross.input_rank()).max(24).min(most);
         // Well below the cap there is room to keep every feature of the inputs in view throughout.
@@ -114,10 +119,8 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
             let seed = options.seed().wrapping_mul(4).wrapping_add(u64::from(side.mirror));
             let anchors = (0..input_anchors).map(|_| sets::spanning(&side.inputs, 0, most, seed)).collect();
             let middle = if side.mirror { sites - sites / 2 } else { sites / 2 };
-            let (root, sets) = (
-                Arc::new(Position::root(side.inputs.len())),
-                sets::spanning(&side.inputs, least, most, seed).split_off(middle),
-            );
+            let root = Arc::new(Position::root(side.inputs.len()));
+            let sets = sets::spanning(&side.inputs, least, most, seed).split_off(middle);
             (
                 Front {
                     settled: root.clone(),
@@ -132,7 +135,8 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
             )
         };
         let (forward, backward) = rayon::join(|| front(&forward), || front(&backward));
-        let (fronts, anchors) = ([forward.0, backward.0], [forward.1, backward.1]);
+        let fronts = [forward.0, backward.0];
+        let anchors = [forward.1, backward.1];
         let mut sweeper = Self { cross, options, mirrors, fronts, anchors, pins: Vec::new(), input_anchors };
         sweeper.pin(cross.pins.iter().cloned());
         options.check().map(|()| sweeper)
@@ -173,9 +177,11 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
     }
 
     fn sweep(&mut self, settings: &Settings, inward: bool) -> Result<()> {
-        let ([forward, backward], sides) = (&mut self.fronts, sides(self.cross, &self.mirrors, self.options));
-        let (prefixes, suffixes, [ahead, behind]) =
-            (take(&mut forward.sets), take(&mut backward.sets), &self.anchors);
+        let [forward, backward] = &mut self.fronts;
+        let sides = sides(self.cross, &self.mirrors, self.options);
+        let prefixes = take(&mut forward.sets);
+        let suffixes = take(&mut backward.sets);
+        let [ahead, behind] = &self.anchors;
         let (first, second) = rayon::join(
             || forward.sweep(&sides[0], suffixes, [ahead, behind], settings, inward),
             || backward.sweep(&sides[1], prefixes, [behind, ahead], settings, inward),
@@ -199,7 +205,8 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
             values = product(values.view().t(), inverse.view().t());
             exponent += normalise(&mut values.data) - basis.exponent;
         }
-        let (total, centre) = (values.squared_norm(), values);
+        let total = values.squared_norm();
+        let centre = values;
         let mut budget = Budget::new(max_rank, tol, total, self.mirrors[0].sites() - 1);
         let kept = dominant(centre.view(), budget.cut());
         budget.spend(kept.dropped);
@@ -234,7 +241,9 @@ fn round_outward<T: Scalar>(
     inner: &Matrix<T>,
     mut budget: Budget,
 ) -> (Vec<Core<T>>, f64) {
-    let (before, mut inner, mut rounded) = (budget.spent, inner.clone(), Vec::new());
+    let before = budget.spent;
+    let mut inner = inner.clone();
+    let mut rounded = Vec::new();
     budget.share(cores.len().saturating_sub(1));
     for (site, core) in cores.iter().enumerate().rev() {
         let mut closed = product(core.tall(), inner.view()).with_rows(core.left);
@@ -243,7 +252,8 @@ fn round_outward<T: Scalar>(
                 dominant(product(core.tall(), weight.view()).with_rows(core.left).view(), budget.cut());
             budget.spend(kept.dropped);
             closed = product(kept.basis.view().h(), closed.view());
-            (weight, inner) = (scale_columns(&kept.basis, &kept.weights), kept.basis);
+            weight = scale_columns(&kept.basis, &kept.weights);
+            inner = kept.basis;
         }
         rounded.push(Core::from_wide(closed, core.dim));
     }
