@@ -21,7 +21,6 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
-#[doc(hidden)]
 pub mod abi;
 mod algebra;
 mod array;
@@ -50,7 +49,6 @@ pub use multiplier::Multiplier;
 pub use options::{Options, Params};
 pub use problem::{Factor, Problem, Term, Weight};
 pub use strategy::{Search, Strategy};
-#[doc(hidden)]
 pub use table::Table;
 pub use train::{Core, Outcome, Train};
 

@@ -47,7 +47,6 @@ impl<'a> Algebra<'a> {
     }
 
     /// Sends the formulas that cannot be compiled here to `elsewhere`. A plugin reaches its host's functions so.
-    #[doc(hidden)]
     #[must_use]
     pub fn falling_back_on(self, elsewhere: &'a Elsewhere<'a>) -> Self {
         Self { elsewhere: Some(elsewhere), ..self }

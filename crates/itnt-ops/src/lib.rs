@@ -52,7 +52,6 @@ pub use algebra::Algebra;
 pub use axial::Reduction;
 pub use black_box::{BlackBox, Sampled};
 pub use compute::Compute;
-#[doc(hidden)]
 pub use diagram::SignDiagram;
 pub use driver::{Ending, Iterated, Stopping, iterate};
 pub use evaluate::{Method, from_fn};

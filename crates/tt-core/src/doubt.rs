@@ -142,6 +142,11 @@ pub enum Doubt {
     },
     /// Bare cores were written for a field with missing points.
     BareCoresUnmasked,
+    /// The file of a run could not be read, so a merge went without it.
+    RunLeftOut {
+        /// The error, which names the file.
+        reason: String,
+    },
     /// No point counts, so no picture was drawn.
     NothingToPlot,
     /// Something about a file that was read.
@@ -305,6 +310,7 @@ impl fmt::Display for Doubt {
                 "bare cores have no mask, so they have made-up values at the missing points; \
                  a .tt file keeps them missing",
             ),
+            Self::RunLeftOut { reason } => write!(f, "{reason}; it is left out"),
             Self::NothingToPlot => f.write_str("no point counts, so there is nothing to plot"),
             Self::File { path, detail, .. } => write!(f, "{path}: {detail}"),
             Self::Remark { text } => f.write_str(text),

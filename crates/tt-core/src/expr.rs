@@ -11,16 +11,21 @@ use crate::{AnyField, Axis, C64, Field, Scalar};
 pub struct Expr(Arc<ExprNode>);
 
 /// The root of an [`Expr`].
-#[doc(hidden)]
 #[derive(Debug)]
 pub enum ExprNode {
+    /// A number.
     Number(f64),
     /// The name of an axis, or of a constant.
     Name(String),
+    /// A stored field.
     Field(AnyField),
+    /// The coordinate along an axis that no field need have.
     Axis(Axis),
+    /// A call of a function or an operator.
     Call {
+        /// Its name in the expression language.
         function: String,
+        /// Its arguments.
         args: Vec<Expr>,
     },
 }
@@ -49,7 +54,7 @@ impl Expr {
         Self(Arc::new(ExprNode::Name(axis.into())))
     }
 
-    #[doc(hidden)]
+    /// Its root, from which a program can walk it.
     pub fn node(&self) -> &ExprNode {
         &self.0
     }
@@ -91,7 +96,7 @@ impl From<&Axis> for Expr {
 
 /// An axis of an expression, by its name or by its number from 0.
 pub trait AxisKey {
-    #[doc(hidden)]
+    /// The axis as an argument of a call.
     fn key(self) -> Expr;
 }
 

@@ -53,17 +53,14 @@ pub use compress::{Assembly, Deviation, Shard, Source};
 pub use cross::{Cross, Kernel, Scout, Witness};
 pub use doubt::{Concern, Doubt};
 pub use error::{Error, ErrorKind, Remedy, Result};
-#[doc(hidden)]
 pub use expr::ExprNode;
 pub use expr::{AxisKey, Expr, Operand};
-#[doc(hidden)]
 pub use field::holes::fill_holes;
 pub use field::{AnyField, Field};
 pub use grid::{Axis, Boxes, Grid, Labels, Layout, Missing, Runs, Site, Span};
 #[doc(hidden)]
 pub use inventory;
 pub use kind::ValueKind;
-#[doc(hidden)]
 pub use lineage::Lineage;
 pub use multiply::{LinkedMultiplier, Multiplier, fit_product, multipliers};
 pub use options::{Observer, Options, Params};
@@ -75,7 +72,6 @@ pub use scalar::{C64, Scalar};
 pub use scaled::Scaled;
 pub use strata::Strata;
 pub use subdivision::Range;
-#[doc(hidden)]
 pub use subdivision::{Cells, Subdivision, Summary};
 pub use train::{Core, Sweep, Train};
 pub use visit::{Blocks, Effort, Purpose, Visitor, Workload, restrided};

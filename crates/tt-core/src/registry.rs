@@ -53,7 +53,6 @@ pub struct Linked<O: ?Sized> {
 impl<O: ?Sized> Registry<O> {
     /// A registry of the linked operators. `kind` is the word for one of them in messages. Nothing can fail
     /// at link time, so a name that two of them share fails when it is used.
-    #[doc(hidden)]
     pub fn linked<'a>(
         kind: &'static str,
         linked: impl Iterator<Item = &'a Linked<O>>,

@@ -167,6 +167,14 @@ impl Report {
             None => {}
         }
     }
+
+    /// Adds a doubt if no accuracy was asked for and the error is notable, for callers who do not show the error.
+    pub fn flag_notable_error(&mut self, options: &Options) {
+        let is_unasked = options.tol().is_none() && options.max_rank().is_none();
+        if is_unasked && self.error > crate::thresholds::NOTABLE_ERROR {
+            self.doubt(Doubt::NotableError { error: self.error });
+        }
+    }
 }
 
 /// A result with its report.

@@ -148,6 +148,10 @@ impl Lazy {
     /// The same values, taken as another kind. The caller vouches that they are of that kind.
     #[must_use]
     pub fn with_kind(&self, kind: ValueKind) -> Self {
+        // A field of whole numbers is read without its roundoff.
+        if let (Op::Field(AnyField::Real(field)), true) = (&self.node().op, kind < self.kind()) {
+            return Self::field(field.clone().with_kind(kind).into());
+        }
         Self::showing(Argument { node: self.clone(), view: None }, self.node().shape.clone(), kind)
     }
 

@@ -9,7 +9,6 @@ use crate::Scalar;
 const RELAXATIONS: usize = 6;
 
 /// Replaces each NaN. `fallback` serves if every value is NaN.
-#[doc(hidden)]
 pub fn fill_holes<T: Scalar>(values: &mut [T], shape: &[usize], fallback: T) {
     let holes: Vec<usize> = (0..values.len()).filter(|&i| !values[i].finite()).collect();
     if holes.is_empty() || holes.len() == values.len() {

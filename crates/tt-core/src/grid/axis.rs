@@ -173,7 +173,6 @@ impl Axis {
     }
 
     /// The axis that this one and another of the same length share, unless their coordinates differ.
-    #[doc(hidden)]
     pub fn joined(&self, other: &Self) -> Option<Self> {
         let (first, second) = if self.has_coordinates() { (self, other) } else { (other, self) };
         let agree = !second.has_coordinates() || first.coordinates == second.coordinates;

@@ -75,7 +75,6 @@ impl Train {
     /// The exact train, at its least ranks, of a sum over `sites` binary sites.
     ///
     /// A term is a weight and its factors. A factor is a site and its values at 0 and 1; the sites of a term must rise.
-    #[doc(hidden)]
     pub fn of_terms(sites: usize, terms: &[(f64, &Factors)], options: &Options) -> Result<Self> {
         ensure!((1..=crate::limits::MAX_SITES).contains(&sites), "a train cannot have {sites} sites");
         let root = |bond| Channel { parent: 0, factor: (usize::MAX, [1, 1]), bonds: (bond, bond) };

@@ -101,7 +101,6 @@ impl<T: Scalar> Train<T> {
     }
 
     /// The same array, orthogonal on both sides of its first or its last site, whichever is less work, and that site.
-    #[doc(hidden)]
     pub fn centred(&self) -> (usize, Cow<'_, Self>) {
         if self.gauge == Gauge::Right {
             (0, Cow::Borrowed(self))
