@@ -3,10 +3,21 @@
 //! Its squared norm is the partition function, and that is what truncation preserves. A factor spans only a
 //! window of sites. With the rest of the train orthogonal, rounding the window alone is optimal for the whole.
 
+use std::ops::Range;
+
 use tt_core::linalg::{Matrix, product, qr};
 use tt_core::{Core, Options, Primitive, Result, Scaled, Train};
 
 use crate::model::{Model, Term};
+
+/// The exponential of a larger number is too near to overflow.
+const LARGEST_EXPONENT: f64 = 600.0;
+/// Terms share an exact factor up to this rank. Beyond it, two products are quicker than one.
+const SHARED_RANK: usize = 4;
+/// A larger exponent is cut to this, as its first order would outweigh all other terms.
+const LINEAR_EXPONENT: f64 = 2.0;
+/// The most terms in one linear factor, which limits its rank.
+const GROUP_TERMS: usize = 64;
 
 /// A factor on the sites from `first` on.
 pub(crate) struct Factor {
@@ -24,20 +35,20 @@ fn coefficients(term: &Term, exponent: f64) -> (f64, f64) {
     }
 }
 
-/// The train of `1 + sum(c * product)` on the window `first..=last`.
-fn linear(terms: &[(f64, &Term)], (first, last): (usize, usize), options: &Options) -> Result<Train> {
-    let shifted: Vec<Vec<_>> = terms
-        .iter()
-        .map(|(_, term)| term.factors.iter().map(|&(site, values)| (site - first, values)).collect())
-        .collect();
-    let listed = terms.iter().zip(&shifted).map(|(term, factors)| (term.0, &factors[..]));
-    Train::of_terms(last + 1 - first, &listed.chain([(1.0, &[][..])]).collect::<Vec<_>>(), options)
+/// The sites that some terms span.
+fn window(terms: &[(f64, &Term)]) -> Range<usize> {
+    let first = terms.iter().map(|(_, term)| term.factors[0].0).min().unwrap_or(0);
+    first..terms.iter().map(|(_, term)| term.last_site() + 1).max().unwrap_or(0)
 }
 
-fn window(terms: &[(f64, &Term)]) -> (usize, usize) {
-    terms.iter().fold((usize::MAX, 0), |(first, last), (_, term)| {
-        (first.min(term.factors[0].0), last.max(term.last_site()))
-    })
+/// The train of `1 + sum(c * product)` on a window.
+fn linear(terms: &[(f64, &Term)], sites: &Range<usize>, options: &Options) -> Result<Train> {
+    let shifted: Vec<Vec<_>> = terms
+        .iter()
+        .map(|(_, term)| term.factors.iter().map(|&(site, values)| (site - sites.start, values)).collect())
+        .collect();
+    let listed = terms.iter().zip(&shifted).map(|(term, factors)| (term.0, &factors[..]));
+    Train::of_terms(sites.len(), &listed.chain([(1.0, &[][..])]).collect::<Vec<_>>(), options)
 }
 
 /// The exact factors of `exp(exponent(term) * product)` over all terms, and the logarithm of a constant that
@@ -47,7 +58,9 @@ pub(crate) fn exact_factors(
     exponent: impl Fn(&Term) -> f64,
     options: &Options,
 ) -> Result<(Vec<Factor>, f64)> {
-    let (mut terms, mut constant, mut factors) = (Vec::new(), 0.0, Vec::new());
+    let mut terms = Vec::new();
+    let mut constant = 0.0;
+    let mut factors = Vec::new();
     let indicators = |term: &Term| Term {
         factors: term.factors.iter().copied().filter(|factor| factor.1[0] >= 0).collect(),
         ..*term
@@ -57,7 +70,7 @@ pub(crate) fn exact_factors(
         if term.factors.is_empty() {
             constant += exponent(term);
         } else {
-            let (scale, c) = coefficients(term, exponent(term).min(600.0));
+            let (scale, c) = coefficients(term, exponent(term).min(LARGEST_EXPONENT));
             if support.factors.is_empty() {
                 constant += scale;
             } else if term.has_spin() {
@@ -71,15 +84,17 @@ pub(crate) fn exact_factors(
         let mut rest = star;
         while !rest.is_empty() {
             let span = window(&rest[..1]);
-            let (mut train, mut taken) = (linear(&rest[..1], span, options)?, 1);
+            let mut train = linear(&rest[..1], &span, options)?;
+            let mut taken = 1;
             while taken < rest.len() {
-                let wider = train.product_with(&linear(&rest[taken..=taken], span, options)?)?.reduced();
-                if wider.rank() > 4 {
+                let wider = train.product_with(&linear(&rest[taken..=taken], &span, options)?)?.reduced();
+                if wider.rank() > SHARED_RANK {
                     break;
                 }
-                (train, taken) = (wider, taken + 1);
+                train = wider;
+                taken += 1;
             }
-            factors.push(Factor { first: span.0, train });
+            factors.push(Factor { first: span.start, train });
             rest = &rest[taken..];
         }
     }
@@ -97,24 +112,29 @@ pub(crate) fn linear_factors(
         .terms
         .iter()
         .filter(|term| !term.factors.is_empty())
-        .map(|term| (coefficients(term, exponent(term).clamp(-2.0, 2.0)).1, term))
+        .map(|term| (coefficients(term, exponent(term).clamp(-LINEAR_EXPONENT, LINEAR_EXPONENT)).1, term))
         .collect();
     // Terms with the same middle variable share most of their channels.
     terms.sort_by_key(|(_, term)| (term.factors[term.factors.len() / 2].0, term.factors[0].0));
-    let (mut factors, mut rest) = (Vec::new(), &terms[..]);
+    let mut factors = Vec::new();
+    let mut rest = &terms[..];
     while !rest.is_empty() {
         // A term can be non-zero only if its middle factor is, so the two values of that variable are summed apart.
-        let (mut settled, mut sums, mut site) = (0.0, [0.0f64; 2], usize::MAX);
+        let mut settled = 0.0;
+        let mut sums = [0.0f64; 2];
+        let mut site = usize::MAX;
         let fits = |&&(c, term): &&(f64, &Term)| {
             let (middle, values) = term.factors[term.factors.len() / 2];
             if std::mem::replace(&mut site, middle) != middle {
-                (settled, sums) = (settled + sums[0].max(sums[1]), [0.0; 2]);
+                settled += sums[0].max(sums[1]);
+                sums = [0.0; 2];
             }
             (0..2).for_each(|digit| sums[digit] += c.abs() * f64::from(values[digit].abs()));
             settled + sums[0].max(sums[1]) < 1.0
         };
-        let (group, later) = rest.split_at(rest.iter().take(64).take_while(fits).count().max(1));
-        factors.push(Factor { first: window(group).0, train: linear(group, window(group), options)? });
+        let (group, later) = rest.split_at(rest.iter().take(GROUP_TERMS).take_while(fits).count().max(1));
+        let span = window(group);
+        factors.push(Factor { first: span.start, train: linear(group, &span, options)? });
         rest = later;
     }
     Ok(factors)
@@ -145,13 +165,15 @@ impl Cooled {
             Core::new(left, 2, matrix.data().len() / (2 * left), matrix.into_data())
         };
         while self.centre < target {
-            let (site, (q, r)) = (self.centre, qr(self.cores[self.centre].tall()));
+            let site = self.centre;
+            let (q, r) = qr(self.cores[self.centre].tall());
             self.cores[site + 1] = core(product(r.view(), self.cores[site + 1].wide()), r.rows())?;
             self.cores[site] = core(q, self.cores[site].left())?;
             self.centre += 1;
         }
         while self.centre > target {
-            let (site, (q, r)) = (self.centre, qr(self.cores[self.centre].wide().t()));
+            let site = self.centre;
+            let (q, r) = qr(self.cores[self.centre].wide().t());
             self.cores[site - 1] =
                 core(product(self.cores[site - 1].tall(), r.view().t()), self.cores[site - 1].left())?;
             self.cores[site] = core(q.view().t().to_matrix(), r.rows())?;
@@ -162,14 +184,18 @@ impl Cooled {
 
     /// Multiplies by a factor. The window becomes a train of its own, whose end sites take in the outer bonds.
     pub fn multiply(&mut self, factor: &Factor, primitive: &dyn Primitive, options: &Options) -> Result<()> {
-        let (first, last) = (factor.first, factor.first + factor.train.sites() - 1);
+        let first = factor.first;
+        let last = factor.first + factor.train.sites() - 1;
         self.move_centre(self.centre.clamp(first, last))?;
-        let (left, right) = (self.cores[first].left(), self.cores[last].right());
+        let left = self.cores[first].left();
+        let right = self.cores[last].right();
         let outer =
             |site: usize| (if site == first { left } else { 1 }, if site == last { right } else { 1 });
-        let (mut own, mut other) = (Vec::new(), Vec::new());
+        let mut own = Vec::new();
+        let mut other = Vec::new();
         for (site, part) in (first..).zip(factor.train.cores()) {
-            let (core, (before, after)) = (&self.cores[site], outer(site));
+            let core = &self.cores[site];
+            let (before, after) = outer(site);
             own.push(Core::new(
                 core.left() / before,
                 before * 2 * after,

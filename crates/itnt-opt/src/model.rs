@@ -2,6 +2,14 @@
 
 use tt_core::{Number, Options, Problem, Result, Train};
 
+/// A hard constraint among real weights costs this many times their spread, which no roundoff can make up.
+const PENALTY: f64 = 1.5;
+
+/// The roundoff of a cost, as a share of the model's size.
+pub(crate) const COST_ROUNDOFF: f64 = 1e-13;
+/// A weight of zero is taken as this, so that it has a logarithm and can divide.
+pub(crate) const LEAST_WEIGHT: f64 = 1e-300;
+
 pub(crate) struct Term {
     /// The weight in the cost. That of a hard constraint outweighs all others together.
     pub weight: f64,
@@ -17,16 +25,13 @@ impl Term {
         self.factors.iter().any(|factor| factor.1[0] < 0)
     }
 
-    /// The least and the greatest value of the product.
-    pub fn extremes(&self) -> (f64, f64) {
-        let least = if self.factors.is_empty() {
-            1.0
-        } else if self.has_spin() {
-            -1.0
-        } else {
-            0.0
-        };
-        (least, 1.0)
+    /// Its value where its product is least. The greatest product is 1.
+    fn at_least_product(&self) -> f64 {
+        match self.factors[..] {
+            [] => self.weight,
+            _ if self.has_spin() => -self.weight,
+            _ => 0.0,
+        }
     }
 
     pub fn last_site(&self) -> usize {
@@ -41,14 +46,15 @@ pub(crate) struct Model {
     /// The cost is the objective times this.
     pub sign: f64,
     pub integral: bool,
-    /// No cost is below this, by each term's least value, and none that keeps the hard constraints is above that.
-    pub limits: (f64, f64),
+    /// No cost is below this, by each term's least value.
+    pub least: f64,
+    /// No cost that keeps the hard constraints is above this.
+    pub most: f64,
 }
 
 impl Model {
     pub fn new(problem: &Problem, maximize: bool, order: Vec<usize>) -> Self {
-        let mut site_of = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(site, &variable)| site_of[variable] = site);
+        let site_of = crate::order::inverse(&order);
         let term = |term: &tt_core::Term| {
             let mut factors: Vec<_> =
                 term.factors().iter().map(|&(variable, values)| (site_of[variable], values)).collect();
@@ -59,27 +65,32 @@ impl Model {
             Term { weight: weight.to_f64(), exact, hard: term.weight().is_none(), factors }
         };
         let mut terms: Vec<Term> = problem.terms().iter().map(term).collect();
-        let limits = terms.iter().fold((0.0, 0.0), |(low, high), term| {
-            let (a, b) = (term.weight * term.extremes().0, term.weight * term.extremes().1);
-            (low + a.min(b), high + a.max(b))
-        });
-        let spread = limits.1 - limits.0;
-        let penalty = (
-            if problem.is_integral() || spread == 0.0 { spread + 1.0 } else { 1.5 * spread },
-            1 + 2 * terms.iter().map(|term| term.exact.abs()).sum::<i128>(),
-        );
-        terms.iter_mut().filter(|term| term.hard).for_each(|term| (term.weight, term.exact) = penalty);
+        let least: f64 = terms.iter().map(|term| term.weight.min(term.at_least_product())).sum();
+        let most: f64 = terms.iter().map(|term| term.weight.max(term.at_least_product())).sum();
+        let spread = most - least;
+        let penalty = if problem.is_integral() || spread == 0.0 { spread + 1.0 } else { PENALTY * spread };
+        let exact_penalty = 1 + 2 * terms.iter().map(|term| term.exact.abs()).sum::<i128>();
+        for term in terms.iter_mut().filter(|term| term.hard) {
+            term.weight = penalty;
+            term.exact = exact_penalty;
+        }
         Self {
             order,
             terms,
             sign: if maximize { -1.0 } else { 1.0 },
             integral: problem.is_integral(),
-            limits,
+            least,
+            most,
         }
     }
 
     pub fn sites(&self) -> usize {
         self.order.len()
+    }
+
+    /// The digit of each site under an assignment of the variables.
+    pub fn point(&self, assignment: &[bool]) -> Vec<usize> {
+        self.order.iter().map(|&variable| usize::from(assignment.get(variable) == Some(&true))).collect()
     }
 
     pub fn cost(&self, point: &[usize]) -> f64 {
@@ -95,7 +106,7 @@ impl Model {
 
     /// No cost is above this, hard constraints included.
     pub fn ceiling(&self) -> f64 {
-        self.limits.1 + self.terms.iter().filter(|term| term.hard).map(|term| term.weight).sum::<f64>()
+        self.most + self.terms.iter().filter(|term| term.hard).map(|term| term.weight).sum::<f64>()
     }
 
     /// The train of `offset + factor * cost`.
@@ -126,7 +137,8 @@ impl Model {
 
     /// The typical change of the cost when one variable of a random point flips. It is the unit of temperature.
     pub fn flip_scale(&self) -> f64 {
-        let (hard, mut used) = (self.guiding_weight(), vec![false; self.sites()]);
+        let hard = self.guiding_weight();
+        let mut used = vec![false; self.sites()];
         let variance = |term: &Term| {
             term.factors.iter().for_each(|factor| used[factor.0] = true);
             let indicators = term.factors.iter().filter(|factor| factor.1[0] >= 0).count();
@@ -139,4 +151,11 @@ impl Model {
         let scale = (total / used.iter().filter(|&&used| used).count().max(1) as f64).sqrt();
         if scale.is_normal() { scale } else { 1.0 }
     }
+}
+
+/// The sums of a model, with the marginals in the order of its sites.
+pub(crate) struct Sums {
+    pub log_partition: f64,
+    pub mean_energy: f64,
+    pub marginals: Vec<f64>,
 }

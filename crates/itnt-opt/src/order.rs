@@ -2,10 +2,43 @@
 
 use tt_core::Problem;
 
+/// A transfer of fewer states takes less time than the search for a better order.
+const EASY_STATES: f64 = 4e6;
+/// A transfer of more states will not be run, so such orders compete by the length of their terms.
+const HOPELESS_STATES: f64 = 1e9;
+/// A wider bond counts as this wide, so that its states do not overflow.
+const WIDEST_BOND: i32 = 200;
+/// Each walk starts where the last one ended. After this many, that is a far end.
+const WALKS: usize = 3;
+/// So few steps of averaging leave an order that depends on the seed.
+const ROUGH_STEPS: std::ops::Range<usize> = 8..32;
+/// Averaging settles after two steps a variable, or after this many on a small problem.
+const SETTLING_STEPS: usize = 200;
+/// The operations that averaging may take, a fraction of a second.
+const SPECTRAL_WORK: usize = 30_000_000;
+/// The steps that it takes besides, at any size.
+const FEWEST_STEPS: usize = 10;
+/// A component whose places have shrunk below this is not stretched further, as that would amplify roundoff.
+const LEAST_SPREAD: f64 = 1e-3;
+/// After this many tries a variable, few swaps still gain.
+const SWAPS_A_VARIABLE: usize = 400;
+/// The operations that swapping may take, a fraction of a second.
+const SWAP_WORK: usize = 10_000_000;
+/// Variables that are further apart than this seldom gain from a swap.
+const SWAP_REACH: usize = 24;
+
 /// The variables of each term that has more than one, and the terms of each variable.
 struct Graph {
     terms: Vec<Vec<usize>>,
     incident: Vec<Vec<usize>>,
+}
+
+/// What an order costs.
+struct Measure {
+    /// The states of an exact transfer.
+    states: f64,
+    /// The summed length of the terms.
+    length: usize,
 }
 
 /// The order that makes the exact transfer cheapest if that is within reach, and otherwise the one whose terms
@@ -20,22 +53,27 @@ pub(crate) fn choose(problem: &Problem, seed: u64, vary: bool) -> Vec<usize> {
         .iter()
         .enumerate()
         .for_each(|(index, term)| term.iter().for_each(|&variable| incident[variable].push(index)));
-    let (graph, own) = (Graph { terms, incident }, (0..count).collect::<Vec<usize>>());
-    if graph.measure(&own).0 < 4e6 {
+    let graph = Graph { terms, incident };
+    let own = (0..count).collect::<Vec<usize>>();
+    if graph.measure(&own).states < EASY_STATES {
         return own;
     }
     let mut rng = fastrand::Rng::with_seed(seed);
     let (layered, components) = graph.breadth_first(&mut rng);
     let mut orders = vec![
-        graph.spectral(&components, if vary { 8 + rng.usize(..24) } else { usize::MAX }, &mut rng),
+        graph.spectral(
+            &components,
+            if vary { ROUGH_STEPS.start + rng.usize(..ROUGH_STEPS.len()) } else { usize::MAX },
+            &mut rng,
+        ),
         layered,
     ];
     orders.extend((!vary).then_some(own));
     let shortened: Vec<_> = orders.iter().map(|order| graph.shortened(order.clone(), &mut rng)).collect();
     orders.extend(shortened);
     let score = |order: &Vec<usize>| {
-        let (states, span) = graph.measure(order);
-        (states.min(1e9), span)
+        let own = graph.measure(order);
+        (own.states.min(HOPELESS_STATES), own.length)
     };
     orders
         .into_iter()
@@ -43,7 +81,8 @@ pub(crate) fn choose(problem: &Problem, seed: u64, vary: bool) -> Vec<usize> {
         .unwrap_or_default()
 }
 
-fn inverse(order: &[usize]) -> Vec<usize> {
+/// The site of each variable.
+pub(crate) fn inverse(order: &[usize]) -> Vec<usize> {
     let mut site_of = vec![0; order.len()];
     order.iter().enumerate().for_each(|(site, &variable)| site_of[variable] = site);
     site_of
@@ -60,31 +99,35 @@ impl Graph {
         self.incident.len() + self.terms.iter().map(Vec::len).sum::<usize>()
     }
 
-    /// The states of an exact transfer in this order, and the summed length of the terms.
-    fn measure(&self, order: &[usize]) -> (f64, usize) {
+    fn measure(&self, order: &[usize]) -> Measure {
         let site_of = inverse(order);
         let ends: Vec<(usize, usize)> = (0..self.terms.len()).map(|term| self.ends(term, &site_of)).collect();
-        let (mut closing, mut open, mut states) = (vec![0; order.len()], 0, 0.0);
+        let mut closing = vec![0; order.len()];
+        let mut open = 0;
+        let mut states = 0.0;
         for (site, &variable) in order.iter().enumerate() {
             closing[self.incident[variable].iter().map(|&term| ends[term].1).fold(site, usize::max)] += 1;
             open += 1 - closing[site];
-            states += 2f64.powi(open.min(200));
+            states += 2f64.powi(open.min(WIDEST_BOND));
         }
-        (states, ends.iter().map(|(first, last)| last - first).sum())
+        Measure { states, length: ends.iter().map(|(first, last)| last - first).sum() }
     }
 
     /// Each component in layers from one of its far ends, and the component of each variable.
     fn breadth_first(&self, rng: &mut fastrand::Rng) -> (Vec<usize>, Vec<usize>) {
         let count = self.incident.len();
-        let (mut order, mut components) = (Vec::with_capacity(count), vec![usize::MAX; count]);
-        let (mut seen, mut seen_terms, mut walk) = (vec![0; count], vec![0; self.terms.len()], 0);
+        let mut order = Vec::with_capacity(count);
+        let mut components = vec![usize::MAX; count];
+        let mut seen = vec![0; count];
+        let mut seen_terms = vec![0; self.terms.len()];
+        let mut walk = 0;
         let offset = rng.usize(..count);
         for start in (0..count).map(|variable| (variable + offset) % count) {
             if components[start] != usize::MAX {
                 continue;
             }
             let mut queue = vec![start];
-            for _ in 0..3 {
+            for _ in 0..WALKS {
                 walk += 1;
                 queue = vec![queue[queue.len() - 1]];
                 seen[queue[0]] = walk;
@@ -113,22 +156,25 @@ impl Graph {
     fn spectral(&self, components: &[usize], steps: usize, rng: &mut fastrand::Rng) -> Vec<usize> {
         let count = self.incident.len();
         let mut place: Vec<f64> = (0..count).map(|_| rng.f64() - 0.5).collect();
-        for _ in 0..steps.min((2 * count).max(200)).min(10 + 30_000_000 / self.size()) {
+        let enough = (2 * count).max(SETTLING_STEPS);
+        let affordable = FEWEST_STEPS + SPECTRAL_WORK / self.size();
+        for _ in 0..steps.min(enough).min(affordable) {
             let centres: Vec<f64> = self
                 .terms
                 .iter()
                 .map(|term| term.iter().map(|&variable| place[variable]).sum::<f64>() / term.len() as f64)
                 .collect();
             // For each component: its weight, and the weighted sum and sum of squares of its places.
-            let mut moments = vec![[1e-300, 0.0, 0.0]; count];
+            let mut moments = vec![[f64::MIN_POSITIVE, 0.0, 0.0]; count];
             for (variable, terms) in self.incident.iter().enumerate().filter(|(_, terms)| !terms.is_empty()) {
-                let (degree, sums) = (terms.len() as f64, &mut moments[components[variable]]);
+                let degree = terms.len() as f64;
+                let sums = &mut moments[components[variable]];
                 place[variable] = terms.iter().map(|&term| centres[term]).sum::<f64>() / degree;
                 (0..3).for_each(|power| sums[power] += degree * place[variable].powi(power as i32));
             }
             for (place, &component) in place.iter_mut().zip(components) {
                 let [weight, sum, squares] = moments[component];
-                *place = (*place - sum / weight) / (squares / weight).sqrt().max(1e-3);
+                *place = (*place - sum / weight) / (squares / weight).sqrt().max(LEAST_SPREAD);
             }
         }
         let mut order: Vec<usize> = (0..count).collect();
@@ -138,7 +184,8 @@ impl Graph {
 
     /// Swaps nearby variables while that shortens the terms.
     fn shortened(&self, mut order: Vec<usize>, rng: &mut fastrand::Rng) -> Vec<usize> {
-        let (count, mut site_of) = (order.len(), inverse(&order));
+        let count = order.len();
+        let mut site_of = inverse(&order);
         let length = |variable: usize, site_of: &[usize]| {
             self.incident[variable]
                 .iter()
@@ -148,10 +195,11 @@ impl Graph {
         };
         let cost_of_a_swap =
             1 + 4 * self.terms.iter().map(|term| term.len() * term.len()).sum::<usize>() / count;
-        for _ in 0..(400 * count).min(10_000_000 / cost_of_a_swap) {
+        for _ in 0..(SWAPS_A_VARIABLE * count).min(SWAP_WORK / cost_of_a_swap) {
             let i = rng.usize(..count);
-            let j = (i + rng.usize(1..=24)).min(count - 1);
-            let (a, b) = (order[i], order[j]);
+            let j = (i + rng.usize(1..=SWAP_REACH)).min(count - 1);
+            let a = order[i];
+            let b = order[j];
             let before = length(a, &site_of) + length(b, &site_of);
             site_of.swap(a, b);
             if length(a, &site_of) + length(b, &site_of) <= before {

@@ -2,13 +2,15 @@
 
 use itnt_ops::linear::{Boundary, shift_left};
 use itnt_ops::{Algebra, SignDiagram};
-use tt_core::{Axis, Error, ErrorKind, Field, Grid, Options, Primitives, Result, Scaled};
+use tt_core::thresholds::ROUNDOFF;
+use tt_core::{Axis, Doubt, Error, ErrorKind, Field, Grid, Options, Primitives, Result, Scaled};
 
 use crate::fixation::Fixation;
 
+/// A longer list is of no use, and takes long to find.
 const MAX_ROOTS: usize = 1_000_000;
-/// The largest error at any point is taken to be this many times the mean error.
-const PEAK_FACTOR: f64 = 8.0;
+/// A value within this many times the field's mean error has no sure sign. More would hide true roots.
+const UNSURE_ERRORS: f64 = 8.0;
 /// Values within the field's noise count as zero, so that the noise at a root gives no further roots. That noise
 /// is at least roundoff. A larger error than the upper end is smooth, and would only blur the roots.
 const NOISE: std::ops::RangeInclusive<f64> = 1e-13..=1e-7;
@@ -16,8 +18,10 @@ const NOISE: std::ops::RangeInclusive<f64> = 1e-13..=1e-7;
 const ITERATED_NOISE: f64 = 1e-8;
 /// A part of the axis this large that is all noise is worth a warning.
 const NOTABLE_SHARE: f64 = 1e-3;
-/// The most places that a warning lists.
-const LISTED: usize = 5;
+/// The rank of the sign, where none is asked for. It holds about as many roots.
+const SIGN_RANK: usize = 512;
+/// The sign jumps by 1 or 2, so a squared jump below this is none.
+const LEAST_PEAK: f64 = 0.25;
 
 /// A stretch of one sign, which lasts until the next one starts.
 #[derive(Clone, Copy, Debug)]
@@ -34,11 +38,21 @@ pub struct Roots {
     pub coordinates: Vec<f64>,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same as values.
+    pub doubts: Vec<Doubt>,
+}
+
+impl Roots {
+    fn doubt(&mut self, doubts: impl IntoIterator<Item = Doubt>) {
+        self.doubts.extend(doubts);
+        self.warnings = self.doubts.iter().map(Doubt::to_string).collect();
+    }
 }
 
 /// The field on its one axis, with values near 1 in size. Bare cores are read along their flat index.
 fn as_curve(field: &Field) -> Result<Field> {
-    let (grid, dims) = (field.grid(), field.grid().dims());
+    let grid = field.grid();
+    let dims = field.grid().dims();
     tt_core::ensure!(
         grid.missing().is_none(),
         "roots needs a value at every point; take a part with none missing"
@@ -63,14 +77,14 @@ fn as_curve(field: &Field) -> Result<Field> {
 /// and does not change sign may hide two roots, and gets a warning.
 pub fn roots(field: &Field, options: &Options) -> Result<Roots> {
     let curve = as_curve(field)?;
-    let error = PEAK_FACTOR * field.error().unwrap_or(0.0);
+    let error = UNSURE_ERRORS * field.error().unwrap_or(0.0);
     let noise = error.clamp(*NOISE.start(), *NOISE.end());
     let too_many =
         || Error::new(ErrorKind::Limit, "the field changes sign too often to list; take a part of the axis");
     let runs = sign_runs(&curve, noise, options)?.ok_or_else(too_many)?;
     let mut roots = between(&curve, &runs)?;
     let blurred = if error > noise { sign_runs(&curve, error, options)? } else { None };
-    roots.warnings.extend(touch_warning(&curve, blurred.as_ref().unwrap_or(&runs)));
+    roots.doubt(touching(&curve, blurred.as_ref().unwrap_or(&runs)));
     Ok(roots)
 }
 
@@ -83,34 +97,24 @@ fn sign_runs(curve: &Field, margin: f64, options: &Options) -> Result<Option<Vec
     }))
 }
 
-/// The warning for runs of zeros that have the same sign on both sides.
-fn touch_warning(curve: &Field, runs: &[Run]) -> Option<String> {
+/// The doubt about runs of zeros that have the same sign on both sides.
+fn touching(curve: &Field, runs: &[Run]) -> Option<Doubt> {
     let axis = &curve.grid().axes()[0];
     let touches = runs.windows(3).filter(|three| three[1].sign == 0 && three[0].sign == three[2].sign);
     let places: Vec<f64> =
         touches.map(|three| axis.coordinate((three[1].start + three[2].start - 1) as f64 / 2.0)).collect();
-    let listed: Vec<String> = places.iter().take(LISTED).map(|place| format!("{place:.6e}")).collect();
-    let more = if places.len() > LISTED {
-        format!(" and {} more places", places.len() - LISTED)
-    } else {
-        String::new()
-    };
-    let warning = format!(
-        "the field touches zero within its error near {}{more}; there may be two roots there, or none",
-        listed.join(", ")
-    );
-    (!places.is_empty()).then_some(warning)
+    (!places.is_empty()).then_some(Doubt::TouchesZero { places })
 }
 
 /// The same by the paper's route: the sign iteration, a difference that turns each jump into a peak, and
 /// deflation of the peaks. The difference is one-sided, as the paper's central one marks each root twice.
 pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &Options) -> Result<Roots> {
     let curve = as_curve(field)?;
-    let (grid, tight) =
-        (curve.grid(), options.clone().with_tol(1e-14).with_max_rank(options.max_rank().unwrap_or(512)));
+    let grid = curve.grid();
+    let tight = options.clone().with_tol(ROUNDOFF).with_max_rank(options.max_rank().unwrap_or(SIGN_RANK));
     let algebra = Algebra::new(primitives, grid, tight.clone());
     // A tail that has decayed to noise has no sign, and the iteration would amplify the noise until it filled the rank.
-    let noise = (PEAK_FACTOR * field.error().unwrap_or(0.0)).clamp(ITERATED_NOISE, *NOISE.end());
+    let noise = (UNSURE_ERRORS * field.error().unwrap_or(0.0)).clamp(ITERATED_NOISE, *NOISE.end());
     let sign = algebra.formula("(a > b) - (a < -b)", &[curve.train(), &algebra.constant(noise)?])?;
     let sign = Field::new(sign, grid.clone())?;
     let jumps = algebra.sum(&[
@@ -118,13 +122,14 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
         (-1.0, sign.train()),
     ])?;
     let peaks = algebra.mul(&jumps, &jumps)?;
-    let (mut fixation, order, mut starts) =
-        (Fixation::new(&peaks), (0..peaks.sites()).collect::<Vec<_>>(), vec![0]);
+    let mut fixation = Fixation::new(&peaks);
+    let order = (0..peaks.sites()).collect::<Vec<_>>();
+    let mut starts = vec![0];
     loop {
         options.check()?;
         let point = fixation.peak(&order);
         let start = grid.index(&point)[0] + 1;
-        if starts.contains(&start) || fixation.exclude(point)?.value() < 0.25 {
+        if starts.contains(&start) || fixation.exclude(point)?.value() < LEAST_PEAK {
             break;
         }
         starts.push(start);
@@ -133,13 +138,10 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
     starts.sort_unstable();
     let runs = runs_from(&sign, &starts)?;
     let mut roots = between(&curve, &runs)?;
-    roots.warnings.extend(touch_warning(&curve, &runs));
-    roots.warnings.extend(algebra.tally().warnings);
+    roots.doubt(touching(&curve, &runs));
+    roots.doubt(algebra.tally().doubts);
     if !accounts_for(&runs, &sign, algebra.formula("a*(1 - a*a)", &[sign.train()])?.norm().value())? {
-        roots.warnings.push(
-            "the sign iteration left points undecided, so roots may be missing or spurious; raise the rank"
-                .into(),
-        );
+        roots.doubt([Doubt::SignUndecided]);
     }
     Ok(roots)
 }
@@ -175,19 +177,27 @@ fn accounts_for(runs: &[Run], sign: &Field, undecided: f64) -> Result<bool> {
     const TYPICAL: f64 = 0.05;
     /// A tail that fades leaves up to this part of the axis undecided.
     const FADING_SHARE: f64 = 1e-5;
+    /// Less than this is the roundoff of decided points.
+    const PART_OF_A_POINT: f64 = 0.2;
+    /// An undecided point moves the sum by up to 2, and their count is rough.
+    const OPEN_SLACK: f64 = 4.0;
     let points = sign.grid().shape()[0];
     let length = |k: usize| (runs.get(k + 1).map_or(points, |next| next.start) - runs[k].start) as f64;
     let total: f64 = (0..runs.len()).map(|k| f64::from(runs[k].sign) * length(k)).sum();
     let open = undecided.powi(2) / TYPICAL;
-    let slack = 0.5 + 4.0 * open + ITERATED_NOISE * points as f64;
-    Ok(open <= 0.2 + FADING_SHARE * points as f64 && (total - sign.sum()?.value()).abs() <= slack)
+    let is_decided = open <= PART_OF_A_POINT + FADING_SHARE * points as f64;
+    // Sums of signs are whole, so less than a half is roundoff.
+    let slack = 0.5 + OPEN_SLACK * open + ITERATED_NOISE * points as f64;
+    Ok(is_decided && (total - sign.sum()?.value()).abs() <= slack)
 }
 
 /// The roots between runs of opposite sign.
 fn between(curve: &Field, runs: &[Run]) -> Result<Roots> {
     let axis = &curve.grid().axes()[0];
-    // The last point of the latest run that is not zero, with its sign, and the points in runs of zeros.
-    let (mut latest, mut brackets, mut zeros) = (None::<(u64, i8)>, Vec::new(), 0);
+    // The last point of the latest run that is not zero, with its sign.
+    let mut latest = None::<(u64, i8)>;
+    let mut brackets = Vec::new();
+    let mut zeros = 0;
     for (k, &Run { start, sign }) in runs.iter().enumerate() {
         let end = runs.get(k + 1).map_or(axis.points(), |next| next.start);
         if sign == 0 {
@@ -207,9 +217,7 @@ fn between(curve: &Field, runs: &[Run]) -> Result<Roots> {
     let mut coordinates: Vec<f64> = brackets.iter().zip(values.chunks(2)).map(root).collect();
     coordinates.sort_by(f64::total_cmp);
     let share = zeros as f64 / axis.points() as f64;
-    let warning = format!(
-        "on {:.1}% of the axis the field is zero to within its noise, so no sign change can be told there",
-        100.0 * share
-    );
-    Ok(Roots { coordinates, warnings: (share > NOTABLE_SHARE).then_some(warning).into_iter().collect() })
+    let mut roots = Roots { coordinates, warnings: Vec::new(), doubts: Vec::new() };
+    roots.doubt((share > NOTABLE_SHARE).then_some(Doubt::ZeroWithinNoise { share }));
+    Ok(roots)
 }

@@ -4,7 +4,7 @@ use tt_core::{Factor, Number, Options, Primitive, Problem, Result, Train, ensure
 
 use crate::beam::{Beam, Guide};
 use crate::fixation::Fixation;
-use crate::model::Model;
+use crate::model::{COST_ROUNDOFF, Model};
 use crate::polish::{Walk, incidence};
 use crate::{Candidate, Solution, Solver};
 
@@ -59,7 +59,8 @@ impl<'a> Search<'a> {
                 self.solution.maximize,
                 crate::order::choose(self.problem, self.rng.u64(..), true),
             );
-            (self.incident, self.sharpened) = (incidence(&self.model), None);
+            self.incident = incidence(&self.model);
+            self.sharpened = None;
         }
     }
 
@@ -93,24 +94,19 @@ impl<'a> Search<'a> {
         let weights = match (self.sharpened.take(), self.solution.target) {
             (Some(weights), _) => weights,
             (None, None) => self.model.landscape(self.model.ceiling(), -1.0, &self.options)?,
-            (None, Some(target)) => {
-                // The paper's energy matching: the largest possible squared miss, minus the squared miss.
-                let (target, primitive, options) =
-                    (self.model.sign * target, self.primitive(), self.options.clone().with_max_rank(None));
-                let (miss, largest) = (
-                    self.model.landscape(-target, 1.0, &options)?,
-                    (self.model.ceiling() - target).max(target - self.model.limits.0),
-                );
-                let square = primitive.hadamard(&miss, &miss, &options)?.value;
-                primitive
-                    .add(
-                        &[(largest * largest, &Train::constant(&miss.dims(), 1.0)?), (-1.0, &square)],
-                        &options,
-                    )?
-                    .value
-            }
+            (None, Some(target)) => self.nearness(self.model.sign * target)?,
         };
         Ok(self.sharpened.insert(weights))
+    }
+
+    /// The paper's energy matching: the largest possible squared miss of a cost, minus the squared miss.
+    fn nearness(&self, cost: f64) -> Result<Train> {
+        let options = self.options.clone().with_max_rank(None);
+        let miss = self.model.landscape(-cost, 1.0, &options)?;
+        let largest = (self.model.ceiling() - cost).max(cost - self.model.least);
+        let square = self.primitive().hadamard(&miss, &miss, &options)?.value;
+        let ones = Train::constant(&miss.dims(), 1.0)?;
+        Ok(self.primitive().add(&[(largest * largest, &ones), (-1.0, &square)], &options)?.value)
     }
 
     /// Hands sharper weights to the later stages.
@@ -136,14 +132,12 @@ impl<'a> Search<'a> {
 
     /// Tells the user something about the result.
     pub fn warn(&mut self, warning: &str) {
-        self.solution.warnings.push(warning.into());
+        self.solution.doubt(tt_core::Doubt::Remark { text: warning.into() });
     }
 
     /// The best point so far.
     pub fn best(&self) -> Option<Vec<usize>> {
-        let assignment = &self.solution.candidates.first()?.assignment;
-        let digit = |&variable: &usize| usize::from(assignment.get(variable) == Some(&true));
-        Some(self.model.order.iter().map(digit).collect())
+        Some(self.model.point(&self.solution.candidates.first()?.assignment))
     }
 
     /// The peak of the weights that binary fixation finds, when it takes the sites in this order.
@@ -250,9 +244,9 @@ impl<'a> Search<'a> {
 
     /// Records that no cost is below `cost`.
     pub(crate) fn prove(&mut self, cost: f64) {
-        let cost = cost - 1e-13 * (self.model.size() + cost.abs());
+        let cost = cost - COST_ROUNDOFF * (self.model.size() + cost.abs());
         // A cost above all that the soft terms can give means a broken hard constraint.
-        self.solution.unsatisfiable |= cost > self.model.limits.1 + 1e-13 * self.model.size();
+        self.solution.unsatisfiable |= cost > self.model.most + COST_ROUNDOFF * self.model.size();
         let bound =
             if self.model.integral { Number::Integer(cost.ceil() as i128) } else { Number::Real(cost) };
         if cost.is_finite() && self.solution.target.is_none() && !self.solution.unsatisfiable {

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use tt_core::{Number, Result, ensure};
+use tt_core::{Doubt, Number, Result, ensure};
 
 /// An assignment that keeps every hard constraint.
 #[derive(Clone, Debug, PartialEq)]
@@ -60,9 +60,16 @@ pub struct Solution {
     pub rounds: usize,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same as values.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Solution {
+    pub(crate) fn doubt(&mut self, doubt: Doubt) {
+        self.warnings.push(doubt.to_string());
+        self.doubts.push(doubt);
+    }
+
     /// Orders two objectives, the better first.
     pub(crate) fn compare(&self, a: Number, b: Number) -> Ordering {
         let order = match self.target {
@@ -126,8 +133,8 @@ impl Solution {
         let top = self.candidates.len().max(other.candidates.len());
         other.candidates.iter().for_each(|candidate| self.insert(candidate.clone(), top));
         other.train_objective.into_iter().for_each(|objective| self.note_train_objective(objective));
-        (self.certified, self.unsatisfiable) =
-            (self.certified || other.certified, self.unsatisfiable || other.unsatisfiable);
+        self.certified = self.certified || other.certified;
+        self.unsatisfiable = self.unsatisfiable || other.unsatisfiable;
         self.rounds += other.rounds;
         self.tighten(other.bound);
         Ok(())

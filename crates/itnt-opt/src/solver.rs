@@ -7,6 +7,11 @@ use tt_core::{Engine, ErrorKind, Number, Options, Params, Primitive, Problem, Re
 
 use crate::{Candidate, Search, Solution, Strategy, strategies};
 
+/// The most candidates. Each is a whole assignment, and every beam must hold them all.
+const MAX_TOP: usize = 100_000;
+/// The part of the time limit that the search gets, where a certificate needs the rest.
+const SEARCH_SHARE: f64 = 0.6;
+
 type Saver = dyn Fn(&Solution) -> Result<()> + Send + Sync;
 type Listener = dyn Fn(&Candidate) + Send + Sync;
 
@@ -163,8 +168,8 @@ impl Solver {
     /// Searches the problem.
     pub fn solve(&self, problem: &Problem) -> Result<Solution> {
         ensure!(
-            (1..=100_000).contains(&self.top),
-            "the number of candidates must be from 1 to 100000, not {}",
+            (1..=MAX_TOP).contains(&self.top),
+            "the number of candidates must be from 1 to {MAX_TOP}, not {}",
             self.top
         );
         ensure!(self.target.is_none_or(f64::is_finite), "the value to match must be finite");
@@ -182,8 +187,8 @@ impl Solver {
                 .chain(self.options.deadline())
                 .min()
         };
-        // A certificate needs some of the time for itself.
-        let (search_ends, all_ends) = (after(if self.certify { 0.6 } else { 1.0 }), after(1.0));
+        let search_ends = after(if self.certify { SEARCH_SHARE } else { 1.0 });
+        let all_ends = after(1.0);
         let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
         let mut start = self.start(problem)?;
         if let Some(hear) = &self.listener {
@@ -195,7 +200,7 @@ impl Solver {
             start = first.solution;
         }
         let mut search = Search::new(problem, self, options, start);
-        search.prove(search.model.limits.0);
+        search.prove(search.model.least);
 
         let unless_cancelled = |result: Result<()>| {
             result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
@@ -213,10 +218,7 @@ impl Solver {
         if solution.unsatisfiable {
             solution.bound = None;
         } else if solution.candidates.is_empty() {
-            solution.warnings.push(
-                "no assignment was found that keeps every hard constraint; a longer search may find one"
-                    .into(),
-            );
+            solution.doubt(tt_core::Doubt::NoFeasibleAssignment);
         }
         self.save(&solution).map(|()| solution)
     }

@@ -1,10 +1,25 @@
 //! Sums over the Boltzmann distribution of a problem.
 
-use tt_core::{Certainty, Options, Primitive, Problem, Result, Train, ensure};
+use std::f64::consts::LN_2;
+
+use tt_core::thresholds::NEGLIGIBLE;
+use tt_core::{Certainty, Doubt, Options, Primitive, Problem, Result, Train, ensure};
 
 use crate::boltzmann::{Cooled, exact_factors};
-use crate::model::{Model, Term};
+use crate::model::{Model, Sums, Term};
 use crate::transfer::Transfer;
+
+/// The rank of the train, unless the options say otherwise. It takes seconds on a few hundred variables.
+const DEFAULT_RANK: usize = 32;
+/// The tolerance of each product. The rank cap, and not this, sets the error of a hard problem.
+const PRODUCT_TOL: f64 = 1e-7;
+/// The most that one pass multiplies a weight by. A steeper factor would push weight below the truncation that a
+/// later factor brings back.
+const STEEPEST_EXPONENT: f64 = 3.0;
+/// With more passes than this, the distribution is the ground state.
+const MAX_PASSES: f64 = 400.0;
+/// An error of log Z above this is 5% of Z.
+const DOUBTFUL_ERROR: f64 = 0.05;
 
 /// The distribution `exp(-beta * objective)` over the assignments that keep the hard constraints.
 #[derive(Clone, Debug)]
@@ -26,6 +41,23 @@ pub struct Thermal {
     pub method: String,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// The same as values.
+    pub doubts: Vec<Doubt>,
+}
+
+impl Thermal {
+    fn fall_short(&mut self, doubt: Doubt) {
+        self.converged = false;
+        self.warnings.push(doubt.to_string());
+        self.doubts.push(doubt);
+    }
+}
+
+/// The distribution's root at one rank.
+struct Root {
+    log_partition: f64,
+    train: Train,
+    cooled: Cooled,
 }
 
 fn model(problem: &Problem, beta: f64, options: &Options) -> Result<Model> {
@@ -37,12 +69,8 @@ fn model(problem: &Problem, beta: f64, options: &Options) -> Result<Model> {
     options.check().map(|()| model)
 }
 
-fn finished(
-    problem: &Problem,
-    model: &Model,
-    (log_partition, mean_energy, by_site): (f64, f64, Vec<f64>),
-    method: &str,
-) -> Result<Thermal> {
+fn finished(problem: &Problem, model: &Model, sums: Sums, method: &str) -> Result<Thermal> {
+    let Sums { log_partition, mean_energy, marginals: by_site } = sums;
     ensure!(
         log_partition > f64::NEG_INFINITY,
         "no assignment keeps the hard constraints, so there is no distribution"
@@ -51,7 +79,7 @@ fn finished(
     model.order.iter().zip(by_site).for_each(|(&variable, marginal)| marginals[variable] = marginal);
     marginals.truncate(problem.variables());
     // A problem with no variables still has one site.
-    let log_partition = log_partition - (model.sites() - problem.variables()) as f64 * 2f64.ln();
+    let log_partition = log_partition - (model.sites() - problem.variables()) as f64 * LN_2;
     Ok(Thermal {
         log_partition,
         mean_energy,
@@ -61,6 +89,7 @@ fn finished(
         error_kind: Certainty::Exact,
         converged: true,
         warnings: Vec::new(),
+        doubts: Vec::new(),
     })
 }
 
@@ -88,50 +117,47 @@ pub fn thermal_by_train(
     options: &Options,
 ) -> Result<Thermal> {
     let model = model(problem, beta, options)?;
-    // A steep factor would push weight below the truncation that a later factor brings back, so it goes in by parts.
-    let steepest = model.terms.iter().filter(|term| !term.hard && !term.factors.is_empty());
-    let passes = steepest.fold(1.0, |most, term| (beta * term.weight / 3.0).abs().ceil().max(most));
-    ensure!(passes <= 400.0, "beta times a weight is too large for a train; use solve for the ground state");
+    let soft: Vec<&Term> = model.terms.iter().filter(|term| !term.hard).collect();
+    let passes_of = |term: &&Term| (beta * term.weight / STEEPEST_EXPONENT).abs().ceil();
+    let passes = soft.iter().filter(|term| !term.factors.is_empty()).map(passes_of).fold(1.0, f64::max);
+    ensure!(
+        passes <= MAX_PASSES,
+        "beta times a weight is too large for a train; use solve for the ground state"
+    );
     let exponent =
         |term: &Term| if term.hard { f64::NEG_INFINITY } else { -0.5 * beta * term.weight / passes };
     let (factors, constant) = exact_factors(&model, exponent, options)?;
-    let (constant, steps) = (constant * passes, factors.len() * passes as usize);
-    let cool = |rank: usize| {
-        let (mut cooled, options) = (
-            Cooled::new(model.sites())?,
-            options.clone().with_sampling(false).with_max_rank(rank).with_tol(1e-7),
-        );
+    let steps = factors.len() * passes as usize;
+    let cool = |rank: usize| -> Result<Root> {
+        let options = options.clone().with_sampling(false).with_max_rank(rank).with_tol(PRODUCT_TOL);
+        let mut cooled = Cooled::new(model.sites())?;
         for (done, factor) in factors.iter().chain(factors.iter().rev()).cycle().take(steps).enumerate() {
             options.progress("thermal", done, steps)?;
             cooled.multiply(factor, primitive, &options)?;
         }
         let train = cooled.train()?;
-        Ok::<_, tt_core::Error>((2.0 * (train.norm().log2() * 2f64.ln() + constant), train, cooled))
+        Ok(Root { log_partition: 2.0 * (train.norm().log2() * LN_2 + constant * passes), train, cooled })
     };
-    let rank = options.max_rank().unwrap_or(32);
+    let rank = options.max_rank().unwrap_or(DEFAULT_RANK);
     let (fine, coarse) = rayon::join(|| cool(rank), || cool(rank.div_ceil(2)));
-    let ((log_partition, train, mut cooled), coarse) = (fine?, coarse?.0);
+    let Root { log_partition, train, mut cooled } = fine?;
+    let gap = (log_partition - coarse?.log_partition).abs();
     ensure!(
-        log_partition > f64::NEG_INFINITY || cooled.lost < 1e-9,
+        log_partition > f64::NEG_INFINITY || cooled.lost < NEGLIGIBLE,
         "truncation dropped every assignment that keeps the hard constraints; raise the rank"
     );
-    let soft: Vec<_> =
-        model.terms.iter().filter(|term| !term.hard).map(|term| (term.weight, &term.factors[..])).collect();
-    let mean = (train.weighted_dot(&Train::of_terms(model.sites(), &soft, options)?, &train)?
-        / (train.norm() * train.norm()))
-    .value();
-    let mut thermal = finished(problem, &model, (log_partition, mean, cooled.marginals()?), "train")?;
-    thermal.error = if train.rank() < rank && cooled.lost < 1e-9 {
-        cooled.lost.sqrt()
-    } else {
-        cooled.lost.max((log_partition - coarse).abs()).min(f64::MAX)
-    };
-    if thermal.error > 0.05 {
-        thermal.converged = false;
-        thermal.warnings.push(format!(
-            "the rank {rank} is too low for this problem: log Z may be off by {:.2} or more",
-            thermal.error
-        ));
+    let terms: Vec<_> = soft.iter().map(|term| (term.weight, &term.factors[..])).collect();
+    let energy = Train::of_terms(model.sites(), &terms, options)?;
+    let mean_energy = (train.weighted_dot(&energy, &train)? / (train.norm() * train.norm())).value();
+    let sums = Sums { log_partition, mean_energy, marginals: cooled.marginals()? };
+    let mut thermal = finished(problem, &model, sums, "train")?;
+    let is_held_whole = train.rank() < rank && cooled.lost < NEGLIGIBLE;
+    let error = if is_held_whole { cooled.lost.sqrt() } else { cooled.lost.max(gap).min(f64::MAX) };
+    if error > DOUBTFUL_ERROR {
+        thermal.fall_short(Doubt::PartitionRankTooLow { rank, error });
     }
-    Ok(Thermal { error_kind: Certainty::Estimate, ..thermal })
+    if let Some(tolerance) = options.tol().filter(|&tolerance| error > tolerance) {
+        thermal.fall_short(Doubt::ToleranceMissed { error, tolerance, is_capped: !is_held_whole });
+    }
+    Ok(Thermal { error, error_kind: Certainty::Estimate, ..thermal })
 }

@@ -9,7 +9,20 @@ use std::ops::Add;
 use rayon::prelude::*;
 use tt_core::{Lineage, Options, Result};
 
-use crate::model::{Model, Term};
+use crate::model::{Model, Sums, Term};
+
+/// The operations that a transfer may take, a few seconds.
+const MAX_WORK: f64 = 2e9;
+/// The operations for each state, besides one for each term that ends there.
+const STATE_WORK: u64 = 4;
+/// The tables may take this part of the memory limit. Exact weights double them.
+const MEMORY_SHARE: f64 = 3.0;
+/// Larger tables take longer to fill than a beam takes.
+const MAX_BYTES: f64 = 1e9;
+/// Fewer states than these are not worth handing to another thread.
+const BATCH: usize = 4096;
+/// Doubles add whole numbers exactly up to this sum.
+const EXACT_SUM: f64 = 4e15;
 
 /// A term that ends at some site, as masks on the state: the crossing variables, then the site's own bit.
 struct Closing {
@@ -58,18 +71,20 @@ impl<'a> Transfer<'a> {
     /// The plan, if it takes no more than seconds and a gigabyte. A rank cap `r` allows `r^2` states a bond,
     /// which is the size of a core.
     pub fn new(model: &'a Model, options: &Options) -> Option<Self> {
-        let (reach, mut ending) = (model.reach(), vec![Vec::new(); model.sites()]);
+        let reach = model.reach();
+        let mut ending = vec![Vec::new(); model.sites()];
         model.terms.iter().enumerate().for_each(|(index, term)| ending[term.last_site()].push(index));
-        let (mut crossing, mut steps, mut states, mut work) = (Vec::<usize>::new(), Vec::new(), 0.0, 0.0);
+        let mut crossing = Vec::<usize>::new();
+        let mut steps = Vec::new();
+        let mut states = 0.0;
+        let mut work = 0.0;
         let most_states = options.max_rank().unwrap_or(usize::MAX).saturating_pow(2);
+        let most_bytes = (options.max_memory() as f64 / MEMORY_SHARE).min(MAX_BYTES);
         for (site, ending) in ending.iter().enumerate() {
             let width = crossing.len();
-            (states, work) =
-                (states + (1u64 << width) as f64, work + ((ending.len() as u64 + 4) << width) as f64);
-            if 1 << width > most_states
-                || work > 2e9
-                || 8.0 * states > (options.max_memory() as f64 / 3.0).min(1e9)
-            {
+            states += (1u64 << width) as f64;
+            work += ((ending.len() as u64 + STATE_WORK) << width) as f64;
+            if 1 << width > most_states || work > MAX_WORK || size_of::<f64>() as f64 * states > most_bytes {
                 return None;
             }
             crossing.push(site);
@@ -110,7 +125,7 @@ impl<'a> Transfer<'a> {
             let through = |state: usize| step.cost(state, weights) + later[step.next(state)];
             let table = (0..1usize << step.width)
                 .into_par_iter()
-                .with_min_len(4096)
+                .with_min_len(BATCH)
                 .map(|state| join(through(state), through(state | 1 << step.width)))
                 .collect();
             tables.push(table);
@@ -122,7 +137,7 @@ impl<'a> Transfer<'a> {
     /// The `count` points of least cost, best first.
     pub fn best(&self, count: usize, options: &Options) -> Result<Vec<Vec<usize>>> {
         let largest: f64 = self.model.terms.iter().map(|term| term.exact.abs() as f64).sum();
-        if self.model.integral && largest > 4e15 {
+        if self.model.integral && largest > EXACT_SUM {
             return self.best_in(&self.weights(|term| [term.exact, -term.exact]), count, options);
         }
         self.best_in(&self.weights(|term| [term.weight, -term.weight]), count, options)
@@ -135,16 +150,16 @@ impl<'a> Transfer<'a> {
         options: &Options,
     ) -> Result<Vec<Vec<usize>>> {
         let tables = self.backward(weights, |a, b| if b < a { b } else { a }, options)?;
-        let (mut prefixes, mut lineage) = (vec![(0usize, C::default())], Lineage::new());
+        let mut prefixes = vec![(0usize, C::default())];
+        let mut lineage = Lineage::new();
         for (step, later) in self.steps.iter().zip(&tables[1..]) {
             let child = |pick: usize| {
                 let state = prefixes[pick / 2].0 | (pick % 2) << step.width;
                 (step.next(state), prefixes[pick / 2].1 + step.cost(state, weights))
             };
             let children: Vec<(usize, C)> = (0..2 * prefixes.len()).map(child).collect();
-            let (mut picks, total) = ((0..children.len()).collect::<Vec<_>>(), |pick: usize| {
-                children[pick].1 + later[children[pick].0]
-            });
+            let mut picks = (0..children.len()).collect::<Vec<_>>();
+            let total = |pick: usize| children[pick].1 + later[children[pick].0];
             picks.sort_by(|&a, &b| total(a).partial_cmp(&total(b)).unwrap_or(std::cmp::Ordering::Equal));
             picks.truncate(count);
             prefixes = picks.iter().map(|&pick| children[pick]).collect();
@@ -154,7 +169,7 @@ impl<'a> Transfer<'a> {
     }
 
     /// The logarithm of the sum of `exp(-beta * cost)`, the mean cost, and each site's probability of 1.
-    pub fn thermal(&self, beta: f64, options: &Options) -> Result<(f64, f64, Vec<f64>)> {
+    pub fn thermal(&self, beta: f64, options: &Options) -> Result<Sums> {
         let costs = self.weights(|term| if term.hard { [0.0; 2] } else { [term.weight, -term.weight] });
         let weights = self.weights(|term| {
             if term.hard { [f64::INFINITY; 2] } else { [beta * term.weight, -beta * term.weight] }
@@ -163,10 +178,13 @@ impl<'a> Transfer<'a> {
             if a.max(b) == f64::INFINITY { a.min(b) } else { a.min(b) - (-(a - b).abs()).exp().ln_1p() }
         };
         let tables = self.backward(&weights, soft_minimum, options)?;
-        let (mut shares, mut mean, mut marginals) = (vec![1.0], 0.0, Vec::new());
+        let mut shares = vec![1.0];
+        let mut mean = 0.0;
+        let mut marginals = Vec::new();
         for (step, later) in self.steps.iter().zip(&tables[1..]) {
             options.check()?;
-            let (mut next, mut ones) = (vec![0.0; later.len()], 0.0);
+            let mut next = vec![0.0; later.len()];
+            let mut ones = 0.0;
             for (state, &share) in shares.iter().enumerate().filter(|(_, share)| **share > 0.0) {
                 let states = [state, state | 1 << step.width];
                 let [zero, one] = states.map(|state| step.cost(state, &weights) + later[step.next(state)]);
@@ -180,6 +198,6 @@ impl<'a> Transfer<'a> {
             marginals.push(ones);
             shares = next;
         }
-        Ok((-tables[0][0], mean, marginals))
+        Ok(Sums { log_partition: -tables[0][0], mean_energy: mean, marginals })
     }
 }

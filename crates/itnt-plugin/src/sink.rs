@@ -32,9 +32,10 @@ impl<T: Scalar> Received<T> {
     pub fn outcome(self, method: &str) -> Result<Outcome<Train<T>>> {
         let (train, given) = self.train.ok_or_else(|| fault("it reported success and gave no train"))?;
         let mut report = Report::new(method, &train, given.error, &Options::new());
-        (report.error_bound, report.iterations) =
-            ((given.error_bound >= 0.0).then_some(given.error_bound), given.iterations);
-        (report.converged, report.warnings) = (given.converged != 0, self.warnings);
+        report.error_bound = (given.error_bound >= 0.0).then_some(given.error_bound);
+        report.iterations = given.iterations;
+        report.converged = given.converged != 0;
+        self.warnings.into_iter().for_each(|warning| report.warn(warning));
         Ok(Outcome::new(train, report))
     }
 }

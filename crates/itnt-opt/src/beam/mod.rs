@@ -16,18 +16,18 @@ use steps::{LANES, Step, Steps};
 use tt_core::linalg::Matrix;
 use tt_core::{Lineage, Options, Result, Train};
 
-use crate::model::Model;
+use crate::model::{LEAST_WEIGHT, Model};
 
+/// The width where none is asked for. It takes under a second on a few hundred variables.
+pub(crate) const USUAL_WIDTH: usize = 4096;
 /// A beam may take this part of the memory limit, and no more than so many bytes.
-const MEMORY_SHARE: usize = 4;
+pub(crate) const MEMORY_SHARE: usize = 4;
 const MAX_BYTES: usize = 800_000_000;
 /// The train's partial products are rescaled every so many sites, long before they can underflow.
-const RESCALE_PERIOD: usize = 16;
-/// A weight of zero is taken as this, so that it has a logarithm.
-const LEAST_WEIGHT: f64 = 1e-300;
+pub(crate) const RESCALE_PERIOD: usize = 16;
 /// Fewer prefixes than these are not worth handing to another thread, for branching and for scoring.
 const BRANCH_BATCH: usize = 256;
-const SCORE_BATCH: usize = 2048;
+pub(crate) const SCORE_BATCH: usize = 2048;
 
 pub(crate) struct Beam(Steps);
 
@@ -132,14 +132,17 @@ impl Children<'_> {
     }
 
     fn best(&self, picks: &[usize], width: usize, cost_weight: f64) -> Vec<usize> {
-        let mut scored: Vec<(f64, usize)> = picks
-            .par_iter()
-            .with_min_len(SCORE_BATCH)
-            .map(|&child| (self.score(child, cost_weight), child))
-            .collect();
-        scored.select_nth_unstable_by(width, |a, b| a.0.total_cmp(&b.0));
-        scored[..width].iter().map(|&(_, child)| child).collect()
+        let scored = |&child: &usize| (self.score(child, cost_weight), child);
+        least(picks.par_iter().with_min_len(SCORE_BATCH).map(scored).collect(), width)
     }
+}
+
+/// The `count` picks of least score.
+pub(crate) fn least(mut scored: Vec<(f64, usize)>, count: usize) -> Vec<usize> {
+    if scored.len() > count {
+        scored.select_nth_unstable_by(count, |a, b| a.0.total_cmp(&b.0));
+    }
+    scored.iter().take(count).map(|&(_, pick)| pick).collect()
 }
 
 /// Writes the fields of a prefix's two children.

@@ -38,7 +38,8 @@ fn try_transfer(search: &mut Search) -> Result<bool> {
     search.solution.certified = true;
     search.offer(points)?;
     let found = !search.solution.candidates.is_empty();
-    (search.solution.certified, search.solution.unsatisfiable) = (found, !found);
+    search.solution.certified = found;
+    search.solution.unsatisfiable = !found;
     Ok(true)
 }
 

@@ -8,7 +8,36 @@ use rayon::prelude::*;
 use tt_core::linalg::{Matrix, product};
 use tt_core::{Lineage, Params, Result, Scaled, Train};
 
+use crate::beam::{MEMORY_SHARE, RESCALE_PERIOD, SCORE_BATCH, least};
+use crate::model::{COST_ROUNDOFF, LEAST_WEIGHT, Term};
 use crate::{Search, Solver};
+
+/// The last sites are tried in full. So few are no Gaussian, and each prefix then has thousands of tries.
+const TAIL: usize = 12;
+/// The prefixes whose tails are tried at a time. Their costs fit in a cache.
+const TAIL_ROWS: usize = 64;
+/// This many times the wanted points are kept, as some break a hard constraint.
+const SPARE_POINTS: usize = 4;
+/// The rounds where there is no time limit, which take a few seconds.
+const UNTIMED_ROUNDS: usize = 4;
+/// The width of the first round, which matches most targets.
+const FIRST_WIDTH: usize = 1024;
+/// So many rounds are each four times as wide. Beyond that, a new round gains more.
+const WIDENINGS: usize = 4;
+/// A prefix holds this many vectors: its own and those of its children, with their spreads.
+const VECTORS: usize = 6;
+/// The most memory of a beam.
+const MAX_BYTES: usize = 600_000_000;
+/// The operations that one beam may take, some seconds.
+const BEAM_WORK: usize = 20_000_000_000;
+/// This many bisections give the tilt to a millionth.
+const BISECTIONS: usize = 20;
+/// A little noise keeps the beam varied while the chances are all alike.
+const JITTER: f64 = 0.1;
+/// A miss below this share of the model's size is roundoff.
+const MATCHED: f64 = 1e-12;
+/// A size of zero is taken as this, whose square can still divide.
+const LEAST_SIZE: f64 = 1e-100;
 
 stage!("match", run, &["rounds"], "a beam that follows the chance of hitting a target value");
 
@@ -36,7 +65,7 @@ fn moments(landscape: &Train, ones: &[f64]) -> Vec<Moments> {
             .iter()
             .flatten()
             .chain(&[spreads[0].squared_norm().sqrt().sqrt()])
-            .fold(1e-100, |size, x| x.abs().max(size));
+            .fold(LEAST_SIZE, |size, x| x.abs().max(size));
         let mean =
             Matrix::from_fn(core.left(), 1, |i, _| ((1.0 - one) * means[0][i] + one * means[1][i]) / size);
         let covariance = Matrix::from_fn(core.left(), core.left(), |i, j| {
@@ -53,10 +82,8 @@ fn moments(landscape: &Train, ones: &[f64]) -> Vec<Moments> {
 fn tilt(search: &mut Search, landscape: &Train, target: f64) -> Result<Vec<f64>> {
     let uniform = vec![0.5; search.sites()];
     let start = moments(landscape, &uniform).swap_remove(0);
-    let (mean, deviation) = (
-        start.mean[(0, 0)] * start.scale.value(),
-        start.covariance[(0, 0)].max(0.0).sqrt() * start.scale.value(),
-    );
+    let mean = start.mean[(0, 0)] * start.scale.value();
+    let deviation = start.covariance[(0, 0)].max(0.0).sqrt() * start.scale.value();
     let upward = target > mean;
     if (target - mean).abs() <= deviation {
         return Ok(uniform);
@@ -70,19 +97,15 @@ fn tilt(search: &mut Search, landscape: &Train, target: f64) -> Result<Vec<f64>>
     else {
         return Ok(uniform);
     };
-    let point: Vec<usize> = search
-        .model
-        .order
-        .iter()
-        .map(|&variable| usize::from(extreme.assignment.get(variable) == Some(&true)))
-        .collect();
+    let point = search.model.point(&extreme.assignment);
     let tilted = |flip: f64| {
         point.iter().map(|&digit| if digit == 1 { 1.0 - flip } else { flip }).collect::<Vec<f64>>()
     };
-    let (mut near, mut far) = (0.0f64, 0.5f64);
-    for _ in 0..20 {
+    let mut near = 0.0f64;
+    let mut far = 0.5f64;
+    for _ in 0..BISECTIONS {
         let ones = tilted(near.midpoint(far));
-        let mean_of = |term: &crate::model::Term| {
+        let mean_of = |term: &Term| {
             term.factors
                 .iter()
                 .map(|&(site, values)| f64::from(values[0]) + ones[site] * f64::from(values[1] - values[0]))
@@ -103,16 +126,17 @@ pub(super) fn run(search: &mut Search, params: &Params) -> Result<()> {
         * search.model.sign;
     let landscape = search.model.landscape(0.0, 1.0, &search.options)?;
     let moments = moments(&landscape, &tilt(search, &landscape, target)?);
-    let rounds =
-        params.get("rounds")?.unwrap_or(if search.options.deadline().is_some() { usize::MAX } else { 4 });
-    let bytes = 8 * (search.sites() + 6 * landscape.rank());
-    let most = ((search.options.max_memory() as usize / 4).min(600_000_000) / bytes)
-        .min(20_000_000_000 / landscape.stored())
-        .max(search.wanted());
-    // Closer than this is roundoff.
+    let rounds = params.get("rounds")?.unwrap_or(if search.options.deadline().is_some() {
+        usize::MAX
+    } else {
+        UNTIMED_ROUNDS
+    });
+    let bytes = size_of::<f64>() * (search.sites() + VECTORS * landscape.rank());
+    let most_bytes = (search.options.max_memory() as usize / MEMORY_SHARE).min(MAX_BYTES);
+    let most = (most_bytes / bytes).min(BEAM_WORK / landscape.stored()).max(search.wanted());
     let close = |search: &Search| {
         search.solution.candidates.first().is_some_and(|best| {
-            (best.objective.to_f64() * search.model.sign - target).abs() <= 1e-12 * search.model.size()
+            (best.objective.to_f64() * search.model.sign - target).abs() <= MATCHED * search.model.size()
         })
     };
     while search.solution.rounds < rounds
@@ -120,19 +144,17 @@ pub(super) fn run(search: &mut Search, params: &Params) -> Result<()> {
         && !(close(search) && search.solution.rounds > 0)
     {
         search.begin_round(false);
-        let width = (1024usize << (2 * search.solution.rounds).min(8)).min(most);
+        let width = (FIRST_WIDTH << (2 * search.solution.rounds.min(WIDENINGS))).min(most);
         let points = beam(search, &landscape, &moments, target, width)?;
         search.offer(points)?;
         search.end_round()?;
-        if width >> search.sites().saturating_sub(TAIL).min(63) > 0 {
+        let keeps_all = width.ilog2() as usize >= search.sites().saturating_sub(TAIL);
+        if keeps_all {
             break;
         }
     }
     Ok(())
 }
-
-/// The last sites are tried in full. So few are no Gaussian, and each prefix then has thousands of tries.
-const TAIL: usize = 12;
 
 fn beam(
     search: &mut Search,
@@ -141,32 +163,34 @@ fn beam(
     target: f64,
     width: usize,
 ) -> Result<Vec<Vec<usize>>> {
-    let (mut vectors, mut scale, mut lineage) = (Matrix::identity(1), Scaled::from(1.0), Lineage::new());
-    let (floor, (head, tail)) = (
-        (1e-13 * search.model.size()).powi(2) + 1e-300,
-        landscape.cores().split_at(landscape.sites().saturating_sub(TAIL)),
-    );
+    let mut vectors = Matrix::identity(1);
+    let mut scale = Scaled::from(1.0);
+    let mut lineage = Lineage::new();
+    let floor = (COST_ROUNDOFF * search.model.size()).powi(2) + LEAST_WEIGHT;
+    let (head, tail) = landscape.cores().split_at(landscape.sites().saturating_sub(TAIL));
     for (site, (core, later)) in head.iter().zip(&moments[1..]).enumerate() {
         search.options.progress("match", site, head.len())?;
         let children = core.extend(vectors.view());
-        let (means, spreads) =
-            (product(children.view(), later.mean.view()), product(children.view(), later.covariance.view()));
-        let (unit, noise) = ((scale * later.scale).value(), search.rng.u64(..));
+        let means = product(children.view(), later.mean.view());
+        let spreads = product(children.view(), later.covariance.view());
+        let unit = (scale * later.scale).value();
+        let noise = search.rng.u64(..);
         let surprise = |pick: usize| {
             let variance =
                 children.row(pick).iter().zip(spreads.row(pick)).map(|(x, y)| x * y).sum::<f64>().max(0.0)
                     * unit
                     * unit
                     + floor;
-            // A little noise keeps the beam varied while the chances are all alike.
-            let jitter = 0.1 * fastrand::Rng::with_seed(noise ^ pick as u64).f64();
+            let jitter = JITTER * fastrand::Rng::with_seed(noise ^ pick as u64).f64();
             ((means.data()[pick] * unit - target).powi(2) / variance + variance.ln() + jitter, pick)
         };
-        let picks =
-            least((0..children.rows()).into_par_iter().with_min_len(2048).map(surprise).collect(), width);
+        let picks = least(
+            (0..children.rows()).into_par_iter().with_min_len(SCORE_BATCH).map(surprise).collect(),
+            width,
+        );
         vectors = children.select(&picks);
-        if site % 16 == 15 {
-            let size = vectors.squared_norm().sqrt().max(1e-100);
+        if (site + 1).is_multiple_of(RESCALE_PERIOD) {
+            let size = vectors.squared_norm().sqrt().max(LEAST_SIZE);
             (0..picks.len()).for_each(|row| vectors.row_mut(row).iter_mut().for_each(|x| *x /= size));
             scale = scale * size.into();
         }
@@ -177,10 +201,13 @@ fn beam(
         .iter()
         .rev()
         .fold(unit, |columns, core| product(core.tall(), columns.view()).with_rows(core.left()));
-    let (mut nearest, mut limit, wanted) = (Vec::new(), f64::INFINITY, 4 * search.wanted());
-    for first in (0..vectors.rows()).step_by(64) {
+    let mut nearest = Vec::new();
+    let mut limit = f64::INFINITY;
+    let wanted = SPARE_POINTS * search.wanted();
+    for first in (0..vectors.rows()).step_by(TAIL_ROWS) {
         search.options.check()?;
-        let costs = product(vectors.view().rows(first..vectors.rows().min(first + 64)), suffixes.view());
+        let costs =
+            product(vectors.view().rows(first..vectors.rows().min(first + TAIL_ROWS)), suffixes.view());
         nearest.extend(
             costs
                 .data()
@@ -202,12 +229,4 @@ fn beam(
             .collect()
     };
     Ok(nearest.into_iter().map(point).collect())
-}
-
-/// The `count` picks of least score.
-fn least(mut scored: Vec<(f64, usize)>, count: usize) -> Vec<usize> {
-    if scored.len() > count {
-        scored.select_nth_unstable_by(count, |a, b| a.0.total_cmp(&b.0));
-    }
-    scored.iter().take(count).map(|scored| scored.1).collect()
 }

@@ -3,8 +3,10 @@
 use tt_core::{Options, Params, Primitive, Result, Train};
 
 use crate::Search;
-use crate::fixation::{Fixation, squared};
+use crate::beam::USUAL_WIDTH;
+use crate::fixation::{Fixation, MAX_SQUARINGS, squared};
 
+/// The rank where none is asked for. A squaring then takes about a second on 70 variables.
 const RANK: usize = 64;
 /// The paper's ten squarings suit a landscape of hundreds of levels. Matching works on its square.
 const SQUARINGS: usize = 10;
@@ -13,6 +15,14 @@ const MATCHING_SQUARINGS: usize = 14;
 const BATCH: usize = 40;
 /// Each time, one in this many of the free sites is fixed. Fixing more would fix some wrongly.
 const FIXED_ONE_IN: usize = 4;
+/// The peaks that are listed where there is no time limit, which takes a few seconds.
+const UNTIMED_STEPS: usize = 2000;
+/// So many peaks make a round, after which a checkpoint is written.
+const ROUND_STEPS: usize = 1000;
+/// The rank may grow to this many sevenths. In the paper, 701 grows to 1000.
+const GROWN_SEVENTHS: usize = 10;
+/// It is then cut to this many, as the paper's is to 900.
+const KEPT_SEVENTHS: usize = 9;
 
 stage!("squaring", squaring, &["times"], "normalised self-multiplication, then binary fixation");
 stage!(
@@ -35,8 +45,9 @@ fn usual_squarings(search: &Search) -> usize {
 
 fn squaring(search: &mut Search, params: &Params) -> Result<()> {
     let times = params.get("times")?.unwrap_or(usual_squarings(search));
-    tt_core::ensure!(times <= 40, "at most 40 squarings make sense, not {times}");
-    let (options, in_order) = (search.options_at(RANK), (0..search.sites()).collect::<Vec<_>>());
+    tt_core::ensure!(times <= MAX_SQUARINGS, "at most {MAX_SQUARINGS} squarings make sense, not {times}");
+    let options = search.options_at(RANK);
+    let in_order = (0..search.sites()).collect::<Vec<_>>();
     let mut weights = search.primitive().truncate(search.weights()?, &options)?.value;
     for done in 0..=times {
         search.offer(vec![Fixation::new(&weights).peak(&in_order)])?;
@@ -64,10 +75,14 @@ fn list_peaks(
     params: &Params,
     mut next: impl FnMut(&[usize]) -> Result<Vec<usize>>,
 ) -> Result<()> {
-    let steps =
-        params.get("steps")?.unwrap_or(if search.options.deadline().is_some() { usize::MAX } else { 2000 });
-    let (patience, mut order, mut idle) =
-        (params.get("patience")?.unwrap_or(usize::MAX), (0..search.sites()).collect::<Vec<_>>(), 0);
+    let steps = params.get("steps")?.unwrap_or(if search.options.deadline().is_some() {
+        usize::MAX
+    } else {
+        UNTIMED_STEPS
+    });
+    let patience = params.get("patience")?.unwrap_or(usize::MAX);
+    let mut order = (0..search.sites()).collect::<Vec<_>>();
+    let mut idle = 0;
     let points = 1usize.checked_shl(search.sites() as u32).unwrap_or(usize::MAX);
     for step in 0..steps.min(points) {
         if search.is_done() || idle >= patience {
@@ -78,7 +93,7 @@ fn list_peaks(
         let before = search.solution.train_objective;
         search.offer(vec![next(&order)?])?;
         idle = if search.solution.train_objective == before { idle + 1 } else { 0 };
-        if step % 1000 == 999 {
+        if (step + 1).is_multiple_of(ROUND_STEPS) {
             search.end_round()?;
         }
     }
@@ -110,10 +125,9 @@ impl Deflated {
         let own = Fixation::new(&self.weights).peak(&order);
         let peak = Train::delta(&self.weights.dims(), &own)?.scaled(self.weights.scaled_values(&[&own])?[0]);
         self.weights = Train::sum_of(&[(1.0, &self.weights), (-1.0, &peak)])?;
-        // As in the paper, whose rank 701 grows to 1000 and falls back to 900.
         let rank = options.target_rank(RANK);
-        if self.weights.rank() > rank.saturating_mul(10) / 7 + 2 {
-            let fallback = options.clone().with_max_rank(rank.saturating_mul(9) / 7 + 1);
+        if self.weights.rank() > rank.saturating_mul(GROWN_SEVENTHS) / 7 + 2 {
+            let fallback = options.clone().with_max_rank(rank.saturating_mul(KEPT_SEVENTHS) / 7 + 1);
             self.weights = primitive.truncate(&self.weights, &fallback)?.value;
         }
         let mut digits = own.into_iter();
@@ -180,6 +194,7 @@ fn exclusion(search: &mut Search, params: &Params) -> Result<()> {
 }
 
 fn beam(search: &mut Search, params: &Params) -> Result<()> {
-    let (width, weights) = (params.get("width")?.unwrap_or(4096), sharpened(search)?);
+    let width = params.get("width")?.unwrap_or(USUAL_WIDTH);
+    let weights = sharpened(search)?;
     search.read_by_beam(Some(&weights), 0.0, width, &search.options.clone())
 }
