@@ -46,11 +46,11 @@ mod variable;
 
 pub use array::{Array, Fill};
 pub use atomic::{is_writing, write_atomically};
-pub use compression::{Compression, Packed, part_to_bytes};
+pub use compression::{Attempt, ChunkBudget, Compression, Packed, part_to_bytes};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
 pub use export::{
-    check_train_path, export, export_blocks, export_part, load, load_from, losses, save, to_bytes,
+    check_train_path, export, export_blocks, export_part, load, load_from, losses, save, save_bytes, to_bytes,
 };
 pub use input::Input;
 pub use plot::{Chart, plot};

@@ -49,6 +49,16 @@ pub(super) fn trials(axes: &[Axis]) -> Result<Vec<Trial>> {
     Ok(trials)
 }
 
+/// The same for chunks. Each grid costs a pass over them, so bits are tried in one order only.
+pub(super) fn chunked_trials(axes: &[Axis]) -> Result<Vec<Grid>> {
+    let interleaved = Grid::from_axes(axes.to_vec(), Layout::Interleaved)?;
+    let is_worth_a_pass = |trial: &Trial| trial.rank.is_none() && trial.grid != interleaved;
+    let whole = trials(axes)?.into_iter().filter(is_worth_a_pass).map(|trial| trial.grid);
+    let mut grids: Vec<Grid> = whole.filter(|grid| grid.points().value() <= ROOMY_POINTS).collect();
+    grids.push(interleaved);
+    Ok(grids)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,12 +1,13 @@
 //! From what a file holds to the smallest `.tt` file within an error.
 
+mod chunked;
 mod layouts;
 mod part;
 mod step;
 
-use std::io::Write;
 use std::path::Path;
 
+pub use chunked::{Attempt, ChunkBudget};
 use layouts::{ROOMY_POINTS, Trial};
 pub use part::part_to_bytes;
 use rayon::prelude::*;
@@ -14,7 +15,7 @@ use step::{Allowance, Fitted, Search};
 use tt_core::limits::{MAX_VISITED, WHOLE_MARGIN};
 use tt_core::thresholds::{CHAIN_ROUNDOFF, ROUNDOFF};
 use tt_core::{
-    AnyField, C64, Deviation, Doubt, ErrorKind, Field, Grid, Layout, Options, Outcome, Report, Result,
+    AnyField, C64, Deviation, Doubt, ErrorKind, Field, Grid, Layout, Options, Outcome, Report, Result, Route,
     Scalar, ValueKind, with_field,
 };
 
@@ -99,8 +100,7 @@ impl Packed {
 
     /// Writes the `.tt` file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        crate::check_train_path(&path)?;
-        crate::write_atomically(path, |out| Ok(out.write_all(&self.bytes)?))
+        crate::save_bytes(&self.bytes, path)
     }
 }
 
@@ -365,7 +365,8 @@ impl Compression {
             Some(Fitted { field, coded, deviation }) => (field, Some(coded), deviation),
             None => (draft.field.clone(), None, measure(&draft.field)?),
         };
-        let report = Report::new(method, field.train(), deviation.error, &self.options);
+        let mut report = Report::new(method, field.train(), deviation.error, &self.options);
+        report.route = Some(if method == "round" { Route::Cores } else { Route::Visit });
         let field = dress(field, deviation);
         let bytes = store::latest(&field, coded)?;
         let packed =

@@ -66,7 +66,8 @@ impl<'a, T: Scalar> Search<'a, T> {
     fn factor(&self, aim: f64) -> f64 {
         /// No sweep changes the step by more than this factor, as the error can be nil by chance.
         const LONGEST_MOVE: f64 = 16.0;
-        (aim / self.latest.error).powf(self.slope.recip()).clamp(LONGEST_MOVE.recip(), LONGEST_MOVE)
+        let ratio = aim / self.latest.error.max(f64::MIN_POSITIVE);
+        ratio.powf(self.slope.recip()).clamp(LONGEST_MOVE.recip(), LONGEST_MOVE)
     }
 
     /// Moves the step until quantising adds an error within the factor `near` of `aim`.

@@ -59,6 +59,12 @@ pub fn save(field: &AnyField, path: impl AsRef<Path>) -> Result<()> {
     )
 }
 
+/// Writes the content of a `.tt` file.
+pub fn save_bytes(file: &[u8], path: impl AsRef<Path>) -> Result<()> {
+    check_train_path(&path)?;
+    write_atomically(path, |out| Ok(out.write_all(file)?))
+}
+
 /// The content of the `.tt` file that [`save`] would write. [`load_from`] reads it.
 pub fn to_bytes(field: &AnyField) -> Result<Vec<u8>> {
     with_field!(field, field => store::exact(field))
