@@ -27,10 +27,11 @@
 
 pub mod checkpoint;
 #[cfg(feature = "cli")]
-#[doc(hidden)]
 pub mod cli;
-#[doc(hidden)]
 pub mod demo;
+#[cfg(feature = "serde")]
+pub mod doubts;
+pub mod saving;
 
 pub use itnt_io as io;
 pub use itnt_ops as ops;

@@ -1,6 +1,6 @@
 //! The library's remedies and doubts, in the words of the command line.
 
-use crate::tt::{Doubt, Error, Remedy, Report};
+use crate::tt::{Doubt, Error, Remedy};
 
 /// The settings that `compress` has flags of their own for.
 const FLAGS: [&str; 5] = ["shape", "dtype", "order", "offset", "variable"];
@@ -27,17 +27,14 @@ pub fn with_advice(error: &Error) -> String {
     }
 }
 
-/// A report's warnings, each followed by the flags that may settle it.
-pub fn warnings(report: &Report) -> Vec<String> {
-    let flags = |doubt: &Doubt| match doubt {
-        Doubt::LargerThanInput { .. } => Some("--tol 1e-3 --layout auto, for example".into()),
-        Doubt::SmallerLayout { .. } => Some("--layout auto".into()),
-        Doubt::PossibleMarker { value } => Some(format!("--fill {value} or --fill none")),
-        _ => None,
+/// A doubt's message, followed by the flags that may settle it.
+pub fn warning(doubt: &Doubt) -> String {
+    let flags = match doubt {
+        Doubt::LargerThanInput { .. } => "--tol 1e-3 --layout auto, for example".into(),
+        Doubt::SmallerLayout { .. } => "--layout auto".into(),
+        Doubt::PossibleMarker { value } => format!("--fill {value} or --fill none"),
+        Doubt::ToleranceMissed { is_capped: true, .. } => return format!("{doubt}; raise --max-rank"),
+        _ => return doubt.to_string(),
     };
-    let advised = |warning: &String| {
-        let advice = report.doubts.iter().find(|doubt| doubt.to_string() == *warning).and_then(flags);
-        advice.map_or(warning.clone(), |flags: String| format!("{warning} (use {flags})"))
-    };
-    report.warnings.iter().map(advised).collect()
+    format!("{doubt} (use {flags})")
 }

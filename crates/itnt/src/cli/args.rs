@@ -275,7 +275,7 @@ pub struct Compress {
 #[derive(Args)]
 pub struct Formula {
     /// Numbers, names, + - * / ^, comparisons, & | ~, pi, e, i, the functions of `itnt list`, and along axes sum,
-    /// mean, integral, diff, cumsum, shift, smooth, fft and ifft
+    /// mean, integral, count, amin, amax, std, var, quantile, diff, cumsum, shift, roll, smooth, fft and ifft
     #[arg(allow_hyphen_values = true)]
     pub expr: String,
     /// The train that a name stands for

@@ -11,8 +11,8 @@ use crate::cli::fields::{is_bare, reported};
 use crate::cli::reply::{Reply, size};
 use crate::cli::session::Session;
 
-/// The content of the files, stacked if they are several, and the warnings of their readers.
-fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<String>)> {
+/// The content of the files, stacked if they are several, and the doubts of their readers.
+fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<crate::tt::Doubt>)> {
     let flags = [
         ("shape", &args.shape),
         ("dtype", &args.dtype),
@@ -24,13 +24,13 @@ fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<String>)> {
     if let [only] = &args.files[..] {
         return read(only);
     }
-    let mut warnings = Vec::new();
+    let mut doubts = Vec::new();
     // The file that was opened last, unless opening it is what failed. That error names the file itself.
     let mut latest = None;
     let step = |step: usize| {
         latest = None;
         let (encoded, own) = read(&args.files[step])?;
-        warnings.extend(own);
+        doubts.extend(own);
         latest = Some(&args.files[step]);
         if let Encoded::Array(array) = encoded {
             Ok(array)
@@ -40,13 +40,13 @@ fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<String>)> {
     };
     match (Array::stack(args.files.len(), step, &session.options), latest) {
         (Err(error), Some(path)) => Err(error.within(path.display())),
-        (stacked, _) => Ok((Encoded::Array(stacked?), warnings)),
+        (stacked, _) => Ok((Encoded::Array(stacked?), doubts)),
     }
 }
 
 pub fn run(session: &Session, args: &Compress) -> Result<Reply> {
     io::check_train_path(&args.output)?;
-    let (encoded, warnings) = read(session, args)?;
+    let (encoded, doubts) = read(session, args)?;
     let compression = Compression::new(session.options.clone())
         .with_fill(args.fill.unwrap_or_default())
         .with_full_precision(args.full_precision || is_bare(&args.output));
@@ -72,7 +72,7 @@ pub fn run(session: &Session, args: &Compress) -> Result<Reply> {
     };
     let ratio = packed.input_bytes() as f64 / bytes as f64;
     let missing = packed.field().grid().missing().map_or(0, |missing| missing.count());
-    let mut reply = reported(session, packed.field(), report, &args.output).warned(warnings);
+    let mut reply = reported(session, packed.field(), report, &args.output).warned(doubts);
     let figures = [
         ("bytes", json!(bytes)),
         ("ratio", json!(ratio)),

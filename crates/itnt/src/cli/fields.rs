@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::io;
 use crate::prelude::*;
-use crate::tt::{Report, with_field};
+use crate::tt::{Doubt, Report, with_field};
 use serde_json::json;
 
 use crate::cli::args::{self, Eval, Formula, Sliced, Top};
@@ -28,21 +28,12 @@ pub fn is_bare(output: &Path) -> bool {
 }
 
 /// What is lost if a field is written as bare cores.
-fn losses(field: &AnyField, output: &Path) -> Vec<String> {
-    let grid = field.grid();
-    let padding = grid.is_padded().then(|| {
-        format!("bare cores have no grid, so they include the points that pad {grid} to powers of two; a .tt file keeps the shape")
-    });
-    let holes = grid.missing().map(|_| "bare cores have no mask, so they have made-up values at the missing points; a .tt file keeps them missing".into());
-    padding.into_iter().chain(holes).filter(|_| is_bare(output)).collect()
+fn losses(field: &AnyField, output: &Path) -> Vec<Doubt> {
+    if is_bare(output) { io::losses(field.grid()) } else { Vec::new() }
 }
 
 /// The total error is shown beside a result's own once it is this many times as large.
 const NOTABLE_TOTAL: f64 = 1.05;
-
-fn field_error(field: &AnyField) -> Option<f64> {
-    with_field!(field, field => field.error())
-}
 
 /// Saves a result and reports on it.
 pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> Result<Reply> {
@@ -54,19 +45,17 @@ pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> 
 /// The reply on a result that has been written.
 pub fn reported(session: &Session, field: &AnyField, mut report: Report, output: &Path) -> Reply {
     let rank = report.ranks.iter().copied().max().unwrap_or(1);
-    if let Some(tol) = session.options.tol().filter(|&tol| !report.converged && report.error > tol) {
-        let advice =
-            if session.options.max_rank().is_some_and(|cap| rank >= cap) { "; raise --max-rank" } else { "" };
-        report.warn(format!("the error {:.2e} misses the tolerance {tol:e}{advice}", report.error));
-    }
+    report.explain_shortfall(&session.options);
     let json = json!({
         "output": output.display().to_string(), "shape": field.grid().shape(), "ranks": report.ranks, "error": report.error,
-        "error_kind": report.error_kind().to_string(), "total_error": field_error(field),
+        "error_kind": report.error_kind().to_string(), "total_error": field.error(),
         "converged": report.converged, "method": report.method, "iterations": report.iterations,
+        "route": report.route.map(|route| route.to_string()), "kind": field.kind().name(),
     });
     let state = if report.converged { "" } else { ", not converged" };
     let is_larger = |total: &f64| *total > NOTABLE_TOTAL * report.error;
-    let total = field_error(field)
+    let total = field
+        .error()
         .filter(is_larger)
         .map_or(String::new(), |total| format!("; {total:.2e} with the inputs' errors"));
     let text = format!(
@@ -77,9 +66,7 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
         report.error_kind(),
         report.method
     );
-    let reply = Reply::receipt(json, text)
-        .warned(crate::cli::advice::warnings(&report))
-        .warned(losses(field, output));
+    let reply = Reply::receipt(json, text).warned(report.doubts).warned(losses(field, output));
     Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }
 
@@ -117,8 +104,17 @@ fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {
 }
 
 pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
-    let Selection { field, spans } = Selection::of(io::load(&args.train)?, &args.slice)?;
-    io::export_part(&field, &spans, &args.output, &session.options)?;
+    let input = io::Input::open(&args.train, &session.options)?;
+    let whole = io::load_from(&input)?;
+    let Selection { field, spans } = Selection::of(whole.clone(), &args.slice)?;
+    if args.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tt"))
+        && !args.slice.is_empty()
+    {
+        let part = with_field!(&field, field => AnyField::from(field.part(&spans)?));
+        io::save_bytes(&io::part_to_bytes(&part, &whole, input.bytes(), &session.options)?, &args.output)?;
+    } else {
+        io::export_part(&field, &spans, &args.output, &session.options)?;
+    }
     let shape: Vec<u64> = spans.iter().map(|span| span.count).collect();
     Ok(receipt(&shape, &args.output)?.warned(losses(&field, &args.output)))
 }
@@ -149,8 +145,8 @@ pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
     };
     let entry = |point: &crate::opt::Extremum| json!({ "value": number(point.value), "index": point.index, "coordinates": coordinates(&point.index) });
     let mut json = entry(&found.candidates[0]);
-    (json["candidates"], json["certified"]) =
-        (found.candidates.iter().map(entry).collect(), found.certified.into());
+    json["candidates"] = found.candidates.iter().map(entry).collect();
+    json["certified"] = found.certified.into();
     let lines: Vec<String> = found
         .candidates
         .iter()
@@ -158,9 +154,7 @@ pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
             format!("{} at {}", real(point.value), field.grid().describe(&field.grid().digits(&point.index)))
         })
         .collect();
-    let doubt = (!found.certified)
-        .then(|| "these are the best points found; not every other point could be ruled out".to_owned());
-    Ok(Reply::answer(json, lines.join("\n")).warned(doubt))
+    Ok(Reply::answer(json, lines.join("\n")).warned(found.doubts()))
 }
 
 pub fn roots(session: &Session, path: &Path) -> Result<Reply> {
@@ -174,7 +168,7 @@ pub fn roots(session: &Session, path: &Path) -> Result<Reply> {
         json!({ "roots": found.coordinates }),
         if lines.is_empty() { "no sign change".into() } else { lines.join("\n") },
     )
-    .warned(found.warnings))
+    .warned(found.doubts))
 }
 
 pub fn demo(session: &Session, folder: &Path) -> Result<Reply> {

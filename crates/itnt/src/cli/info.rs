@@ -21,7 +21,7 @@ pub fn run(session: &Session, path: &Path, encoder: Option<&str>) -> Result<Repl
         Err(_) if input.extension() == "tt" => return Err(not_a_train),
         variables => variables?,
     };
-    Ok(list(&variables).warned(input.warnings()))
+    Ok(list(&variables).warned(input.doubts()))
 }
 
 fn list(variables: &[Variable]) -> Reply {
@@ -64,7 +64,7 @@ fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
         "log2_norm": norm.log2(), "complex": T::COMPLEX, "stored": train.stored(), "error": field.error(),
         "axes": grid.axes().iter().map(axis).collect::<Vec<_>>(),
         "site_axes": grid.sites().iter().map(|site| site.axis).collect::<Vec<_>>(),
-        "missing": missing, "name": field.labels().get("name"), "units": field.labels().get("units"),
+        "kind": field.kind().name(), "missing": missing, "name": field.labels().get("name"), "units": field.labels().get("units"),
     });
     let mut lines =
         vec![format!("shape  {grid}, on {} sites, {} values stored", train.sites(), train.stored())];
@@ -76,6 +76,7 @@ fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
     }
     lines.push(format!("ranks  {}", abridged(train.ranks().iter())));
     lines.extend(field.labels().get("units").map(|units| format!("units  {}", units.escape_debug())));
+    lines.extend(field.kind().is_whole().then(|| format!("kind   {}", field.kind().name())));
     lines.extend((missing > 0).then(|| format!("missing  {missing} points")));
     lines.push(format!("sum    {}\nmean   {}\nnorm   {}", text(sum), text(mean), real(norm)));
     lines.extend(field.error().map(|error| format!("error  {error:.2e}")));

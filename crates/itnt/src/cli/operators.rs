@@ -90,5 +90,8 @@ pub fn check(library: &Path, only: Option<&str>, seed: u64) -> Result<Reply> {
         json!({ "passed": failed == 0, "seed": seed, "operators": results.iter().map(entry).collect::<Vec<_>>() }),
         results.iter().map(describe).collect::<Vec<_>>().join("\n"),
     );
-    Ok(Reply { status: u8::from(failed > 0), ..reply.warned(clash) })
+    Ok(Reply {
+        status: u8::from(failed > 0),
+        ..reply.warned(clash.into_iter().map(|text| crate::tt::Doubt::Remark { text }))
+    })
 }

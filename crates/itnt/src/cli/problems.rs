@@ -9,6 +9,7 @@ use crate::checkpoint::{self, bits};
 use crate::io::{self, Kind};
 use crate::opt::{Candidate, Solution};
 use crate::prelude::*;
+use crate::tt::Doubt;
 use serde_json::json;
 
 use crate::cli::args::{self, Format, ProblemFile, Solve};
@@ -16,14 +17,14 @@ use crate::cli::reply::{Reply, SHORT, abridged};
 use crate::cli::session::Session;
 use crate::cli::signals;
 
-fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<String>)> {
-    let (encoded, warnings) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
-    Ok((encoded.into_problem().map_err(|error| error.within(file.problem.display()))?, warnings))
+fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<Doubt>)> {
+    let (encoded, doubts) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
+    Ok((encoded.into_problem().map_err(|error| error.within(file.problem.display()))?, doubts))
 }
 
 pub fn encode(session: &Session, file: &ProblemFile, output: &Path) -> Result<Reply> {
     io::check_train_path(output)?;
-    let ((problem, warnings), options) = (read(session, file)?, &session.options);
+    let ((problem, doubts), options) = (read(session, file)?, &session.options);
     let landscape = problem.landscape(options)?;
     let must_round = options.tol().is_some() || options.max_rank().is_some_and(|cap| landscape.rank() > cap);
     let outcome = if must_round {
@@ -33,12 +34,12 @@ pub fn encode(session: &Session, file: &ProblemFile, output: &Path) -> Result<Re
     };
     let field = Field::bare(outcome.value)?.with_error(outcome.report.error);
     Ok(crate::cli::fields::written(session, Outcome::new(field.into(), outcome.report), output)?
-        .warned(warnings))
+        .warned(doubts))
 }
 
 pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
     let start = Instant::now();
-    let (problem, warnings) = read(session, &args.problem)?;
+    let (problem, doubts) = read(session, &args.problem)?;
     let mut solver = Solver::new(session.options.clone())
         .with_primitive(Arc::new(session.engine.clone()))
         .with_strategy(&args.strategy)
@@ -71,9 +72,8 @@ pub fn solve(session: &Session, args: &Solve) -> Result<Reply> {
     if was_stopped && signals::was_hang_up() && args.format != Format::Mse {
         reply.status = signals::HUNG_UP;
     }
-    let note =
-        was_stopped.then(|| "a signal stopped the search before its end; this is its best so far".into());
-    Ok(reply.warned(warnings).warned(note))
+    let note = was_stopped.then_some(Doubt::Interrupted);
+    Ok(reply.warned(doubts).warned(note))
 }
 
 /// The status that the MaxSAT Evaluation gives an answer with no proof.
@@ -139,7 +139,8 @@ pub fn merge(paths: &[PathBuf]) -> Result<Reply> {
             .next()
             .unwrap_or_else(|| Error::invalid("there is no run to merge")));
     };
-    Ok(describe(&merged)?.warned(failures.iter().map(|error| format!("{error}; it is left out"))))
+    Ok(describe(&merged)?
+        .warned(failures.iter().map(|error| Doubt::RunLeftOut { reason: error.to_string() })))
 }
 
 fn describe(solution: &Solution) -> Result<Reply> {
@@ -177,7 +178,7 @@ fn describe(solution: &Solution) -> Result<Reply> {
     let status = if solution.candidates.is_empty() && !solution.unsatisfiable { SHORT } else { 0 };
     let json = serde_json::from_str(&checkpoint::to_json(solution)?)
         .map_err(|error| Error::invalid(error.to_string()))?;
-    Ok(Reply { status, ..Reply::answer(json, lines.join("\n")).warned(solution.warnings.clone()) })
+    Ok(Reply { status, ..Reply::answer(json, lines.join("\n")).warned(solution.doubts.clone()) })
 }
 
 fn evaluation_lines(best: &Candidate, verdict: &str) -> String {
@@ -198,14 +199,14 @@ fn evaluation_format(solution: &Solution) -> Result<Reply> {
 }
 
 pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply> {
-    let (problem, warnings) = read(session, file)?;
+    let (problem, doubts) = read(session, file)?;
     let route = if session.method == args::Method::Iterative {
         crate::opt::thermal_by_train
     } else {
         crate::opt::thermal
     };
     let sums = route(&problem, beta, &session.engine, &session.options)?;
-    let converged = sums.converged && session.options.tol().is_none_or(|tol| sums.error <= tol);
+    let converged = sums.converged;
     let json = json!({
         "log_partition": sums.log_partition, "mean_energy": sums.mean_energy, "marginals": sums.marginals,
         "error": sums.error, "error_kind": sums.error_kind.to_string(), "method": sums.method, "converged": converged,
@@ -217,5 +218,5 @@ pub fn thermal(session: &Session, file: &ProblemFile, beta: f64) -> Result<Reply
     );
     // As for a train, reaching the rank cap with no tolerance given is no failure.
     let status = if converged || session.options.tol().is_none() { 0 } else { SHORT };
-    Ok(Reply { status, ..Reply::answer(json, text).warned(warnings).warned(sums.warnings) })
+    Ok(Reply { status, ..Reply::answer(json, text).warned(doubts).warned(sums.doubts) })
 }

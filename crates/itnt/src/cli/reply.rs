@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::tt::{Error, Result, Scalar, Scaled};
+use crate::tt::{Doubt, Error, Result, Scalar, Scaled};
 use serde_json::{Value, json};
 
 use crate::cli::args::Common;
@@ -16,7 +16,7 @@ pub struct Reply {
     pub text: String,
     /// Whether the text only confirms that a file was written, so that `--quiet` drops it.
     pub is_receipt: bool,
-    pub warnings: Vec<String>,
+    pub doubts: Vec<Doubt>,
     pub status: u8,
 }
 
@@ -33,14 +33,17 @@ impl Reply {
         Self::answer(json!({ key: text }), text.trim_end().into())
     }
 
-    pub fn warned(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
-        self.warnings.extend(warnings);
+    pub fn warned(mut self, doubts: impl IntoIterator<Item = Doubt>) -> Self {
+        self.doubts.extend(doubts);
         self
     }
 
     pub fn print(mut self, common: &Common) -> Result<u8> {
-        self.warnings.iter().for_each(|warning| complain("warning", warning));
-        self.json["warnings"] = json!(self.warnings);
+        let warnings: Vec<String> = self.doubts.iter().map(crate::cli::advice::warning).collect();
+        warnings.iter().for_each(|warning| complain("warning", warning));
+        let typed = |doubt: &Doubt| json!({ "kind": doubt.name(), "details": crate::doubts::details(doubt) });
+        self.json["warnings"] = json!(warnings);
+        self.json["doubts"] = self.doubts.iter().map(typed).collect();
         let written = match (common.json, common.quiet && self.is_receipt || self.text.is_empty()) {
             (true, _) => writeln!(std::io::stdout(), "{}", self.json),
             (false, true) => Ok(()),

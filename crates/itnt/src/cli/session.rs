@@ -91,12 +91,12 @@ impl Session {
         kind: Kind,
         encoder: Option<&str>,
         flags: &[(&str, &Option<String>)],
-    ) -> Result<(Encoded, Vec<String>)> {
+    ) -> Result<(Encoded, Vec<crate::tt::Doubt>)> {
         let (name, params) = Params::parse(encoder.unwrap_or_default())?;
         let given = flags.iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
         let input = Input::open(path, &self.options)?
             .with_params(given.fold(params, |params, (key, value)| params.with(key, value)));
-        Ok((crate::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.warnings()))
+        Ok((crate::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.doubts()))
     }
 }
 

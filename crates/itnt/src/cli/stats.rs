@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::io::Chart;
 use crate::ops::{Histogram, Query, Statistics};
 use crate::prelude::*;
-use crate::tt::{Certainty, Scaled};
+use crate::tt::{Certainty, Doubt, Scaled};
 use serde_json::{Value, json};
 
 use crate::cli::args::Stats;
@@ -37,12 +37,10 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
     }
     let Outcome { value: found, mut report, .. } =
         evaluator(session).statistics(&args.formula.expr, &inputs(&args.formula)?, &query)?;
-    if let Some(tol) = session.options.tol().filter(|&tol| report.error > tol) {
-        report.warn(format!("the error {:.2e} misses the tolerance {tol:e}", report.error));
-    }
+    report.explain_shortfall(&session.options);
     if let Some((path, histogram)) = args.plot.as_ref().zip(found.histogram.as_ref()) {
         if found.count.is_zero() {
-            report.warn("no point counts, so there is nothing to plot");
+            report.doubt(Doubt::NothingToPlot);
         } else {
             plot(args, histogram, found.count, path)?;
         }
@@ -56,12 +54,13 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
         "min": found.min, "max": found.max, "quantiles": found.quantiles,
         "histogram": found.histogram.as_ref().map(histogram), "error": report.error,
         "error_kind": report.error_kind().to_string(), "converged": report.converged, "method": report.method,
+        "route": report.route.map(|route| route.to_string()), "certified": found.certified,
     });
     let mut lines = table(&found, &args.quantiles);
     if report.error_kind() != Certainty::Exact {
         lines.push(format!("error  {:.1e} ({}, {})", report.error, report.error_kind(), report.method));
     }
-    let reply = Reply::answer(json, lines.join("\n")).warned(crate::cli::advice::warnings(&report));
+    let reply = Reply::answer(json, lines.join("\n")).warned(report.doubts);
     Ok(Reply { status: if report.converged { 0 } else { SHORT }, ..reply })
 }
 
