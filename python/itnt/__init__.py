@@ -15,6 +15,7 @@ from ._errors import (
     AccuracyWarning,
     DivergedError,
     DomainError,
+    Doubt,
     FileError,
     InvalidError,
     ItntError,
@@ -37,17 +38,19 @@ from ._operators import (
     operators,
 )
 from ._problems import Candidate, Problem, Solution, Thermal, merge, solve, thermal
-from ._results import Extremum, Histogram, Report, Statistics
+from ._results import Answer, Extremum, Histogram, Report, Statistics
 from ._settings import configure
 
 __version__: str = _native.__version__
 
 __all__ = [
     "AccuracyWarning",
+    "Answer",
     "Candidate",
     "Check",
     "DivergedError",
     "DomainError",
+    "Doubt",
     "Extremum",
     "Field",
     "FileError",

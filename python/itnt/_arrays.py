@@ -52,7 +52,7 @@ def basic_index(key: Any, shape: tuple[int, ...]) -> tuple[Selection, list[int]]
             new_places.append(len(new_places) + sum(isinstance(points, range) for points in selection))
         else:
             selection.append(_points(part, len(selection), shape[len(selection)]))
-    return tuple(selection), new_places
+    return selection, new_places
 
 
 def _points(part: Any, axis: int, length: int) -> range | int:

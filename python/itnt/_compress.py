@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _compute, _graph, _labels, _xarray
+from . import _arrays, _graph, _labels, _xarray
+from ._base import Path
 from ._errors import InvalidError, warn
-from ._field import Field, Path
-from ._native import Axis, Data
+from ._field import Field
+from ._native import Axis, Data, boxes
 from ._results import reported
 from ._settings import settings
 
@@ -58,17 +59,18 @@ def _readable(array: Any) -> Iterator[Data]:
     with tempfile.TemporaryDirectory(prefix="itnt-") as folder:
         path = os.path.join(folder, "array.npy")
         np.lib.format.open_memmap(path, "w+", dtype, tuple(array.shape))
-        for box in _compute.blocks(array.shape, BLOCK, chunks):
+        for ends in boxes(array.shape, BLOCK, chunks):
+            box = tuple(slice(start, stop) for start, stop in ends)
             # A map for each block leaves none of its pages with this process.
             np.load(path, "r+")[box] = array[box]
         yield Data.of_files([path], "npy", {}, settings())
 
 
 def _packed(data: Data, request: Request, attrs: dict[str, Any] | None = None) -> Field:
-    warn(data.warnings)
+    warn(data.doubts)
     how = settings(request.tol, request.max_rank)
     stored, report, max_error = data.compress(request.layout, request.fill, request.full_precision, how)
-    return Field(_graph.leaf(stored), attrs, reported(report, request.tol, request.max_rank), max_error)
+    return Field(_graph.leaf(stored), attrs, reported(report), max_error)
 
 
 def compress(

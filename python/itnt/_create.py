@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _arrays, _graph, _native
+from ._base import Path
 from ._errors import InvalidError
-from ._field import Field, Path
+from ._field import Field
 from ._native import Axis, Stored
 from ._operators import batched
 from ._results import reported
@@ -32,7 +33,7 @@ def axis(name: str, low: float | ArrayLike, high: float | None = None, bits: int
         raise TypeError("write axis(name, low, high, bits) or axis(name, coordinates)")
     else:
         own = Axis.interval(name, float(np.asarray(low)), high, min(whole_number("bits", bits, 0), 2**16))
-    return Field(_graph.Coordinate((own,), "float64", False))
+    return Field(_graph.coordinate(own))
 
 
 def from_cores(
@@ -71,7 +72,7 @@ def from_quimb(state: Any, shape: Sequence[int] | None = None, *, layout: str = 
 
 
 def _axis_of(field: Field) -> Axis:
-    if not isinstance(field, Field) or not isinstance(field._node, _graph.Coordinate):
+    if not isinstance(field, Field) or field._node.step != "coordinate":
         raise InvalidError("an axis comes from itnt.axis")
     return field._node.axes[0]
 
@@ -92,12 +93,12 @@ def evaluate(
     for name, value in inputs.items():
         if not isinstance(value, Field):
             raise TypeError(f"{name} must be a field, not {type(value).__name__}")
-    is_formula = all(isinstance(field._node, _graph.Coordinate) for field in inputs.values())
+    is_formula = all(field._node.step == "coordinate" for field in inputs.values())
     axes = [_axis_of(field).named(name) for name, field in inputs.items()] if is_formula else []
-    fields = [] if is_formula else [(name, field._stored) for name, field in inputs.items()]
+    fields = [] if is_formula else [(name, field._node.lazy) for name, field in inputs.items()]
     how = settings(tol, max_rank, method, multiply, seed)
     stored, report = _native.evaluate(expression, fields, axes, layout, how)
-    return Field(_graph.leaf(stored), None, reported(report, tol, max_rank))
+    return Field(_graph.leaf(stored), None, reported(report))
 
 
 def from_function(
@@ -130,4 +131,4 @@ def from_function(
     (stored, _), report = _native.from_function(
         batched(call, is_complex), own, layout, is_complex, budget, how
     )
-    return Field(_graph.leaf(stored), None, reported(report, tol, max_rank))
+    return Field(_graph.leaf(stored), None, reported(report))

@@ -21,33 +21,16 @@ from dask.layers import ArraySliceDep
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _compute, _graph, _labels
+from ._base import Base
 from ._compress import Request
-from ._errors import InvalidError, warn
+from ._errors import InvalidError
 from ._field import Field
-from ._native import Assembly, Axis, Data, Settings, Stored
+from ._native import Assembly, Axis, Budget, Data, Settings, Stored
 from ._results import reported
 from ._settings import settings
 
 Corner = tuple[int, ...]
 Shard = tuple[Stored, float]
-
-# The part of the tolerance that the tree may spend. The rest goes to storing, which makes better use of it.
-TREE_SHARE = 0.3
-# With no tolerance, the aim and the rank cap are those of one machine.
-DEFAULT_TOL = 1e-12
-DEFAULT_RANK = 256
-# Under a rank cap the tree keeps this many times as much, so that its cuts add little to the last one.
-SPARE_RANK = 2
-# Storing aims this far below the tolerance, as the tree's error is not known until the last pass.
-MARGIN = 0.97
-# A file is stored again if its true error is over the tolerance, or under this part of it while padding or
-# missing points made the aim uncertain. Each attempt costs a pass.
-LOOSE = 0.85
-ATTEMPTS = 4
-# Whole axes are tried up to this many points. Beyond it their middle core may be too large for a worker.
-WHOLE_POINTS = 1 << 25
-# A value this large is seldom data.
-HUGE = 1e15
 
 
 @dataclass(frozen=True)
@@ -184,22 +167,13 @@ class Chunks:
                 return dask.persist(level[0], scheduler=self.client, optimize_graph=False)[0]
 
 
-def _layouts(layout: str | None, points: int) -> list[str]:
-    if layout != "auto":
-        return [layout or "interleaved"]
-    return ["whole", "reversed", "interleaved"] if points <= WHOLE_POINTS else ["interleaved"]
-
-
 def compress_chunks(
     array: Any, axes: list[Axis], attrs: dict[str, Any], request: Request, client: Any
 ) -> Field:
-    settings(request.tol, request.max_rank)
+    budget = Budget(settings(request.tol, request.max_rank))
     chunks = Chunks(array, client)
     marker = None if request.fill is None or math.isnan(request.fill) else request.fill
-    is_complex = array.dtype.kind == "c"
-    assemblies = [
-        Assembly(axes, layout, is_complex, marker) for layout in _layouts(request.layout, array.size)
-    ]
+    assemblies = Assembly.trials(axes, request.layout, array.dtype.kind == "c", marker)
 
     surveys: list[Survey] = chunks.results(partial(_survey, assemblies[0]))
     norm = math.sqrt(math.fsum(survey.squares for survey in surveys))
@@ -209,17 +183,11 @@ def compress_chunks(
         raise InvalidError(
             "the array has an infinite or overflowing value" if present else "every value is missing"
         )
-    if largest >= HUGE and request.fill is None:
-        warn([f"a value has the magnitude {largest:g}; pass fill= if it marks missing data, or fill='none'"])
     holed = frozenset(
         corner for corner, survey in zip(chunks.corners.flat, surveys, strict=True) if survey.missing
     )
     mean = math.fsum(survey.total for survey in surveys) / present
     edges = _shared(np.concatenate([survey.edges for survey in surveys]))
-
-    cap = request.max_rank or (DEFAULT_RANK if request.tol is None else None)
-    allowed = TREE_SHARE * (request.tol or DEFAULT_TOL) * norm
-    aim = None if request.tol is None else MARGIN * math.sqrt(1 - TREE_SHARE**2) * request.tol
 
     def packed(assembly: Assembly, whole: Any, aim: float | None) -> Stored:
         labels = _shared(_labels.labels(attrs))
@@ -228,61 +196,35 @@ def compress_chunks(
         )[0]
         return stored
 
-    wholes = [chunks.merged(Tree(own, allowed, cap and SPARE_RANK * cap, mean, holed)) for own in assemblies]
-    files = [packed(assembly, whole, aim) for assembly, whole in zip(assemblies, wholes, strict=True)]
+    trees = [Tree(own, budget.tree_error(norm), budget.tree_rank, mean, holed) for own in assemblies]
+    wholes = [chunks.merged(tree) for tree in trees]
+    files = [packed(own, whole, budget.aim) for own, whole in zip(assemblies, wholes, strict=True)]
     best = min(range(len(files)), key=lambda place: files[place].nbytes)
 
     stored = files[best]
-    attempts: list[tuple[Stored, float, float]] = []
     while True:
         deviations = chunks.results(partial(_deviation, assemblies[best]), stored)
         error = math.sqrt(math.fsum(squares for squares, _ in deviations)) / (norm or 1.0)
-        attempts.append((stored, error, max(worst for _, worst in deviations)))
-        if request.tol is None or aim is None or len(attempts) == ATTEMPTS:
+        if not budget.wants_another(stored, error, max(worst for _, worst in deviations)):
             break
-        is_capped = cap is not None and max(stored.ranks, default=1) >= cap
-        is_loose = (
-            (stored.is_padded or bool(holed))
-            and len(attempts) == 1
-            and TREE_SHARE < error / request.tol < LOOSE
-        )
-        if not (error > request.tol and not is_capped or is_loose):
-            break
-        aim = min(0.5, aim * MARGIN ** len(attempts) * request.tol / error)
-        stored = packed(assemblies[best], wholes[best], aim)
-
-    stored, error, max_error = min(
-        attempts, key=lambda attempt: (max(attempt[1], request.tol or 0.0), attempt[0].nbytes)
-    )
-    converged = request.tol is None or error <= request.tol
-    fields = {
-        "error": error,
-        "error_kind": "exact",
-        "converged": converged,
-        "method": "tt-svd",
-        "warnings": [],
-    }
-    return Field(
-        _graph.leaf(stored.with_error(error)),
-        attrs,
-        reported(fields, request.tol, request.max_rank),
-        max_error,
-    )
+        stored = packed(assemblies[best], wholes[best], budget.aim)
+    stored, report, max_error = budget.settle(largest if request.fill is None else None)
+    return Field(_graph.leaf(stored), attrs, reported(report), max_error)
 
 
 class _Opaque:
     """Keeps Dask from taking a field for an array."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: Base) -> None:
         self.field = field
 
 
 def _block(held: _Opaque, block_info: Any = None) -> NDArray[Any]:
-    box = [slice(start, stop) for start, stop in block_info[None]["array-location"]]
-    return _compute.block(held.field._node, box, in_task=True)
+    box = [range(start, stop) for start, stop in block_info[None]["array-location"]]
+    return _compute.values(_graph.select(held.field._node, box), in_task=True)
 
 
-def to_dask(field: Field, chunks: Any) -> Any:
+def to_dask(field: Base, chunks: Any) -> Any:
     sizes = dask.array.core.normalize_chunks(chunks, field.shape, dtype=field.dtype)
     meta = np.empty((0,) * field.ndim, field.dtype)
     return dask.array.map_blocks(_block, _shared(_Opaque(field)), chunks=sizes, meta=meta, token="itnt")

@@ -1,10 +1,29 @@
 """Exceptions and warnings."""
 
+import json
 import os
 import sys
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from types import FrameType
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to take a result at face value."""
+
+    kind: str
+    """Its name in the library, such as `ToleranceMissed`."""
+    message: str
+    details: dict[str, Any] = field(default_factory=dict, hash=False)
+    """The figures and names that its message has."""
+
+
+def doubt(kind: str, message: str, details: str) -> Doubt:
+    """One of the library's doubts. `details` is a JSON object."""
+    return Doubt(kind, message, json.loads(details))
 
 
 class ItntError(Exception):
@@ -46,6 +65,9 @@ class PluginError(ItntError, RuntimeError):
 class ItntWarning(UserWarning):
     """Something that you should know about a result or a file."""
 
+    doubt: Doubt | None = None
+    """What it says, as a value. Each warning that itnt raises has one."""
+
 
 class AccuracyWarning(ItntWarning):
     """A result may be less accurate than you expect."""
@@ -69,12 +91,17 @@ def exception(kind: str, message: str) -> ItntError:
     return _KINDS.get(kind, ItntError)(message)
 
 
-def warn(messages: Iterable[str], category: type[ItntWarning] = ItntWarning) -> None:
-    """Points each warning at the first caller outside this package."""
+def warn(doubts: Iterable[Doubt | str], category: type[ItntWarning] = ItntWarning) -> None:
+    """Points each warning at the first caller outside this package. Plain text is a remark."""
+    if not doubts:
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame = frame.f_back
         level += 1
-    for message in messages:
-        warnings.warn(message, category, stacklevel=level)
+    for own in doubts:
+        typed = Doubt("Remark", own, {"text": own}) if isinstance(own, str) else own
+        warning = category(typed.message)
+        warning.doubt = typed
+        warnings.warn(warning, stacklevel=level)

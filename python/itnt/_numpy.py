@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ._base import AxisKeys
 from ._errors import InvalidError, UnsupportedError
-from ._field import AxisKeys, Field, call, node_of, where
+from ._field import Field, call, where
 from ._graph import with_short_axes
+from ._operands import node_of
 
 Rule = Callable[..., Any]
 
@@ -41,9 +43,19 @@ def _first_nan_or(method: Rule) -> Rule:
     )
 
 
-def _quantile(a: Field, q: Any, axis: AxisKeys = None) -> Any:
-    found = a.quantile(q, axis)
-    return found * np.nan if a._node.has_holes and np.isnan(a).any() else found
+def _quantile(a: Field, q: Any, axis: AxisKeys = None, *, keepdims: bool = False) -> Any:
+    def at_shares(a: Field, axis: AxisKeys, keepdims: bool) -> Any:
+        return a.quantile(q, axis, keepdims=keepdims)
+
+    return _spoiled_by_nan(at_shares)(a, axis, keepdims=keepdims)
+
+
+def _roll(a: Field, shift: Any, axis: AxisKeys = None) -> Field:
+    if axis is None and a.ndim > 1:
+        raise UnsupportedError("itnt rolls along axes, and not the flattened array; pass axis")
+    for points, key in np.broadcast(shift, np.array(0 if axis is None else axis, object)):
+        a = a.roll(key, points)
+    return a
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Field:
@@ -120,9 +132,6 @@ _REDUCTIONS: dict[str, Rule] = {
 RULES: dict[str, Rule] = {
     **{name: _spoiled_by_nan(method) for name, method in _REDUCTIONS.items()},
     **{f"nan{name}": method for name, method in _REDUCTIONS.items()},
-    "nansum": lambda a, axis=None, *, keepdims=False: (a.fillna(0.0) if a._node.has_holes else a).sum(
-        axis, keepdims=keepdims
-    ),
     "amax": _spoiled_by_nan(Field.max),
     "amin": _spoiled_by_nan(Field.min),
     "ptp": _spoiled_by_nan(lambda a, axis=None: a.max(axis) - a.min(axis)),
@@ -150,6 +159,7 @@ RULES: dict[str, Rule] = {
     "gradient": _gradient,
     "diff": _diff,
     "cumsum": _cumsum,
+    "roll": _roll,
     "fft.fft": lambda a, *, axis=-1: a.fft(axis),
     "fft.ifft": lambda a, *, axis=-1: a.ifft(axis),
     "fft.fft2": lambda a, *, axes=(-2, -1): a.fft(axes),

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._base import Path
 from ._errors import InvalidError, warn
-from ._field import Field, Path, call
+from ._field import Field, call
 from ._settings import settings
 
 Examples = Sequence[tuple[Sequence[float], float]]

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ._field import Field
-from ._native import Axis
+from . import _compute, _graph
+from ._graph import Node
 from ._xarray import numeric
 
 # The most points that are drawn along an axis, by the number of axes.
 MOST_POINTS = {1: 4096, 2: 1024}
-# The longest step that one slice takes. A longer one is taken in several.
-LONGEST_STEP = 64
 
 
 def _label(name: str | None, units: object) -> str:
@@ -20,36 +18,31 @@ def _label(name: str | None, units: object) -> str:
     return text.strip().replace("$", r"\$")
 
 
-def _thinned(field: Field) -> Field:
-    most = MOST_POINTS[field.ndim]
-    while max(field.shape) > most:
-        steps = [min(LONGEST_STEP, 1 << (-(-points // most) - 1).bit_length()) for points in field.shape]
-        field = field[tuple(slice(None, None, step) for step in steps)]
-    return field
+def _thinned(points: int, most: int) -> range:
+    """A step that is a power of two keeps the rank low."""
+    return range(0, points, 1 << (-(-points // most) - 1).bit_length())
 
 
-def plot(field: Field, ax: Any, style: dict[str, Any]) -> Any:
+def plot(node: Node, name: str | None, units: object, ax: Any, style: dict[str, Any]) -> Any:
     if ax is None:
         import matplotlib.pyplot
 
         ax = matplotlib.pyplot.gca()
-    title = _label(field.name, field.attrs.get("units"))
-    cuts = {place: points // 2 for place, points in enumerate(field.shape[:-2])}
+    title = _label(name, units)
+    cuts = [points // 2 for points in node.shape[:-2]]
     if cuts:
-        ax.set_title(
-            _label(
-                ", ".join(f"{field.dims[place] or f'axis {place}'}[{i}]" for place, i in cuts.items()), None
-            )
-        )
-    shown = _thinned(field[tuple(cuts.values())])
-    values = shown.to_numpy()
+        places = [f"{node.axes[place].name or f'axis {place}'}[{i}]" for place, i in enumerate(cuts)]
+        ax.set_title(_label(", ".join(places), None))
+    drawn = node.shape[-2:]
+    shown = _graph.select(node, [*cuts, *(_thinned(points, MOST_POINTS[len(drawn)]) for points in drawn)])
+    values = _compute.values(shown)
     if np.iscomplexobj(values):
         values = abs(values)
         title = f"modulus {title}".strip()
-    axes: tuple[Axis, ...] = shown._node.axes
+    axes = shown.axes
     labels = [_label(axis.name, axis.labels.get("units")) for axis in axes]
     ax.set_xlabel(labels[-1])
-    if shown.ndim == 1:
+    if len(axes) == 1:
         ax.set_ylabel(title)
         return ax.plot(numeric(axes[0]), values, **style)[0]
     ax.set_ylabel(labels[0])

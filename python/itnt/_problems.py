@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _graph, _native
-from ._errors import AccuracyWarning, InvalidError, ItntError, warn
-from ._field import Field, Path
+from ._base import Path
+from ._errors import AccuracyWarning, Doubt, InvalidError, ItntError, warn
+from ._field import Field
 from ._results import Floats
 from ._settings import settings, whole_number
 
@@ -42,8 +43,8 @@ class Problem:
     @classmethod
     def read(cls, path: Path, *, encoder: str = "") -> Problem:
         """The problem in a DIMACS, QUBO, Ising or Max-Cut file, or in a plugin's format."""
-        native, warnings = _native.Problem.read(path, encoder, settings())
-        warn(warnings)
+        native, doubts = _native.Problem.read(path, encoder, settings())
+        warn(doubts)
         return cls(native)
 
     @classmethod
@@ -168,7 +169,7 @@ class _Search:
     max_rank: int | None
     multiply: str
 
-    def run(self, seed: int, problem: Problem, in_task: bool = False) -> tuple[str, list[str]]:
+    def run(self, seed: int, problem: Problem, in_task: bool = False) -> tuple[str, list[Doubt]]:
         return problem._native.solve(
             self, settings(None, self.max_rank, "auto", self.multiply, seed, in_task=in_task)
         )
@@ -218,7 +219,7 @@ def solve(
         runs = map_seeds(search.run, listed, own, client)
     solution = merge(_solution(text) for text, _ in runs)
     # A warning of one run, such as that it found nothing, holds for the whole only if all runs give it.
-    warn(message for message in runs[0][1] if all(message in warnings for _, warnings in runs))
+    warn(doubt for doubt in runs[0][1] if all(doubt in doubts for _, doubts in runs))
     return solution
 
 
@@ -232,7 +233,7 @@ def merge(runs: Iterable[Solution | Path]) -> Solution:
         try:
             texts.append(_native.read_run(run))
         except ItntError as error:
-            warn([f"{error}; it is left out"])
+            warn([Doubt("RunLeftOut", f"{error}; it is left out", {"reason": str(error)})])
     if not texts:
         raise InvalidError("there is no run to merge")
     return _solution(functools.reduce(_native.merge, texts))
@@ -250,6 +251,7 @@ class Thermal:
     error_kind: str
     converged: bool
     method: str
+    doubts: tuple[Doubt, ...] = ()
 
 
 def thermal(
@@ -264,10 +266,6 @@ def thermal(
 ) -> Thermal:
     """The partition function, the mean energy and the marginals at the inverse temperature `beta`."""
     found = _problem(problem, encoder)._native.thermal(beta, settings(tol, max_rank, method, multiply))
-    doubts = found.pop("warnings")
-    if tol is not None and found["error"] > tol:
-        found["converged"] = False
-        doubts.append(f"the error {found['error']:.2e} misses the tolerance {tol:g}")
-    warn(doubts, AccuracyWarning)
+    warn(found["doubts"], AccuracyWarning)
     found["marginals"] = np.array(found["marginals"])
     return Thermal(**found)

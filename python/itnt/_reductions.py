@@ -1,102 +1,207 @@
-"""Choosing how a sum, a mean or an extremum is computed."""
+"""A field's reductions. Over all axes they give a number, and over some a lazy field."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from . import _compute, _graph
-from ._errors import AccuracyWarning, InvalidError, warn
-from ._graph import Along, Argument, Leaf, Node
-from ._native import Settings, Stored
-from ._results import Extremum, reported
-from ._settings import settings
-
-# Up to this many points are visited one by one, which is exact and takes about a second.
-VISITED = 1 << 27
-# The points whose values are held at a time.
-BLOCK = 1 << 23
+from . import _compute, _graph, _ufuncs
+from ._base import AxisKeys, Base
+from ._errors import AccuracyWarning, InvalidError, UnsupportedError, warn
+from ._graph import Node
+from ._native import Axis
+from ._operands import node_of
+from ._results import Answer, Extremum, Floats, Histogram, Statistics, reported
+from ._settings import settings, whole_number
 
 
-def _along(function: str, node: Node, places: Sequence[int]) -> Node:
-    kept = [place for place in range(len(node.axes)) if place not in places]
-    argument = Argument(node, tuple(kept.index(p) if p in kept else None for p in range(len(node.axes))))
-    dtype = "float64" if node.dtype == "bool" else node.dtype
-    return Along(
-        tuple(node.axes[place] for place in kept), dtype, node.has_holes, function, argument, tuple(places)
-    )
+def _either(axis: AxisKeys, dim: AxisKeys) -> AxisKeys:
+    """NumPy calls it `axis`, and xarray `dim`."""
+    if axis is not None and dim is not None:
+        raise InvalidError("pass axis or dim, and not both")
+    return dim if axis is None else axis
 
 
-def reduced(function: str, node: Node, places: Sequence[int]) -> Any:
-    """A node over the other axes, or a number if there are none."""
-    if not places:
-        return node
-    if len(places) < len(node.axes):
-        return _along(function, node, places)
-    is_count = node.dtype == "bool" and function == "sum"
-    if node.dtype == "complex128" and not isinstance(node, Leaf):
-        real, imaginary = (
-            reduced(function, _graph.call(part, [node], "float64"), places) for part in ("real", "imag")
-        )
-        return np.complex128(real, imaginary)
-    # Samples suit a condition on a huge grid. A smooth field's train gives far more digits.
-    is_visited = math.prod(node.shape) <= VISITED and node.dtype != "complex128"
-    if function != "integral" and (is_visited or node.dtype == "bool" and not isinstance(node, Leaf)):
-        value = getattr(_compute.statistics(node)[0], function)
-    else:
-        stored, report = _compute.train(_along(function, node, places), "interleaved", settings())
-        reported(report)
-        value = _compute.values(_graph.leaf(stored))[0]
-    return round(value) if is_count and math.isfinite(value) else np.asarray(value)[()]
+def _stacked(layers: Sequence[Node], axis: Axis) -> Node:
+    """Nodes on the same axes as one, with a new first axis."""
+    axes = [axis, *layers[0].axes]
+    shape = [own.points for own in axes]
+
+    def spread(node: Node, places: Sequence[int]) -> Node:
+        return _graph.with_axes(_graph.moved(node, places, shape), axes)
+
+    index = spread(_graph.coordinate(Axis(len(layers))), [0])
+    stack = spread(layers[0], range(1, len(axes)))
+    for place, layer in enumerate(layers[1:], 1):
+        is_here = _graph.call("eq", [index, _graph.number(place)])
+        stack = _ufuncs.where(is_here, spread(layer, range(1, len(axes))), stack)
+    return stack
 
 
-def centred(node: Node, places: Sequence[int]) -> Node:
-    """The node less its mean over some axes."""
-    kept = tuple(place for place in range(len(node.axes)) if place not in places)
-    arguments = (Argument(node, tuple(range(len(node.axes)))), Argument(_along("mean", node, places), kept))
-    return _graph.Call(
-        node.axes, "float64" if node.dtype == "bool" else node.dtype, node.has_holes, "sub", arguments
-    )
+class Reductions(Base):
+    """They pass over missing points. Axes go by `axis` or by `dim`, which mean the same."""
 
+    def answer(
+        self,
+        reduction: str,
+        *,
+        q: float | None = None,
+        ddof: float = 0,
+        tol: float | None = None,
+        seed: int = 0,
+    ) -> Answer:
+        """A reduction over all axes with its report: `f.answer("mean").report.route`.
 
-def extrema(stored: Stored, highest: bool, count: int, how: Settings) -> list[Extremum]:
-    points, is_certified = stored.extrema(highest, count, how)
-    if not is_certified:
-        warn(["these are the best points found; not every other point could be ruled out"], AccuracyWarning)
-    axes = stored.axes
-    return [
-        Extremum(value, tuple(index), tuple(axis.coordinate(i) for axis, i in zip(axes, index, strict=True)))
-        for index, value in points
-    ]
+        It is `sum`, `mean`, `integral`, `count`, `min`, `max`, `std`, `var`, or `quantile` with `q`.
+        """
+        function = {"min": "amin", "max": "amax"}.get(reduction, reduction)
+        numbers = [ddof] if ddof else []
+        return _compute.answer(self._node, function, numbers if q is None else [q, *numbers], tol, seed)
 
-
-def extreme(node: Node, highest: bool) -> tuple[Any, tuple[int, ...] | None]:
-    """The greatest or the least value, and its first index. If all points are missing, there is no index."""
-    if math.prod(node.shape) > VISITED:
-        if isinstance(node, Leaf):
-            stored = node.stored
+    def _reduced(
+        self, function: str, axis: AxisKeys, keepdims: bool, *numbers: float, node: Node | None = None
+    ) -> Any:
+        node = node or self._node
+        places = self._places(axis)
+        if len(places) < self.ndim:
+            result = _graph.along(function, node, places, *numbers)
         else:
-            stored, report = _compute.train(node, "interleaved", settings())
+            value = _compute.answer(node, function, numbers).value
+            if not keepdims:
+                return value
+            result = node_of(value)
+        return type(self)(_graph.with_short_axes(result, places) if keepdims else result)
+
+    def sum(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("sum", _either(axis, dim), keepdims)
+
+    def mean(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("mean", _either(axis, dim), keepdims)
+
+    def integral(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        """The sum, weighted by the coordinates."""
+        return self._reduced("integral", _either(axis, dim), keepdims)
+
+    def count(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        """The number of points that are not missing."""
+        return self._reduced("count", _either(axis, dim), keepdims)
+
+    def max(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("amax", _either(axis, dim), keepdims)
+
+    def min(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("amin", _either(axis, dim), keepdims)
+
+    def var(
+        self, axis: AxisKeys = None, *, dim: AxisKeys = None, ddof: float = 0, keepdims: bool = False
+    ) -> Any:
+        return self._reduced("var", _either(axis, dim), keepdims, ddof)
+
+    def std(
+        self, axis: AxisKeys = None, *, dim: AxisKeys = None, ddof: float = 0, keepdims: bool = False
+    ) -> Any:
+        return self._reduced("std", _either(axis, dim), keepdims, ddof)
+
+    def any(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("sum", _either(axis, dim), keepdims, node=_ufuncs.truth(self._node)) > 0
+
+    def all(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self._reduced("sum", _either(axis, dim), keepdims, node=_ufuncs.negation(self._node)) == 0
+
+    def quantile(
+        self, q: ArrayLike, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False
+    ) -> Any:
+        """As `numpy.nanquantile`. Along some axes, a list of shares makes a first axis named `quantile`."""
+        shares = np.asarray(q, float)
+        axis = _either(axis, dim)
+        if shares.ndim == 0:
+            return self._reduced("quantile", axis, keepdims, float(shares))
+        if len(self._places(axis)) == self.ndim and not keepdims:
+            return self.stats(quantiles=shares.ravel().tolist()).quantiles.reshape(shares.shape)
+        if shares.ndim > 1 or shares.size == 0:
+            raise InvalidError("along an axis, q is one share or a list of them")
+        layers = [self._reduced("quantile", axis, keepdims, share)._node for share in shares.tolist()]
+        is_rising = (np.diff(shares) > 0).all()
+        return type(self)(
+            _stacked(layers, Axis(len(layers), "quantile", None, list(shares) if is_rising else None))
+        )
+
+    def median(self, axis: AxisKeys = None, *, dim: AxisKeys = None, keepdims: bool = False) -> Any:
+        return self.quantile(0.5, axis, dim=dim, keepdims=keepdims)
+
+    def _flat_index(self, name: str, axis: AxisKeys) -> int:
+        if len(self._places(axis)) < self.ndim:
+            raise UnsupportedError(f"itnt takes arg{name} over all axes only; slice the field first")
+        index = self.answer(name).index
+        if index is None:
+            raise InvalidError("every point is missing")
+        return sum(i * math.prod(self.shape[place + 1 :]) for place, i in enumerate(index))
+
+    def argmax(self, axis: AxisKeys = None) -> int:
+        """The flat index of the greatest value. `maxima` gives its index along each axis."""
+        return self._flat_index("max", axis)
+
+    def argmin(self, axis: AxisKeys = None) -> int:
+        """The flat index of the least value."""
+        return self._flat_index("min", axis)
+
+    def _extrema(self, highest: bool, count: int, method: str, seed: int) -> list[Extremum]:
+        how = settings(method=method, seed=seed)
+        count = whole_number("count", count, 1)
+        if method == "iterative":
+            points, doubts = self._stored.extrema_by_squaring(highest, count, how)
+            warn(doubts, AccuracyWarning)
+        else:
+            points, report = self._node.lazy.extrema(highest, count, how)
             reported(report)
-        found = extrema(stored, highest, 1, settings())[0]
-        return np.bool_(found.value > 0.5) if node.dtype == "bool" else np.float64(found.value), found.index
-    if math.prod(node.shape) > BLOCK and any(isinstance(part, Along) for part in _graph.walk([node])):
-        node = _compute.precise_leaf(node)
-    best: Any = np.float64(np.nan)
-    index = None
-    for box in _compute.blocks(node.shape, BLOCK):
-        values = _compute.block(node, box)
-        if np.isnan(values).all():
-            continue
-        own = np.unravel_index(np.nanargmax(values) if highest else np.nanargmin(values), values.shape)
-        if index is None or (values[own] > best if highest else values[own] < best):
-            best = values[own]
-            index = tuple(int(part.start + i) for part, i in zip(box, own, strict=True))
-    return best, index
+        if not points:
+            raise InvalidError("no point with a value was found")
+        axes = self._node.axes
+        return [
+            Extremum(value, tuple(index), tuple(map(Axis.coordinate, axes, index))) for index, value in points
+        ]
 
+    def maxima(self, count: int = 1, *, method: str = "auto", seed: int = 0) -> list[Extremum]:
+        """The highest points."""
+        return self._extrema(True, count, method, seed)
 
-def flat_index(index: tuple[int, ...] | None, shape: tuple[int, ...]) -> int:
-    if index is None:
-        raise InvalidError("every point is missing")
-    return sum(i * math.prod(shape[axis + 1 :]) for axis, i in enumerate(index))
+    def minima(self, count: int = 1, *, method: str = "auto", seed: int = 0) -> list[Extremum]:
+        """The lowest points."""
+        return self._extrema(False, count, method, seed)
+
+    def roots(self, *, method: str = "auto") -> Floats:
+        """The coordinates at which a field of one axis changes its sign."""
+        roots, doubts = self._stored.roots(settings(method=method))
+        warn(doubts, AccuracyWarning)
+        return np.array(roots)
+
+    def stats(
+        self,
+        *,
+        where: Base | ArrayLike | None = None,
+        by: Base | ArrayLike | None = None,
+        quantiles: Sequence[float] = (),
+        bins: int | None = None,
+        tol: float | None = None,
+        seed: int = 0,
+    ) -> Statistics:
+        """The count, the moments, the extrema, and any quantiles and bins, with no train for the result.
+
+        Only the points of the condition `where` count. With `by`, the bins are of that field, and their
+        means are conditional means. Above 2^32 points the field is sampled.
+        """
+        condition = None if where is None else node_of(where)
+        if condition is not None and condition.has_holes and condition.lazy.kind != "truth":
+            condition = _ufuncs.truth(condition)
+        keys = None if by is None else node_of(by)
+        count = None if bins is None else whole_number("bins", bins, 1)
+        return _compute.statistics(self._node, condition, keys, quantiles, count, tol, seed)
+
+    def histogram(self, bins: int = 10) -> Histogram:
+        """The counts and the edges of equal bins from the least value to the greatest."""
+        found = self.stats(bins=bins)
+        return Histogram(found.counts, found.edges)

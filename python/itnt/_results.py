@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import AccuracyWarning, warn
+from ._errors import AccuracyWarning, Doubt, warn
 
 Floats = NDArray[np.float64]
-
-# Where no tolerance was given, a result whose error passes this gets a warning.
-NOTABLE_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,24 +23,27 @@ class Report:
     """False if a tolerance was missed, or if the error itself is in doubt."""
     method: str
     warnings: list[str]
+    route: str | None = None
+    """The way that the work took, such as `visit`, `cores`, `cross` or `sample`."""
+    doubts: tuple[Doubt, ...] = ()
+    """The warnings as values."""
 
 
-def reported(fields: dict[str, Any], tol: float | None = None, max_rank: int | None = None) -> Report:
+def reported(fields: dict[str, Any]) -> Report:
     """The report on a result, whose doubts are raised as warnings."""
     report = Report(**fields)
-    messages = list(report.warnings)
-    error = f"{report.error:.2e}"
-    if tol is not None and report.error > tol and not report.converged:
-        advice = "" if max_rank is None else "; raise max_rank"
-        messages.append(f"the error {error} misses the tolerance {tol:g}{advice}")
-    elif tol is None and max_rank is None and report.error > NOTABLE_ERROR:
-        messages.append(
-            f"the result has a relative error of {error} ({report.error_kind}); pass tol to choose it"
-        )
-    elif not report.converged and not messages:
-        messages.append(f"the result did not converge, so its error of {error} is in doubt")
-    warn(messages, AccuracyWarning)
+    warn(report.doubts, AccuracyWarning)
     return report
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One number of a field, with its report."""
+
+    value: Any
+    index: tuple[int, ...] | None
+    """Where an extremum lies."""
+    report: Report
 
 
 class Histogram(NamedTuple):
@@ -72,6 +72,9 @@ class Statistics:
     """The mean in each bin, or NaN in an empty one."""
     error: float
     error_kind: str
+    certified: bool = False
+    """Whether it is proven that no point is below `min` or above `max`."""
+    report: Report | None = None
 
 
 @dataclass(frozen=True)

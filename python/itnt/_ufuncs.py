@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ._errors import UnsupportedError
-from ._graph import Node, Number, call, number
+from ._graph import Node, call, filled, number, truth_value, with_kind
 
 Rule = Callable[..., Node]
 
@@ -30,12 +30,12 @@ def _plain(function: str) -> Rule:
 
 
 def is_missing(x: Node) -> Node:
-    return call("isnan", [x], "bool", has_holes=False)
+    return call("isnan", [x])
 
 
-def filled(x: Node, value: float) -> Node:
-    """`x` with a number at its missing points."""
-    return call("where", [is_missing(x), number(value), x], x.dtype, has_holes=False) if x.has_holes else x
+def as_float(x: Node) -> Node:
+    """A condition as the numbers 0 and 1."""
+    return with_kind(x, "whole") if x.dtype == "bool" else x
 
 
 def _compared(function: str, a: Node, b: Node) -> Node:
@@ -44,32 +44,29 @@ def _compared(function: str, a: Node, b: Node) -> Node:
         if function != "eq":
             raise UnsupportedError("complex values have no order; compare abs(f), f.real or f.imag")
         return _compared("eq", absolute(call("sub", [a, b])), number(0.0))
-    result = call(function, [a, b], "bool")
-    for x in (a, b):
-        if x.has_holes:
-            result = call("where", [is_missing(x), number(0.0), result], "bool", has_holes=False)
-    return result
+    result = call(function, [a, b])
+    return filled(result, truth_value(False)) if result.has_holes else result
 
 
 def truth(x: Node) -> Node:
     """As in NumPy, NaN is true."""
-    return x if x.dtype == "bool" else _not(_compared("eq", x, number(0.0)))
+    return x if x.dtype == "bool" else negation(_compared("eq", x, number(0.0)))
 
 
-def _not(x: Node) -> Node:
-    return call("sub", [number(1.0), truth(x)], "bool")
+def negation(x: Node) -> Node:
+    return call("~", [truth(x)])
 
 
 def _and(a: Node, b: Node) -> Node:
-    return call("&", [truth(a), truth(b)], "bool")
+    return call("&", [truth(a), truth(b)])
 
 
 def _or(a: Node, b: Node) -> Node:
-    return call("|", [truth(a), truth(b)], "bool")
+    return call("|", [truth(a), truth(b)])
 
 
 def _xor(a: Node, b: Node) -> Node:
-    return _or(_and(a, _not(b)), _and(_not(a), b))
+    return _or(_and(a, negation(b)), _and(negation(a), b))
 
 
 def _of_conditions(rule: Rule) -> Rule:
@@ -87,17 +84,11 @@ def _or_on_conditions(function: str, logical: Rule) -> Rule:
 
 def where(condition: Node, then: Node, otherwise: Node) -> Node:
     """A point is missing only if the branch that it takes is."""
-    dtype = "bool" if then.dtype == otherwise.dtype == "bool" else None
-    result = call("where", [truth(condition), then, otherwise], dtype)
-    holed = [x for x in (then, otherwise) if x.has_holes]
-    if not holed:
-        return result
-    # A call of isnan makes the library decide point by point what is missing.
-    return call("where", [is_missing(holed[0]), result, result], result.dtype)
+    return call("where", [truth(condition), then, otherwise])
 
 
 def absolute(x: Node) -> Node:
-    return x if x.dtype == "bool" else call("abs", [x], "float64")
+    return x if x.dtype == "bool" else call("abs", [x])
 
 
 def _skipping_nan(function: str) -> Rule:
@@ -118,9 +109,9 @@ def _truncated(x: Node) -> Node:
 
 
 def complex_number(value: complex) -> Node:
-    unit = call("expi", [number(math.pi / 2)], "complex128")
+    unit = call("expi", [number(math.pi / 2)])
     # The real part of that exponential is roundoff, not zero.
-    exact_unit = call("sub", [unit, call("real", [unit], "float64")])
+    exact_unit = call("sub", [unit, call("real", [unit])])
     return call("add", [number(value.real), call("mul", [number(value.imag), exact_unit])])
 
 
@@ -129,7 +120,7 @@ def _comparison(function: str) -> Rule:
 
 
 def _power(base: Node, exponent: Node) -> Node:
-    is_half = isinstance(exponent, Number) and exponent.value == 0.5
+    is_half = exponent.step == "number" and exponent.arguments == (0.5,)
     return call("sqrt", [base]) if is_half else call("pow", [base, exponent])
 
 
@@ -137,7 +128,7 @@ RULES: dict[str, Rule] = {
     **{name: _plain(name) for name in _SAME_NAME.split()},
     **{name: _plain(own) for name, own in _RENAMED.items()},
     **{name: _comparison(own) for name, own in _COMPARISONS.items()},
-    "not_equal": lambda a, b: _not(_compared("eq", a, b)),
+    "not_equal": lambda a, b: negation(_compared("eq", a, b)),
     "add": _or_on_conditions("add", _or),
     "multiply": _or_on_conditions("mul", _and),
     "maximum": _or_on_conditions("max", _or),
@@ -148,7 +139,7 @@ RULES: dict[str, Rule] = {
     "positive": lambda x: x,
     "absolute": absolute,
     "fabs": absolute,
-    "square": lambda x: call("mul", [x, x]),
+    "square": lambda x: as_float(call("mul", [x, x])),
     "exp2": lambda x: call("pow", [number(2.0), x]),
     "expit": lambda x: call("div", [call("add", [number(1.0), call("tanh", [_times(0.5)(x)])]), number(2.0)]),
     "floor_divide": lambda a, b: call("floor", [call("div", [a, b])]),
@@ -161,12 +152,12 @@ RULES: dict[str, Rule] = {
     "rad2deg": _times(180 / math.pi),
     "degrees": _times(180 / math.pi),
     "isnan": is_missing,
-    "isfinite": lambda x: _not(is_missing(x)),
-    "logical_not": _not,
+    "isfinite": lambda x: negation(is_missing(x)),
+    "logical_not": negation,
     "logical_and": _and,
     "logical_or": _or,
     "logical_xor": _xor,
-    "invert": _of_conditions(_not),
+    "invert": _of_conditions(negation),
     "bitwise_and": _of_conditions(_and),
     "bitwise_or": _of_conditions(_or),
     "bitwise_xor": _of_conditions(_xor),

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from . import _labels
-from ._errors import InvalidError, warn
+from ._errors import InvalidError, LimitError, warn
 from ._native import Axis
 
 # The attributes of an axis that hold what its numeric coordinates cannot: their type, and any values that are
 # not rising or falling numbers. The coordinates then count those values.
 DTYPE = "coordinate_dtype"
 VALUES = "coordinate_values"
+# xarray holds every coordinate in memory. This many take 32 GiB.
+MOST_COORDINATES = 1 << 32
 
 
 def chosen(data: Any, variable: str | None) -> Any:
@@ -78,15 +80,26 @@ def _restored(numbers: Any, attrs: dict[str, Any]) -> Any:
     return (numbers if dtype.kind == "f" else numbers.round()).astype(dtype)
 
 
+def _dims(axes: Sequence[Axis]) -> list[str]:
+    return [axis.name or f"dim_{place}" for place, axis in enumerate(axes)]
+
+
+def coordinates(axes: Sequence[Axis]) -> Any:
+    import xarray
+
+    coords = {}
+    for dim, axis in zip(_dims(axes), axes, strict=True):
+        if axis.has_coordinates and axis.points > MOST_COORDINATES:
+            raise LimitError(f"the axis '{dim}' has too many points to list; take a slice")
+        if axis.has_coordinates:
+            own = _labels.attributes(axis.labels)
+            values = _restored(numeric(axis), own)
+            hidden = {DTYPE, VALUES} | ({"units"} if values.dtype.kind in "mM" else set())
+            coords[dim] = (dim, values, {key: value for key, value in own.items() if key not in hidden})
+    return xarray.Coordinates(coords)
+
+
 def to_xarray(values: Any, axes: Sequence[Axis], name: str | None, attrs: dict[str, Any]) -> Any:
     import xarray
 
-    dims = [axis.name or f"dim_{place}" for place, axis in enumerate(axes)]
-    coords = {}
-    for dim, axis in zip(dims, axes, strict=True):
-        if axis.has_coordinates:
-            own = _labels.attributes(axis.labels)
-            coordinates = _restored(numeric(axis), own)
-            hidden = {DTYPE, VALUES} | ({"units"} if coordinates.dtype.kind in "mM" else set())
-            coords[dim] = (dim, coordinates, {key: value for key, value in own.items() if key not in hidden})
-    return xarray.DataArray(values, coords, dims, name, attrs)
+    return xarray.DataArray(values, coordinates(axes), _dims(axes), name, attrs)

@@ -4,22 +4,30 @@ use std::path::PathBuf;
 
 use itnt::io::{self, Array, Compression, Encoded, Fill, Input, Kind};
 use itnt::prelude::*;
-use itnt::tt::{Labels, Params, Scalar};
+use itnt::tt::{Boxes, Labels, Params, Scalar, Span};
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyDict};
 
 use crate::axis::{self, Axis};
-use crate::errors::{OrRaise, report};
+use crate::errors::{Doubts, OrRaise};
 use crate::job::Settings;
 use crate::stored::Stored;
 
-pub fn append_parts<T: Scalar>(parts: &mut Vec<f64>, values: &[T]) {
-    for value in values {
-        parts.push(value.re());
-        parts.extend(T::COMPLEX.then(|| value.im()));
-    }
+/// The start and the stop along each axis of boxes that cover a shape. Each is of whole chunks, with about `most` points.
+#[pyfunction]
+pub fn boxes(shape: Vec<u64>, most: u64, chunk: Option<Vec<u64>>) -> Vec<Vec<(u64, u64)>> {
+    let chunk = chunk.unwrap_or_else(|| vec![1; shape.len()]);
+    let counts: Vec<u64> = shape.iter().zip(&chunk).map(|(len, &side)| len.div_ceil(side)).collect();
+    let ends = |(axis, span): (usize, &Span)| {
+        (span.start * chunk[axis], shape[axis].min((span.start + span.count) * chunk[axis]))
+    };
+    let in_each = (most / chunk.iter().product::<u64>()).max(1);
+    Boxes::in_order(&counts, in_each)
+        .iter()
+        .map(|spans| spans.iter().enumerate().map(ends).collect())
+        .collect()
 }
 
 /// Values as native doubles, two for a complex one.
@@ -63,7 +71,7 @@ impl AsRef<[u8]> for Lent {
 pub struct Data {
     encoded: Encoded,
     #[pyo3(get)]
-    warnings: Vec<String>,
+    doubts: Doubts,
 }
 
 impl Data {
@@ -105,7 +113,10 @@ impl Data {
         }
         let input = Input::from_bytes("the array", Lent(buffer));
         let array = Array::from_input(&input, 0, &shape, dtype.parse().or_raise()?).or_raise()?;
-        Ok(Self { encoded: Encoded::Array(array.in_fortran_order(is_fortran_order)), warnings: Vec::new() })
+        Ok(Self {
+            encoded: Encoded::Array(array.in_fortran_order(is_fortran_order)),
+            doubts: Doubts::default(),
+        })
     }
 
     /// The content of a file. Several are stacked.
@@ -118,11 +129,11 @@ impl Data {
         settings: &Settings,
     ) -> PyResult<Self> {
         settings.run(py, move |options| {
-            let mut warnings = Vec::new();
+            let mut doubts = Doubts::default();
             let mut read = |path: &PathBuf| {
                 let (input, name) = open(path, &encoder, &given, &options)?;
                 let encoded = io::read(&input, Kind::Field, name.as_deref());
-                warnings.extend(input.warnings());
+                doubts.0.extend(input.doubts());
                 encoded
             };
             let encoded = if let [only] = &paths[..] {
@@ -136,13 +147,13 @@ impl Data {
                 };
                 Encoded::Array(Array::stack(paths.len(), step, &options)?)
             };
-            Ok(Self { encoded, warnings })
+            Ok(Self { encoded, doubts })
         })
     }
 
     #[staticmethod]
     fn of_stored(stored: &Stored) -> Self {
-        Self { encoded: Encoded::Field((*stored.field).clone()), warnings: Vec::new() }
+        Self { encoded: Encoded::Field((*stored.field).clone()), doubts: Doubts::default() }
     }
 
     /// The name, the shape and the number type of each array in a file.
@@ -165,7 +176,7 @@ impl Data {
 
     fn described(&self, axes: Vec<Axis>, labels: Labels) -> PyResult<Self> {
         let array = self.array()?.with_axes(axis::unwrapped(axes)).or_raise()?.with_labels(labels);
-        Ok(Self { encoded: Encoded::Array(array), warnings: self.warnings.clone() })
+        Ok(Self { encoded: Encoded::Array(array), doubts: self.doubts.clone() })
     }
 
     /// A `fill` of NaN says that no other value marks missing data.
@@ -182,7 +193,7 @@ impl Data {
         let layout = layout.filter(|_| !is_best).map(axis::layout).transpose()?;
         let fill =
             fill.map_or(Fill::Unknown, |fill| if fill.is_nan() { Fill::None } else { Fill::Value(fill) });
-        let outcome = settings.run(py, move |options| {
+        let (packed, report) = settings.reported(py, move |options| {
             let compression = Compression::new(options).with_fill(fill).with_full_precision(full_precision);
             match layout {
                 Some(layout) => compression.with_layout(layout),
@@ -191,6 +202,6 @@ impl Data {
             }
             .run(encoded)
         })?;
-        Ok((Stored::of_packed(&outcome.value), report(py, &outcome.report)?, outcome.value.max_error()))
+        Ok((Stored::of_packed(&packed), report, packed.max_error()))
     }
 }

@@ -1,19 +1,10 @@
 //! One axis of a grid.
 
 use itnt::prelude::{Error, Layout};
-use itnt::tt::{self, Labels, Span};
+use itnt::tt::{self, Labels};
 use pyo3::prelude::*;
 
 use crate::errors::{OrRaise, exception};
-
-/// The start, the count and the step of some points of an axis.
-pub type Range = (u64, u64, u64);
-
-pub fn span((start, count, step): Range) -> Span {
-    let mut span = Span::new(start..start + 1, step.max(1));
-    span.count = count;
-    span
-}
 
 pub fn layout(name: &str) -> PyResult<Layout> {
     match name {
@@ -104,13 +95,5 @@ impl Axis {
 
     fn named(&self, name: &str) -> Self {
         Self(self.0.clone().named(name))
-    }
-
-    fn part(&self, range: Range) -> PyResult<Self> {
-        self.0.part(span(range)).map(Self).or_raise()
-    }
-
-    fn reversed(&self) -> PyResult<Self> {
-        self.0.reversed().map(Self).or_raise()
     }
 }

@@ -1,6 +1,6 @@
 //! The tasks of compressing an array whose chunks lie on several workers.
 
-use itnt::io::{Array, Compression, Encoded, Fill};
+use itnt::io::{Array, ChunkBudget, Compression, Encoded, Fill};
 use itnt::prelude::*;
 use itnt::tt::{self, Boxes, Labels, Missing, Scalar, Shard, Source, Span, with_field};
 use pyo3::prelude::*;
@@ -161,31 +161,39 @@ where
 #[pyclass(frozen, module = "itnt._native")]
 pub struct Assembly {
     grid: Grid,
-    layout: String,
     is_complex: bool,
     marker: Option<f64>,
 }
 
+/// The axis and the size of each site.
+type Sites = Vec<(usize, usize)>;
+
 #[pymethods]
 impl Assembly {
-    /// The layout `reversed` has whole axes, the last one first.
     #[new]
-    fn new(axes: Vec<Axis>, layout: String, is_complex: bool, marker: Option<f64>) -> PyResult<Self> {
-        let is_reversed = layout == "reversed";
-        let axes = axis::unwrapped(axes);
-        let mut grid =
-            Grid::from_axes(axes.clone(), if is_reversed { Layout::Whole } else { axis::layout(&layout)? })
-                .or_raise()?;
-        if is_reversed && grid.sites().len() <= axes.len() {
-            let sites: Vec<(usize, usize)> =
-                grid.sites().iter().rev().map(|site| (site.axis, site.dim)).collect();
-            grid = Grid::from_sites(axes, &sites).or_raise()?;
-        }
-        Ok(Self { grid, layout, is_complex, marker })
+    fn new(axes: Vec<Axis>, sites: Sites, is_complex: bool, marker: Option<f64>) -> PyResult<Self> {
+        Ok(Self { grid: Grid::from_sites(axis::unwrapped(axes), &sites).or_raise()?, is_complex, marker })
     }
 
-    fn __getnewargs__(&self) -> (Vec<Axis>, String, bool, Option<f64>) {
-        (axis::wrapped(self.grid.axes()), self.layout.clone(), self.is_complex, self.marker)
+    fn __getnewargs__(&self) -> (Vec<Axis>, Sites, bool, Option<f64>) {
+        let sites = self.grid.sites().iter().map(|site| (site.axis, site.dim)).collect();
+        (axis::wrapped(self.grid.axes()), sites, self.is_complex, self.marker)
+    }
+
+    /// One for each grid that is to be tried.
+    #[staticmethod]
+    fn trials(
+        axes: Vec<Axis>,
+        layout: Option<&str>,
+        is_complex: bool,
+        marker: Option<f64>,
+    ) -> PyResult<Vec<Self>> {
+        let axes = axis::unwrapped(axes);
+        let grids = match layout.unwrap_or("interleaved") {
+            "auto" => ChunkBudget::grids(&axes).or_raise()?,
+            layout => vec![Grid::from_axes(axes, axis::layout(layout)?).or_raise()?],
+        };
+        Ok(grids.into_iter().map(|grid| Self { grid, is_complex, marker }).collect())
     }
 
     #[classattr]

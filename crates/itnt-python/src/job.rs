@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use itnt::prelude::*;
 use itnt::tt::{ErrorKind, Observer};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
-use crate::errors::{OrRaise, exception};
+use crate::errors::{OrRaise, exception, report};
 
 /// How often signals are checked and progress is shown.
 const POLL: Duration = Duration::from_millis(50);
@@ -20,10 +21,13 @@ const PATIENCE: Duration = Duration::from_millis(500);
 /// An expression nests as deep as its limit allows, and the default stack of a thread is small.
 const STACK: usize = 16 << 20;
 
+/// A value, and the keyword arguments of its report.
+pub type Reported<'py, V> = (V, Bound<'py, PyDict>);
+
 /// How one call is to be computed.
 #[pyclass(frozen, module = "itnt._native")]
 pub struct Settings {
-    options: Options,
+    pub options: Options,
     pub method: Method,
     /// The multiplier, unless it is the default.
     pub engine: Option<Engine>,
@@ -173,6 +177,30 @@ impl Settings {
             self.show(py, None, start)?;
         }
         result
+    }
+
+    /// [`Settings::run`] for work that has a report.
+    pub fn reported<'py, V: Send + 'static>(
+        &self,
+        py: Python<'py>,
+        work: impl FnOnce(Options) -> Result<Outcome<V>> + Send + 'static,
+    ) -> PyResult<Reported<'py, V>> {
+        let outcome = self.run(py, work)?;
+        Ok((outcome.value, report(py, outcome.report, &self.options)?))
+    }
+
+    /// [`Settings::reported`] for work of the evaluator.
+    pub fn evaluated<'py, V: Send + 'static>(
+        &self,
+        py: Python<'py>,
+        work: impl FnOnce(Evaluator) -> Result<Outcome<V>> + Send + 'static,
+    ) -> PyResult<Reported<'py, V>> {
+        let method = self.method;
+        let engine = self.engine.clone();
+        self.reported(py, move |options| {
+            let evaluator = Evaluator::new(options).with_method(method);
+            work(engine.into_iter().fold(evaluator, |own, engine| own.with_primitives(Arc::new(engine))))
+        })
     }
 
     fn show(&self, py: Python<'_>, progress: Option<&Progress>, start: Instant) -> PyResult<()> {

@@ -5,10 +5,12 @@
 
 mod arrays;
 mod axis;
+mod budget;
 mod chunks;
 mod compute;
 mod errors;
 mod job;
+mod lazy;
 mod operators;
 mod problems;
 mod stored;
@@ -29,7 +31,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<axis::Axis>()?;
     module.add_class::<stored::Stored>()?;
     module.add_class::<arrays::Data>()?;
-    module.add_class::<compute::Expr>()?;
+    module.add_class::<lazy::Lazy>()?;
+    module.add_class::<budget::Budget>()?;
+    module.add_function(wrap_pyfunction!(arrays::boxes, module)?)?;
     module.add_class::<chunks::Assembly>()?;
     module.add_class::<problems::Problem>()?;
     compute::register(module)?;

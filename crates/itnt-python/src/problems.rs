@@ -11,7 +11,7 @@ use itnt::tt::{self, Factor, Labels, Number};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat};
 
-use crate::errors::{OrRaise, exception};
+use crate::errors::{Doubts, OrRaise, exception};
 use crate::job::Settings;
 use crate::stored::Stored;
 
@@ -84,16 +84,14 @@ impl Problem {
 
     /// The problem in a file, and the warnings of its reader.
     #[staticmethod]
-    fn read(
-        py: Python<'_>,
-        path: PathBuf,
-        encoder: String,
-        settings: &Settings,
-    ) -> PyResult<(Self, Vec<String>)> {
+    fn read(py: Python<'_>, path: PathBuf, encoder: String, settings: &Settings) -> PyResult<(Self, Doubts)> {
         settings.run(py, move |options| {
             let (input, name) = crate::arrays::open(&path, &encoder, &Labels::new(), &options)?;
             let problem = io::read(&input, Kind::Problem, name.as_deref())?.into_problem();
-            Ok((Self(Arc::new(problem.map_err(|error| error.within(path.display()))?)), input.warnings()))
+            Ok((
+                Self(Arc::new(problem.map_err(|error| error.within(path.display()))?)),
+                Doubts(input.doubts()),
+            ))
         })
     }
 
@@ -114,12 +112,7 @@ impl Problem {
     }
 
     /// The JSON of the solution, and the warnings of the search.
-    fn solve(
-        &self,
-        py: Python<'_>,
-        search: Search<'_>,
-        settings: &Settings,
-    ) -> PyResult<(String, Vec<String>)> {
+    fn solve(&self, py: Python<'_>, search: Search<'_>, settings: &Settings) -> PyResult<(String, Doubts)> {
         let problem = self.0.clone();
         let engine = settings.engine.clone().unwrap_or_default();
         let stop_at = search.stop_at.as_ref().map(number).transpose()?;
@@ -144,7 +137,7 @@ impl Problem {
                     solver.resuming(earlier).with_checkpoint(move |state| checkpoint::save(state, &path));
             }
             let solution = solver.solve(&problem)?;
-            Ok((checkpoint::to_json(&solution)?, solution.warnings))
+            Ok((checkpoint::to_json(&solution)?, Doubts(solution.doubts)))
         })
     }
 
@@ -165,7 +158,7 @@ impl Problem {
         fields.set_item("error_kind", sums.error_kind.to_string())?;
         fields.set_item("converged", sums.converged)?;
         fields.set_item("method", sums.method)?;
-        fields.set_item("warnings", sums.warnings)?;
+        fields.set_item("doubts", Doubts(sums.doubts))?;
         Ok(fields)
     }
 }

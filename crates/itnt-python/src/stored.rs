@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use itnt::io::{self, Input};
 use itnt::prelude::*;
-use itnt::tt::{Core, Labels, Missing, Scalar, Scaled, ensure, with_field};
+use itnt::tt::{Core, Labels, Missing, Scalar, Scaled, with_field};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes};
 
 use crate::arrays::{bytes_of, numbers};
-use crate::axis::{self, Axis, Range, span};
-use crate::errors::OrRaise;
+use crate::axis::{self, Axis};
+use crate::errors::{Doubts, OrRaise};
 use crate::job::Settings;
 
 #[pyclass(frozen, from_py_object, module = "itnt._native")]
@@ -30,8 +30,12 @@ impl<F: Into<AnyField>> From<F> for Stored {
 
 /// The left rank, the size of the site, the right rank, and the entries as native doubles.
 type CoreBytes<B> = (usize, usize, usize, B);
-/// The index and the value of each point, and whether no better one exists.
-type Extrema = (Vec<(Vec<u64>, f64)>, bool);
+/// The index and the value of each point.
+pub type Points = Vec<(Vec<u64>, f64)>;
+
+pub fn points(found: itnt::ops::Extrema) -> Points {
+    found.candidates.into_iter().map(|point| (point.index, point.value.value())).collect()
+}
 
 /// A `.tt` file does not start as a zip archive does.
 const ZIP: &[u8] = b"PK";
@@ -75,6 +79,13 @@ impl Stored {
         Ok(Self { field, file: (!input.head().starts_with(ZIP)).then(|| input.bytes().into()) })
     }
 
+    /// The same file with another recorded error.
+    pub fn with_error(&self, error: f64) -> Result<Self> {
+        let file = io::with_recorded_error(self.file.as_deref().unwrap_or_default(), error)?;
+        let field = with_field!(&*self.field, field => AnyField::from(field.clone().with_error(error)));
+        Ok(Self { field: Arc::new(field), file: Some(file.into()) })
+    }
+
     fn real(&self) -> PyResult<Field> {
         (*self.field).clone().into_real().or_raise()
     }
@@ -108,28 +119,6 @@ impl Stored {
         .or_raise()
     }
 
-    /// The coordinate along one axis.
-    #[staticmethod]
-    fn of_axis(axis: Axis) -> PyResult<Self> {
-        let grid = Grid::from_axes(vec![axis.0], Layout::Interleaved).or_raise()?;
-        grid.coordinate(0)
-            .and_then(|train| Field::new(train, grid))
-            .map(|field| field.with_error(0.0).into())
-            .or_raise()
-    }
-
-    /// One point, which is missing.
-    #[staticmethod]
-    fn missing_point() -> PyResult<Self> {
-        let make = || {
-            let grid = Grid::new(&[2], Layout::Whole)?.with_missing(Some(Missing::new(&[2], vec![0, 1])?))?;
-            Field::new(Train::<f64>::constant(&grid.dims(), 1.0)?, grid)?
-                .with_error(0.0)
-                .part(&[span((0, 1, 1))])
-        };
-        make().map(Self::from).or_raise()
-    }
-
     #[getter]
     fn axes(&self) -> Vec<Axis> {
         axis::wrapped(self.field.grid().axes())
@@ -155,9 +144,10 @@ impl Stored {
         matches!(*self.field, AnyField::Complex(_))
     }
 
+    /// What its bare cores lose.
     #[getter]
-    fn is_padded(&self) -> bool {
-        self.field.grid().is_padded()
+    fn losses(&self) -> Doubts {
+        Doubts(io::losses(self.field.grid()))
     }
 
     #[getter]
@@ -166,7 +156,7 @@ impl Stored {
     }
 
     #[getter]
-    fn nbytes(&self) -> usize {
+    pub fn nbytes(&self) -> usize {
         let entry = size_of::<f64>() * (1 + usize::from(self.is_complex()));
         self.file.as_ref().map_or_else(
             || entry * with_field!(&*self.field, field => field.train().stored()),
@@ -184,95 +174,48 @@ impl Stored {
         self.changed(py, |any| with_field!(any, field => Ok(Field::new(field.train().clone(), grid)?.into())))
     }
 
-    fn with_axes(&self, py: Python<'_>, axes: Vec<Axis>) -> PyResult<Self> {
-        self.changed(py, |any| with_field!(any, field => Ok(field.with_axes(axis::unwrapped(axes))?.into())))
-    }
-
-    /// The same file with another recorded error.
-    fn with_error(&self, error: f64) -> PyResult<Self> {
-        let file = io::with_recorded_error(self.file.as_deref().unwrap_or_default(), error).or_raise()?;
-        let field = with_field!(&*self.field, field => AnyField::from(field.clone().with_error(error)));
-        Ok(Self { field: Arc::new(field), file: Some(file.into()) })
-    }
-
     fn with_labels(&self, py: Python<'_>, labels: Labels) -> PyResult<Self> {
         self.changed(py, |any| with_field!(any, field => Ok(field.clone().with_labels(labels).into())))
     }
 
-    fn transposed(&self, py: Python<'_>, order: Vec<usize>) -> PyResult<Self> {
-        self.changed(py, |any| with_field!(any, field => Ok(field.transposed(&order)?.into())))
-    }
-
-    fn part(
+    /// `whole` is the field that this is a slice of, if it is to be stored as compactly as that.
+    fn save(
         &self,
         py: Python<'_>,
-        ranges: Vec<Range>,
-        reversed: Vec<usize>,
+        path: PathBuf,
+        whole: Option<Self>,
         settings: &Settings,
-    ) -> PyResult<Self> {
-        let any = self.field.clone();
-        let spans: Vec<_> = ranges.into_iter().map(span).collect();
-        settings.run(py, move |_| {
-            with_field!(&*any, field => {
-                reversed.iter().try_fold(field.part(&spans)?, |field, &axis| field.reversed(axis)).map(Self::from)
-            })
-        })
-    }
-
-    /// The values on a box, in C order.
-    fn block<'py>(
-        &self,
-        py: Python<'py>,
-        ranges: Vec<Range>,
-        settings: &Settings,
-    ) -> PyResult<Bound<'py, PyByteArray>> {
-        let any = self.field.clone();
-        let spans: Vec<_> = ranges.into_iter().map(span).collect();
-        let parts = settings.run(py, move |options| {
-            let mut parts = Vec::new();
-            with_field!(&*any, field => field.stream_part(&spans, &mut |values| {
-                crate::arrays::append_parts(&mut parts, values);
-                options.check()
-            }))?;
-            Ok(parts)
-        })?;
-        bytes_of(py, &parts)
-    }
-
-    fn save(&self, py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<()> {
+    ) -> PyResult<Doubts> {
         let Self { field, file } = self.clone();
         let is_bare = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"));
-        settings.run(py, move |_| match file.filter(|_| !is_bare) {
-            Some(file) => io::check_train_path(&path)
-                .and_then(|()| io::write_atomically(&path, |out| Ok(std::io::Write::write_all(out, &file)?))),
-            None => io::save(&field, &path),
-        })
-    }
-
-    fn export(&self, py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<()> {
-        let field = self.field.clone();
-        settings.run(py, move |options| io::export(&field, &path, &options))
-    }
-
-    fn extrema(&self, py: Python<'_>, highest: bool, count: usize, settings: &Settings) -> PyResult<Extrema> {
-        let field = self.real()?;
-        let by_squaring =
-            (settings.method == Method::Iterative).then(|| settings.engine.clone().unwrap_or_default());
-        let found = settings.run(py, move |options| {
-            ensure!(count > 0, "the number of points must be at least 1");
-            match by_squaring {
-                Some(engine) => itnt::opt::extrema_by_squaring(&field, highest, count, &engine, &options),
-                None if highest => itnt::opt::maxima(&field, count, &options),
-                None => itnt::opt::minima(&field, count, &options),
+        settings.run(py, move |options| match (file, whole) {
+            _ if is_bare => io::save(&field, &path),
+            (Some(file), _) => io::save_bytes(&file, &path),
+            (None, Some(Self { field: whole, file: Some(file) })) => {
+                io::save_bytes(&io::part_to_bytes(&field, &whole, &file, &options)?, &path)
             }
+            _ => io::save(&field, &path),
         })?;
-        Ok((
-            found.candidates.into_iter().map(|point| (point.index, point.value.value())).collect(),
-            found.certified,
-        ))
+        Ok(if is_bare { self.losses() } else { Doubts::default() })
     }
 
-    fn roots(&self, py: Python<'_>, settings: &Settings) -> PyResult<(Vec<f64>, Vec<String>)> {
+    fn extrema_by_squaring(
+        &self,
+        py: Python<'_>,
+        highest: bool,
+        count: usize,
+        settings: &Settings,
+    ) -> PyResult<(Points, Doubts)> {
+        let field = self.real()?;
+        let engine = settings.engine.clone().unwrap_or_default();
+        let found = settings.run(py, move |options| {
+            itnt::opt::extrema_by_squaring(&field, highest, count, &engine, &options)
+        })?;
+        let doubts = Doubts(found.doubts());
+        Ok((points(found), doubts))
+    }
+
+    fn roots(&self, py: Python<'_>, settings: &Settings) -> PyResult<(Vec<f64>, Doubts)> {
         let field = self.real()?;
         let by_deflation =
             (settings.method == Method::Iterative).then(|| settings.engine.clone().unwrap_or_default());
@@ -280,6 +223,6 @@ impl Stored {
             Some(engine) => itnt::opt::roots_by_deflation(&field, &engine, &options),
             None => itnt::opt::roots(&field, &options),
         })?;
-        Ok((found.coordinates, found.warnings))
+        Ok((found.coordinates, Doubts(found.doubts)))
     }
 }

@@ -1,0 +1,210 @@
+"""What a field is: its shape, its figures, its train and its values."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _compute, _first_pickles, _graph, _labels
+from ._errors import InvalidError, LimitError
+from ._graph import Node
+from ._native import Stored
+from ._results import Report, reported
+from ._settings import settings
+
+AxisKey = int | str
+AxisKeys = AxisKey | Sequence[AxisKey] | None
+Path = str | PathLike[str]
+
+# The most bytes that `np.asarray` expands a field to.
+MAX_DENSE_BYTES = 1 << 30
+
+
+class Base:
+    """The part of `Field` that the others build on."""
+
+    def __init__(
+        self,
+        node: Node,
+        attrs: dict[str, Any] | None = None,
+        report: Report | None = None,
+        max_error: float | None = None,
+    ) -> None:
+        self._node = node
+        is_labelled = attrs is None and node.step == "field"
+        self._attrs = _labels.attributes(node.arguments[0].labels) if is_labelled else attrs or {}
+        self.report = report
+        """How it was computed or compressed, if that was in this process."""
+        self.max_error = max_error
+        """The largest difference from the array that it was compressed from."""
+        self._cache: Stored | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._node.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """`float64`, `complex128`, or `bool` for a condition."""
+        return np.dtype(self._node.dtype)
+
+    @property
+    def kind(self) -> str:
+        """`truth`, `whole`, `real` or `complex`. The first two stay exact when they are computed or saved."""
+        return self._node.lazy.kind
+
+    @property
+    def dims(self) -> tuple[str | None, ...]:
+        """The name of each axis."""
+        return tuple(axis.name for axis in self._node.axes)
+
+    @property
+    def name(self) -> str | None:
+        return self._attrs.get("name")
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """Its attributes, such as its units. Arithmetic drops them, and slices keep them."""
+        return {key: value for key, value in self._attrs.items() if key != "name"}
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether it is an expression with no train yet. The figures of a train then cost a `compute()`."""
+        return not self._node.lazy.is_stored
+
+    @property
+    def _stored(self) -> Stored:
+        if self._cache is not None:
+            return self._cache
+        if self.is_lazy:
+            self._cache = self.compute()._stored
+        elif self._node.step == "field":
+            self._cache = cast(Stored, self._node.whole)
+        else:
+            self._cache = self._node.lazy.stored(settings())
+        return self._cache
+
+    @property
+    def error(self) -> float | None:
+        """Its relative l2 error against what it was made from: the array, or the expression of trains."""
+        return self.report.error if self.report is not None else self.total_error
+
+    @property
+    def total_error(self) -> float | None:
+        """The same against the original data, with the errors of all inputs carried through."""
+        return self._stored.error
+
+    @property
+    def error_kind(self) -> str:
+        """`exact`, `bound` or `estimate`."""
+        return self.report.error_kind if self.report is not None else "estimate"
+
+    @property
+    def converged(self) -> bool:
+        """False if a tolerance was missed, or if the error is in doubt."""
+        return self.report is None or self.report.converged
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The size of each inner bond."""
+        return tuple(self._stored.ranks)
+
+    @property
+    def nbytes(self) -> int:
+        """Its compressed size: that of its file if it has one, and else that of its cores."""
+        return self._stored.nbytes
+
+    @property
+    def cores(self) -> list[NDArray[Any]]:
+        """Arrays of shape (left, site, right), as teneva takes them. They include any padding."""
+        dtype = "c16" if self._stored.is_complex else "f8"
+        return [
+            np.frombuffer(raw, dtype).reshape(left, dim, right)
+            for left, dim, right, raw in self._stored.cores()
+        ]
+
+    def __repr__(self) -> str:
+        sizes = [f"{axis.name}: {axis.points}" if axis.name else str(axis.points) for axis in self._node.axes]
+        sizes = sizes if len(sizes) <= 8 else [*sizes[:4], f"... {len(sizes)} axes"]
+        facts = [self._node.dtype]
+        if self.is_lazy:
+            facts.append("lazy")
+        else:
+            facts += [f"rank {max(self.ranks, default=1)}", _labels.byte_size(self.nbytes)]
+            facts += [] if self.error is None else [f"error {self.error:.1e}"]
+            facts += [f"{self._stored.missing} missing"] if self._stored.missing else []
+        title = "" if self.name is None else f" {self.name!r}"
+        return f"<itnt.Field{title} ({', '.join(sizes)}) {', '.join(facts)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_cache": None, "_node": _graph.flattened(self._node)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = state["_node"]
+        is_first_edition = isinstance(parts[-1], _graph.Record)
+        node = _first_pickles.node_of_records(parts) if is_first_edition else _graph.rebuilt(parts)
+        self.__dict__.update(state, _node=node)
+
+    def compute(
+        self,
+        tol: float | None = None,
+        *,
+        max_rank: int | None = None,
+        method: str = "auto",
+        multiply: str = "auto",
+        layout: str = "interleaved",
+        seed: int = 0,
+    ) -> Self:
+        """The train of the expression, within the relative l2 error `tol` and the rank `max_rank`.
+
+        With neither, it aims at 1e-12 under a rank of 256, and warns if it stays far from that. `method` is
+        `auto`, `cross` or `iterative`, and `multiply` names a multiplier. `layout` applies to a formula of
+        axes alone.
+        """
+        how = settings(tol, max_rank, method, multiply, seed)
+        if not self.is_lazy and tol is None and max_rank is None:
+            return self
+        stored, report = self._node.lazy.compute(layout, how)
+        if self._attrs:
+            stored = stored.with_labels(_labels.labels(self._attrs))
+        return type(self)(_graph.leaf(stored), self._attrs, reported(report))
+
+    def to_numpy(self, max_bytes: int = MAX_DENSE_BYTES) -> NDArray[Any]:
+        """Every value, unless they take more than `max_bytes`. A missing one is NaN."""
+        if self.size * max(self.dtype.itemsize, 8) > max_bytes:
+            raise LimitError(
+                f"a field of shape {self.shape} is too large to expand; take a slice, "
+                "use to_dask() or export(), or pass max_bytes to to_numpy()"
+            )
+        return _compute.values(self._node)
+
+    def _place(self, axis: AxisKey) -> int:
+        if isinstance(axis, str):
+            if axis not in self.dims:
+                raise InvalidError(f"there is no axis '{axis}'; the axes are {self.dims}")
+            return self.dims.index(axis)
+        if not -self.ndim <= operator.index(axis) < self.ndim:
+            raise np.exceptions.AxisError(axis, self.ndim)
+        return int(axis) % self.ndim
+
+    def _places(self, axis: AxisKeys) -> tuple[int, ...]:
+        if axis is None:
+            return tuple(range(self.ndim))
+        places = tuple(map(self._place, axis)) if isinstance(axis, tuple | list) else (self._place(axis),)  # type: ignore[arg-type]
+        if len(set(places)) < len(places):
+            raise InvalidError(f"an axis is named twice in {axis}")
+        return places

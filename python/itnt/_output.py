@@ -1,0 +1,80 @@
+"""A field as a file, a picture, or an object of another library."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from . import _labels, _xarray
+from ._base import Base, Path
+from ._errors import warn
+from ._results import reported
+from ._settings import settings
+
+
+class Output(Base):
+    def save(self, path: Path, tol: float | None = None, *, full_precision: bool = False) -> None:
+        """Writes a `.tt` file, or bare cores to `.npz`. `tol` makes it smaller, at that further error.
+
+        A slice of a compressed field is stored as compactly as that field, which adds an eighth to its error.
+        `full_precision` stores it as it is.
+        """
+        whole = None
+        if tol is None:
+            stored = self._stored
+            whole = None if full_precision else self._node.whole
+        else:
+            stored, report = self._node.lazy.packed(
+                _labels.labels(self._attrs), full_precision, settings(tol)
+            )
+            reported(report)
+        warn(stored.save(path, whole, settings()))
+
+    def export(self, path: Path) -> None:
+        """Writes every value to `.npy`, `.nc`, `.vti` or `.csv`, block by block."""
+        if str(path).lower().endswith((".tt", ".npz")):
+            self.save(path, full_precision=True)
+        else:
+            reported(self._node.lazy.export(path, _labels.labels(self._attrs), settings()))
+
+    def to_quimb(self) -> Any:
+        """The train as a `quimb.tensor.MatrixProductState`."""
+        import quimb.tensor
+
+        warn(self._stored.losses)
+        arrays = [core.transpose(0, 2, 1) for core in self.cores]
+        arrays[0] = arrays[0][0]
+        arrays[-1] = arrays[-1][..., 0, :]
+        return quimb.tensor.MatrixProductState(arrays, shape="lrp")
+
+    def to_xarray(self, chunks: Any = None) -> Any:
+        """An `xarray.DataArray` with its names, coordinates and attributes. `chunks` backs it by Dask."""
+        values = self.to_numpy() if chunks is None else self.to_dask(chunks)
+        return _xarray.to_xarray(values, self._node.axes, self.name, self.attrs)
+
+    def _check_names(self) -> None:
+        if None in self.dims:
+            raise AttributeError("a field whose axes have no names is paired by place, and has no coords")
+
+    @property
+    def variable(self) -> Any:
+        """Its values as an `xarray.Variable`. Through this, a `DataArray` pairs axes with it by name."""
+        self._check_names()
+        return self.to_xarray().variable
+
+    @property
+    def coords(self) -> Any:
+        """Its coordinates by name, as `xarray.Coordinates`. It needs xarray."""
+        self._check_names()
+        return _xarray.coordinates(self._node.axes)
+
+    def to_dask(self, chunks: Any = "auto") -> Any:
+        """A lazy Dask array, whose chunks are computed on the workers."""
+        from ._dask import to_dask
+
+        return to_dask(self, chunks)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draws a curve or a map with matplotlib, and returns its artist. Other axes are cut midway."""
+        from ._plot import plot
+
+        return plot(self._node, self.name, self.attrs.get("units"), ax, style)
