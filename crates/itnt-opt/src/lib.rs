@@ -23,6 +23,7 @@
 
 mod beam;
 mod boltzmann;
+mod brief;
 mod certify;
 mod fixation;
 mod model;

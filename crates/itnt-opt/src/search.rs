@@ -3,10 +3,11 @@
 use tt_core::{Factor, Number, Options, Primitive, Problem, Result, Train, ensure};
 
 use crate::beam::{Beam, Guide};
+use crate::brief::Brief;
 use crate::fixation::Fixation;
 use crate::model::{COST_ROUNDOFF, Model};
 use crate::polish::{Walk, incidence};
-use crate::{Candidate, Solution, Solver};
+use crate::{Candidate, Solution};
 
 /// How many of the best points of one offer are polished.
 const POLISHED: usize = 8;
@@ -14,7 +15,7 @@ const POLISHED: usize = 8;
 /// A search in progress. Its trains and points have one binary site a variable, in an order of its own choice.
 pub struct Search<'a> {
     pub(crate) problem: &'a Problem,
-    pub(crate) solver: &'a Solver,
+    pub(crate) brief: &'a Brief,
     pub(crate) model: Model,
     pub(crate) options: Options,
     pub(crate) solution: Solution,
@@ -24,27 +25,22 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub(crate) fn new(
-        problem: &'a Problem,
-        solver: &'a Solver,
-        options: Options,
-        solution: Solution,
-    ) -> Self {
+    pub(crate) fn new(problem: &'a Problem, brief: &'a Brief, options: Options, solution: Solution) -> Self {
         let order = crate::order::choose(problem, options.seed(), false);
-        Self::in_order(problem, solver, options, solution, order)
+        Self::in_order(problem, brief, options, solution, order)
     }
 
     /// A search whose sites are these variables.
     pub(crate) fn in_order(
         problem: &'a Problem,
-        solver: &'a Solver,
+        brief: &'a Brief,
         options: Options,
         solution: Solution,
         order: Vec<usize>,
     ) -> Self {
         let model = Model::new(problem, solution.maximize, order);
         let rng = fastrand::Rng::with_seed(options.seed() ^ (solution.rounds as u64) << 32);
-        Self { problem, solver, incident: incidence(&model), model, options, solution, sharpened: None, rng }
+        Self { problem, brief, incident: incidence(&model), model, options, solution, sharpened: None, rng }
     }
 
     /// Starts a restart. Its randomness depends on the seed and its number alone, so a resumed search goes on
@@ -66,7 +62,7 @@ impl<'a> Search<'a> {
 
     pub(crate) fn end_round(&mut self) -> Result<()> {
         self.solution.rounds += 1;
-        self.solver.save(&self.solution)
+        self.brief.save(&self.solution)
     }
 
     /// The number of sites.
@@ -76,7 +72,7 @@ impl<'a> Search<'a> {
 
     /// The train arithmetic to use.
     pub fn primitive(&self) -> &'a dyn Primitive {
-        &*self.solver.primitive
+        &*self.brief.primitive
     }
 
     /// The options of its operations. They cancel at the time limit.
@@ -158,10 +154,10 @@ impl<'a> Search<'a> {
         let reached = |stop: Number| {
             solution.candidates.first().is_some_and(|best| solution.compare(best.objective, stop).is_le())
         };
-        let complete = solution.candidates.len() >= self.solver.top;
+        let complete = solution.candidates.len() >= self.brief.top;
         solution.unsatisfiable
-            || self.solver.stop_at.is_some_and(reached)
-            || solution.certified && complete && self.solver.top == 1
+            || self.brief.stop_at.is_some_and(reached)
+            || solution.certified && complete && self.brief.top == 1
     }
 
     /// Submits points that a train gave. The best are evaluated exactly, and polished if that is allowed.
@@ -182,7 +178,7 @@ impl<'a> Search<'a> {
                 .for_each(|objective| self.solution.note_train_objective(objective));
         }
         for (place, (_, point)) in scored.into_iter().take(POLISHED).enumerate() {
-            if !self.solver.polish || self.is_done() || place > 0 && self.options.check().is_err() {
+            if !self.brief.polish || self.is_done() || place > 0 && self.options.check().is_err() {
                 break;
             }
             let walk = Walk::new(&self.model, &self.incident, point);
@@ -195,7 +191,7 @@ impl<'a> Search<'a> {
 
     /// How many points one readout should give.
     pub(crate) fn wanted(&self) -> usize {
-        self.solver.top + POLISHED
+        self.brief.top + POLISHED
     }
 
     /// Adds a point to the candidates, and returns its objective, if it keeps the hard constraints.
@@ -210,11 +206,11 @@ impl<'a> Search<'a> {
         let candidate = Candidate::new(assignment, evaluation.objective);
         let is_better = |best: &Candidate| self.solution.compare(candidate.objective, best.objective).is_lt();
         if let Some(hear) =
-            self.solver.listener.as_ref().filter(|_| self.solution.candidates.first().is_none_or(is_better))
+            self.brief.listener.as_ref().filter(|_| self.solution.candidates.first().is_none_or(is_better))
         {
             hear(&candidate);
         }
-        self.solution.insert(candidate, self.solver.top);
+        self.solution.insert(candidate, self.brief.top);
         self.solution.tighten(None);
         Ok(Some(evaluation.objective))
     }
@@ -234,7 +230,7 @@ impl<'a> Search<'a> {
     ) -> Result<()> {
         let matching = self.solution.target.is_some();
         let cost_weight = if matching { 0.0 } else { cost_weight };
-        let guide = Guide { train, cost_weight, width, merge: self.solver.top == 1 && !matching };
+        let guide = Guide { train, cost_weight, width, merge: self.brief.top == 1 && !matching };
         self.offer(Beam::new(&self.model).search(
             &guide,
             if matching { width } else { self.wanted() },

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tt_core::{Engine, ErrorKind, Number, Options, Params, Primitive, Problem, Result, ensure};
+use tt_core::{ErrorKind, Number, Options, Params, Primitive, Problem, Result, ensure};
 
+use crate::brief::Brief;
 use crate::{Candidate, Search, Solution, Strategy, strategies};
 
 /// The most candidates. Each is a whole assignment, and every beam must hold them all.
@@ -12,17 +13,11 @@ const MAX_TOP: usize = 100_000;
 /// The part of the time limit that the search gets, where a certificate needs the rest.
 const SEARCH_SHARE: f64 = 0.6;
 
-type Saver = dyn Fn(&Solution) -> Result<()> + Send + Sync;
-type Listener = dyn Fn(&Candidate) + Send + Sync;
-
 /// Finds the best assignment of a problem. It is anytime: when it is cancelled it returns its best so far.
 #[derive(Clone)]
 pub struct Solver {
-    pub(crate) options: Options,
-    pub(crate) primitive: Arc<dyn Primitive>,
-    pub(crate) polish: bool,
-    pub(crate) top: usize,
-    pub(crate) stop_at: Option<Number>,
+    options: Options,
+    brief: Brief,
     strategy: String,
     /// Stages that stand in for the named ones.
     stages: Vec<Arc<dyn Strategy>>,
@@ -31,8 +26,6 @@ pub struct Solver {
     certify: bool,
     target: Option<f64>,
     resume: Option<Solution>,
-    saver: Option<Arc<Saver>>,
-    pub(crate) listener: Option<Arc<Listener>>,
 }
 
 impl Solver {
@@ -40,10 +33,7 @@ impl Solver {
     pub fn new(options: Options) -> Self {
         Self {
             options,
-            primitive: Arc::new(Engine::default()),
-            polish: true,
-            top: 1,
-            stop_at: None,
+            brief: Brief::default(),
             strategy: "auto".into(),
             stages: Vec::new(),
             maximize: false,
@@ -51,8 +41,6 @@ impl Solver {
             certify: false,
             target: None,
             resume: None,
-            saver: None,
-            listener: None,
         }
     }
 
@@ -71,7 +59,7 @@ impl Solver {
     /// Chooses the train arithmetic.
     #[must_use]
     pub fn with_primitive(self, primitive: Arc<dyn Primitive>) -> Self {
-        Self { primitive, ..self }
+        Self { brief: Brief { primitive, ..self.brief }, ..self }
     }
 
     /// Seeks the greatest objective even if the problem does not ask for it.
@@ -83,13 +71,13 @@ impl Solver {
     /// Allows or forbids local moves.
     #[must_use]
     pub fn with_polish(self, polish: bool) -> Self {
-        Self { polish, ..self }
+        Self { brief: Brief { polish, ..self.brief }, ..self }
     }
 
     /// Keeps this many candidates.
     #[must_use]
     pub fn with_top(self, top: usize) -> Self {
-        Self { top, ..self }
+        Self { brief: Brief { top, ..self.brief }, ..self }
     }
 
     /// Ends after this long. The strategy `auto` restarts until then, unless it proves an optimum.
@@ -101,7 +89,7 @@ impl Solver {
     /// Ends once a candidate is at least this good.
     #[must_use]
     pub fn with_stop_at(self, objective: impl Into<Option<Number>>) -> Self {
-        Self { stop_at: objective.into(), ..self }
+        Self { brief: Brief { stop_at: objective.into(), ..self.brief }, ..self }
     }
 
     /// Also seeks a bound by squaring the landscape, and reports the paper's truncation budget.
@@ -119,23 +107,19 @@ impl Solver {
     /// Calls `save` after each restart and at the end, with a state that [`Solver::resuming`] takes.
     #[must_use]
     pub fn with_checkpoint(self, save: impl Fn(&Solution) -> Result<()> + Send + Sync + 'static) -> Self {
-        Self { saver: Some(Arc::new(save)), ..self }
+        Self { brief: Brief { saver: Some(Arc::new(save)), ..self.brief }, ..self }
     }
 
     /// Calls `hear` with each new best candidate, as soon as it is found. The search then starts with a quick one.
     #[must_use]
     pub fn with_improvements(self, hear: impl Fn(&Candidate) + Send + Sync + 'static) -> Self {
-        Self { listener: Some(Arc::new(hear)), ..self }
+        Self { brief: Brief { listener: Some(Arc::new(hear)), ..self.brief }, ..self }
     }
 
     /// Goes on from a checkpoint. Its candidates are evaluated afresh, and its proofs are not trusted.
     #[must_use]
     pub fn resuming(self, checkpoint: impl Into<Option<Solution>>) -> Self {
         Self { resume: checkpoint.into(), ..self }
-    }
-
-    pub(crate) fn save(&self, solution: &Solution) -> Result<()> {
-        self.saver.as_ref().map_or(Ok(()), |save| save(solution))
     }
 
     fn start(&self, problem: &Problem) -> Result<Solution> {
@@ -159,7 +143,10 @@ impl Solver {
             for candidate in &earlier.candidates {
                 let evaluation = problem.evaluate(&candidate.assignment)?;
                 ensure!(evaluation.broken == 0, "a candidate of the checkpoint breaks a hard constraint");
-                solution.insert(Candidate::new(candidate.assignment.clone(), evaluation.objective), self.top);
+                solution.insert(
+                    Candidate::new(candidate.assignment.clone(), evaluation.objective),
+                    self.brief.top,
+                );
             }
         }
         Ok(solution)
@@ -168,9 +155,9 @@ impl Solver {
     /// Searches the problem.
     pub fn solve(&self, problem: &Problem) -> Result<Solution> {
         ensure!(
-            (1..=MAX_TOP).contains(&self.top),
+            (1..=MAX_TOP).contains(&self.brief.top),
             "the number of candidates must be from 1 to {MAX_TOP}, not {}",
-            self.top
+            self.brief.top
         );
         ensure!(self.target.is_none_or(f64::is_finite), "the value to match must be finite");
         let stage =
@@ -191,15 +178,15 @@ impl Solver {
         let all_ends = after(1.0);
         let options = self.options.clone().with_sampling(false).with_deadline(search_ends);
         let mut start = self.start(problem)?;
-        if let Some(hear) = &self.listener {
+        if let Some(hear) = &self.brief.listener {
             start.candidates.first().into_iter().for_each(&**hear);
             // Choosing an order takes seconds on a large problem, and a listener may need an answer before that.
             let own_order = (0..problem.variables().max(1)).collect();
-            let mut first = Search::in_order(problem, self, options.clone(), start, own_order);
+            let mut first = Search::in_order(problem, &self.brief, options.clone(), start, own_order);
             first.read_by_fixation()?;
             start = first.solution;
         }
-        let mut search = Search::new(problem, self, options, start);
+        let mut search = Search::new(problem, &self.brief, options, start);
         search.prove(search.model.least);
 
         let unless_cancelled = |result: Result<()>| {
@@ -220,7 +207,7 @@ impl Solver {
         } else if solution.candidates.is_empty() {
             solution.doubt(tt_core::Doubt::NoFeasibleAssignment);
         }
-        self.save(&solution).map(|()| solution)
+        self.brief.save(&solution).map(|()| solution)
     }
 }
 

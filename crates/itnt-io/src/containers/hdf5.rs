@@ -1,20 +1,16 @@
 //! HDF5 files. One that has dimension scales is read as NetCDF-4, which gives its axes.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
-use hdf5_reader::storage::{DynStorage, RangeRequestStorage};
 use hdf5_reader::{ByteOrder, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
-use tt_core::{C64, Concern, Error, Result, Scalar, Span};
+use tt_core::{C64, Concern, Result, Scalar, Span};
 
 use super::conventions::{Attribute, Attributes};
+use super::hdf5_bytes::{CACHE_BYTES, failure, has_signature, storage};
 use super::store::{self, Member, Store, guarded};
 use crate::encoder::Format;
 use crate::{Detection, Dtype, Input, Kind};
 
-const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
-/// Each chunk is read once, so the reader needs hardly any cache.
-pub(super) const CACHE_BYTES: usize = 8 << 20;
 /// The most groups that are listed.
 const MAX_GROUPS: usize = 100_000;
 
@@ -29,24 +25,6 @@ crate::encoder::register_yielding!(Format {
     encode: |input| store::encode("hdf5", &*open(input)?, input),
     variables: Some(|input| Ok(store::variables(&*open(input)?))),
 });
-
-/// The signature stands at the start, or after a user block of 512 bytes times a power of two.
-pub(super) fn has_signature(input: &Input) -> bool {
-    let places = [0].into_iter().chain((9..20).map(|power| 1 << power));
-    places.filter_map(|place| input.head().get(place..)).any(|rest| rest.starts_with(SIGNATURE))
-}
-
-pub(super) fn storage(input: &Input) -> DynStorage {
-    let bytes = input.bytes.clone();
-    Arc::new(RangeRequestStorage::new(bytes.len(), move |offset, len| {
-        let range = bytes.range(offset, len as u64);
-        range.map(|range| range.into_owned()).map_err(|error| std::io::Error::other(error).into())
-    }))
-}
-
-pub(super) fn failure(error: impl std::fmt::Display) -> Error {
-    Error::invalid(format!("it is damaged, or uses what cannot be read: {error}"))
-}
 
 pub(super) fn open(input: &Input) -> Result<Box<dyn Store>> {
     tt_core::ensure!(has_signature(input), "it does not begin as an HDF5 file does");

@@ -8,7 +8,11 @@ mod filters;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 #[cfg(feature = "hdf5")]
+mod hdf5_bytes;
+#[cfg(feature = "hdf5")]
 mod netcdf;
+#[cfg(feature = "hdf5")]
+mod netcdf_format;
 #[cfg(feature = "nifti")]
 mod nifti;
 #[cfg(any(feature = "hdf5", feature = "zarr"))]

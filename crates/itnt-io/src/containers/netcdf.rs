@@ -7,34 +7,15 @@ use netcdf_reader::{
 use tt_core::{Result, Span};
 
 use super::conventions::{Attribute, Attributes};
-use super::hdf5::{self, failure};
-use super::store::{self, Member, Store, guarded};
-use crate::encoder::Format;
-use crate::{Detection, Dtype, Input, Kind};
+use super::hdf5_bytes::{CACHE_BYTES, failure, storage};
+use super::store::{Member, Store, guarded};
+use crate::{Dtype, Input};
 
-crate::encoder::register_yielding!(Format {
-    name: "netcdf",
-    summary: "a NetCDF-3 or NetCDF-4 variable, with its coordinates and missing values",
-    kind: Kind::Field,
-    extensions: &["nc", "nc3", "nc4", "cdf"],
-    settings: &["variable", "shape", "dtype"],
-    example: None,
-    detect: |input| {
-        let is_named_so = input.extension().starts_with("nc") && hdf5::has_signature(input);
-        Detection::Certain.when(is_classic(input) || is_named_so)
-    },
-    encode: |input| store::encode("netcdf", &*open(input)?, input),
-    variables: Some(|input| Ok(store::variables(&*open(input)?))),
-});
-
-fn is_classic(input: &Input) -> bool {
+pub(super) fn is_classic(input: &Input) -> bool {
     matches!(input.head(), [b'C', b'D', b'F', 1 | 2 | 5, ..])
 }
 
-fn open(input: &Input) -> Result<Box<dyn Store>> {
-    if hdf5::has_signature(input) {
-        return hdf5::open(input);
-    }
+pub(super) fn open_classic(input: &Input) -> Result<Box<dyn Store>> {
     tt_core::ensure!(is_classic(input), "it does not begin as a NetCDF file does");
     let file = guarded(|| NetCdf::open(input))?;
     for member in &file.members {
@@ -107,10 +88,10 @@ impl NetCdf {
     pub fn open(input: &Input) -> Result<Self> {
         let options = NcOpenOptions {
             metadata_mode: NcMetadataMode::Lossy,
-            chunk_cache_bytes: hdf5::CACHE_BYTES,
+            chunk_cache_bytes: CACHE_BYTES,
             ..NcOpenOptions::default()
         };
-        let file = NcFile::from_storage_with_options(hdf5::storage(input), options).map_err(failure)?;
+        let file = NcFile::from_storage_with_options(storage(input), options).map_err(failure)?;
         let mut members = Vec::new();
         let mut groups: Vec<(String, &NcGroup)> = vec![(String::new(), file.root_group().map_err(failure)?)];
         while let Some((path, group)) = groups.pop() {

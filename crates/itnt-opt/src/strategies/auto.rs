@@ -34,7 +34,7 @@ stage!("transfer", transfer, &[], "exact contraction with minimum and sum, for p
 /// Whether the transfer fitted, and so settled the problem.
 fn try_transfer(search: &mut Search) -> Result<bool> {
     let Some(transfer) = Transfer::new(&search.model, &search.options) else { return Ok(false) };
-    let points = transfer.best(search.solver.top, &search.options)?;
+    let points = transfer.best(search.brief.top, &search.options)?;
     search.solution.certified = true;
     search.offer(points)?;
     let found = !search.solution.candidates.is_empty();

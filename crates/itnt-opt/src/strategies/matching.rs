@@ -91,9 +91,9 @@ fn tilt(search: &mut Search, landscape: &Train, target: f64) -> Result<Vec<f64>>
     let mut problem = search.problem.clone();
     problem.set_maximize(upward == (search.model.sign > 0.0));
     let solver =
-        Solver::new(search.options.clone()).with_strategy("auto:rounds=1").with_polish(search.solver.polish);
+        Solver::new(search.options.clone()).with_strategy("auto:rounds=1").with_polish(search.brief.polish);
     let Some(extreme) =
-        solver.with_primitive(search.solver.primitive.clone()).solve(&problem)?.candidates.pop()
+        solver.with_primitive(search.brief.primitive.clone()).solve(&problem)?.candidates.pop()
     else {
         return Ok(uniform);
     };
