@@ -106,13 +106,27 @@ impl<T: Scalar> Field<T> {
 
     /// Where to cut for a box of these lengths.
     fn cut(&self, counts: &[u64]) -> Cut {
-        let cheapest = |efforts: &[Effort]| {
-            (0..efforts.len()).min_by(|&a, &b| efforts[a].work.total_cmp(&efforts[b].work)).unwrap_or(0)
-        };
         let efforts = self.efforts(counts);
         let is_fixed = self.grid.points().value() <= MAX_VISITED;
-        let bond = if is_fixed { cheapest(&self.efforts(&self.grid.shape())) } else { cheapest(&efforts) };
+        let bond = if is_fixed { self.fixed_bond() } else { cheapest(efforts.iter().map(|own| own.work)) };
         Cut { bond, effort: efforts[bond] }
+    }
+
+    /// The one bond for all boxes. It suits the whole grid, and the maps along its first and its last two axes.
+    fn fixed_bond(&self) -> usize {
+        /// A field is asked for about this many maps for each time that it is visited.
+        const MAPS: f64 = 8.0;
+        let shape = self.grid.shape();
+        let map_from = |first: usize| {
+            let count =
+                |(axis, &len): (usize, &u64)| if (first..first + 2).contains(&axis) { len } else { 1 };
+            self.efforts(&shape.iter().enumerate().map(count).collect::<Vec<_>>())
+        };
+        let whole = self.efforts(&shape);
+        let maps = [0, shape.len().saturating_sub(2)].map(map_from);
+        cheapest(
+            (0..whole.len()).map(|bond| whole[bond].work + MAPS * (maps[0][bond].work + maps[1][bond].work)),
+        )
     }
 
     /// For each bond, both ends included, what a box of these lengths takes if the train is cut there.
@@ -236,6 +250,11 @@ impl<T: Scalar> Field<T> {
             |values| sink(&values),
         )
     }
+}
+
+/// The place of the least work.
+fn cheapest(works: impl Iterator<Item = f64>) -> usize {
+    works.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(bond, _)| bond)
 }
 
 /// Makes NaN of the missing ones among the values at a product of lists of indices.
