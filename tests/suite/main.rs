@@ -22,6 +22,7 @@ mod released;
 mod search;
 mod search_data;
 mod storage;
+mod thresholds;
 mod wave;
 mod writes;
 
