@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from . import (
     cluster,
+    everyday,
     field,
     formulas,
     hard,
@@ -27,6 +28,7 @@ SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
     "dense": (ranks.against_dense, True),
     "formulas": (formulas.run, False),
     "python": (package.run, True),
+    "everyday": (everyday.run, True),
     "dask": (cluster.run, True),
     "products": (products.run, True),
     "plugin": (products.plugin, True),
