@@ -163,6 +163,22 @@ pub enum Doubt {
         /// Its text.
         text: String,
     },
+    /// Most of the norm is a constant, so a relative tolerance allows an error that blurs what varies.
+    OffsetEatsTolerance {
+        /// The mean of the values.
+        mean: f64,
+        /// The root mean square of the error.
+        error: f64,
+        /// The standard deviation of the values.
+        deviation: f64,
+    },
+    /// The data has a high rank, so one train takes long to make.
+    SlowTrain,
+    /// The inputs have bounds on each point, but no bound on the result follows from them.
+    NoBounds {
+        /// The function that has no known bounds, or whose bounds are infinite here.
+        function: String,
+    },
 }
 
 /// What a reader has to say about a file.
@@ -199,6 +215,20 @@ impl Doubt {
         format!("{self:?}").chars().take_while(char::is_ascii_alphabetic).collect()
     }
 
+    /// The doubt that a constant offset has eaten a relative tolerance, given the l2 norm of the error of some values.
+    pub fn of_offset(values: &crate::Digest, error_norm: f64) -> Option<Self> {
+        /// A mean of this many standard deviations is nearly all of the norm.
+        const DOMINANT: f64 = 3.0;
+        /// An error of this share of the standard deviation shows in any picture.
+        const BLURRING: f64 = 0.1;
+        let mean = values.mean();
+        let deviation = values.deviation();
+        let error = error_norm / (values.count as f64).sqrt();
+        let is_eaten = deviation > 0.0 && mean.abs() > DOMINANT * deviation && error > BLURRING * deviation;
+        (is_eaten && error > crate::thresholds::NEGLIGIBLE * mean.abs())
+            .then_some(Self::OffsetEatsTolerance { mean, error, deviation })
+    }
+
     /// Whether a method that does not sample could be free of it.
     pub fn comes_from_sampling(&self) -> bool {
         matches!(self, Self::NarrowFeatures | Self::AllZero | Self::SamplingNoise | Self::SamplingStalled)
@@ -208,6 +238,19 @@ impl Doubt {
 impl fmt::Display for Doubt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::OffsetEatsTolerance { mean, error, deviation } => write!(
+                f,
+                "the tolerance is relative to values near {mean:.4}, so their error of {error:.2e} is {:.0}% of their \
+                 standard deviation",
+                100.0 * error / deviation
+            ),
+            Self::SlowTrain => f.write_str(
+                "this data has a high rank, so one train will take long to make and be slow to use; patches take seconds",
+            ),
+            Self::NoBounds { function } => write!(
+                f,
+                "'{function}' has no known finite bounds here, so the result has no guarantee for the original data"
+            ),
             Self::NarrowFeatures => {
                 f.write_str("the error lies in features too narrow to sample, so the true error may be larger")
             }

@@ -74,4 +74,7 @@ pub use strata::Strata;
 pub use subdivision::Range;
 pub use subdivision::{Cells, Subdivision, Summary};
 pub use train::{Core, Sweep, Train};
-pub use visit::{Blocks, Effort, Purpose, Visitor, Workload, restrided};
+pub use visit::{
+    Blocks, Digest, Distance, Effort, Grain, Measured, Outline, Purpose, Synopsis, Tiled, Totals, Visitor,
+    Workload, restrided,
+};

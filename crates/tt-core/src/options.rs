@@ -15,6 +15,9 @@ pub trait Observer: Send + Sync {
     /// `done` of `total` steps of `stage` are finished. `total` is 0 if it is not known.
     fn progress(&self, _stage: &str, _done: usize, _total: usize) {}
 
+    /// Hears of a doubt that should not wait for the end of the work. The report has it too.
+    fn announce(&self, _doubt: &crate::Doubt) {}
+
     /// Asked often. Once it is true the operation stops with [`ErrorKind::Cancelled`]; a search returns its
     /// best so far.
     fn cancelled(&self) -> bool {
@@ -190,6 +193,11 @@ impl Options {
     /// See [`Options::with_enumeration`].
     pub fn enumeration(&self) -> bool {
         !self.no_enumeration
+    }
+
+    /// Tells the observer of a doubt at once.
+    pub fn announce(&self, doubt: &crate::Doubt) {
+        self.observer.iter().for_each(|observer| observer.announce(doubt));
     }
 
     /// The memory limit in force, in bytes.

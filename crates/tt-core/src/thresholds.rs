@@ -14,3 +14,8 @@ pub const POOR_ERROR: f64 = 0.3;
 pub const EXACT_RANK: usize = 64;
 /// The largest error at any point of a train is taken to be at most this many times its mean error.
 pub const PEAK_FACTOR: f64 = 100.0;
+/// Numbers that often stand for missing data.
+pub const CUSTOMARY_MARKERS: [f64; 9] =
+    [-999.0, -9999.0, -99999.0, -999_999.0, 9999.0, 99999.0, -32767.0, -32768.0, -999.9];
+/// A value that lies this many times the range of all others away from them is unlikely to be data.
+pub const MARKER_GAP: f64 = 5.0;

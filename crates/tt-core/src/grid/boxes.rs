@@ -44,6 +44,10 @@ impl Boxes {
         Self { shape: shape.to_vec(), size }
     }
 
+    pub(crate) fn size(&self) -> &[u64] {
+        &self.size
+    }
+
     /// The number of boxes, or `u64::MAX` if it is more.
     pub fn count(&self) -> u64 {
         self.shape

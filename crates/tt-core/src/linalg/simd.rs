@@ -12,7 +12,7 @@ pub(crate) fn wide<R>(body: impl FnOnce() -> R) -> R {
 
 /// Folds pairs of values in independent lanes, so that the compiler may vectorise the fold.
 #[inline(always)]
-fn fold<T: Copy, S: Copy>(
+pub(crate) fn fold<T: Copy, S: Copy>(
     a: &[T],
     b: &[T],
     zero: S,
@@ -59,7 +59,7 @@ pub(crate) fn squared_norm<T: Scalar>(values: &[T]) -> f64 {
 }
 
 #[inline(always)]
-fn greater(s: f64, t: f64) -> f64 {
+pub(crate) fn greater(s: f64, t: f64) -> f64 {
     if t > s { t } else { s }
 }
 

@@ -2,6 +2,10 @@
 
 mod blocks;
 mod cost;
+mod digest;
+mod distance;
+mod grain;
+mod tiled;
 mod tiling;
 mod visitor;
 
@@ -9,4 +13,8 @@ pub(crate) use blocks::MOVE;
 pub use blocks::{Blocks, Effort, restrided};
 pub(crate) use cost::HELD_POINTS;
 pub use cost::{Purpose, Workload};
+pub use digest::Digest;
+pub use distance::Distance;
+pub use grain::Grain;
+pub use tiled::{Measured, Outline, Synopsis, Tiled, Totals};
 pub use visitor::Visitor;

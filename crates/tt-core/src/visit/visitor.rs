@@ -7,8 +7,8 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::tiling::{self, CACHED, Room};
-use super::{Blocks, Effort};
-use crate::{Boxes, Options, Result, Scalar, Span};
+use super::{Blocks, Effort, Grain};
+use crate::{Boxes, Error, Options, Result, Scalar, Span};
 
 /// The most values of one array of one thread. It takes 32 MB.
 const LARGEST_BLOCK: f64 = (1 << 22) as f64;
@@ -34,7 +34,38 @@ const BYTES_PER_VALUE: f64 = 64.0;
 pub struct Visitor<'a> {
     region: Vec<Span>,
     boxes: Boxes,
+    /// For stored tiles, which take the place of the boxes.
+    tiles: Option<Tiles>,
     options: &'a Options,
+}
+
+/// How the boxes lie on stored tiles.
+struct Tiles {
+    /// The points of the first tile along each axis that lie before the region.
+    leads: Vec<u64>,
+    /// The lengths of the smaller boxes in which one thread goes through a tile.
+    inner: Vec<u64>,
+}
+
+/// The lengths of the boxes of a region that take little effort.
+fn box_size(
+    region: &[Span],
+    effort: &dyn Fn(&[Span]) -> Effort,
+    threads: Option<usize>,
+    options: &Options,
+) -> Vec<u64> {
+    // A small region starts no threads, and does not ask the system for its memory.
+    if effort(region).values <= CACHED {
+        return counts(region);
+    }
+    let all_threads = rayon::current_num_threads();
+    let affordable = options.max_memory() as f64 / (all_threads as f64 * BYTES_PER_VALUE);
+    let room = Room { threads: threads.unwrap_or(all_threads), values: affordable.min(LARGEST_BLOCK) };
+    tiling::box_size(region, effort, room)
+}
+
+fn part(region: &[Span], places: Vec<Span>) -> Vec<Span> {
+    region.iter().zip(places).map(|(span, places)| span.part(places)).collect()
 }
 
 fn counts(region: &[Span]) -> Vec<u64> {
@@ -44,14 +75,51 @@ fn counts(region: &[Span]) -> Vec<u64> {
 impl<'a> Visitor<'a> {
     /// Boxes whose shape takes little effort. The region has one span for each axis.
     pub fn new(region: &[Span], effort: &dyn Fn(&[Span]) -> Effort, options: &'a Options) -> Self {
-        let mut size = counts(region);
-        // A small region starts no threads, and does not ask the system for its memory.
-        if effort(region).values > CACHED {
-            let threads = rayon::current_num_threads();
-            let affordable = options.max_memory() as f64 / (threads as f64 * BYTES_PER_VALUE);
-            size = tiling::box_size(region, effort, Room { threads, values: affordable.min(LARGEST_BLOCK) });
+        let size = box_size(region, effort, None, options);
+        Self {
+            region: region.to_vec(),
+            boxes: Boxes::of_chunks(&counts(region), &size, 1),
+            tiles: None,
+            options,
         }
-        Self { region: region.to_vec(), boxes: Boxes::of_chunks(&counts(region), &size, 1), options }
+    }
+
+    /// The same for data in tiles, whose `grain` says where they end along each axis of the whole. No box crosses those
+    /// cuts, and one thread takes all boxes between them, so that a tile is read once.
+    pub fn along_grain(
+        region: &[Span],
+        grain: &[Option<Grain>],
+        effort: &dyn Fn(&[Span]) -> Effort,
+        options: &'a Options,
+    ) -> Self {
+        if grain.iter().all(Option::is_none) {
+            return Self::new(region, effort, options);
+        }
+        let own = |(span, grain): (&Span, &Option<Grain>)| {
+            grain.map_or(Grain::new(0, span.count), |grain| grain.seen_from(span.start, span.step as i64))
+        };
+        let grain: Vec<Grain> = region.iter().zip(grain).map(own).collect();
+        let shifted: Vec<u64> = region.iter().zip(&grain).map(|(span, own)| own.lead + span.count).collect();
+        let boxes = Boxes::of_chunks(&shifted, &grain.iter().map(|own| own.len).collect::<Vec<_>>(), 1);
+        let whole_tile = |(span, own): (&Span, &Grain)| {
+            let start = ((own.len - own.lead) % own.len).min(span.count.saturating_sub(own.len));
+            span.part(Span::new(start..span.count.min(start + own.len), 1))
+        };
+        let inner = box_size(
+            &region.iter().zip(&grain).map(whole_tile).collect::<Vec<_>>(),
+            effort,
+            Some(1),
+            options,
+        );
+        let tiles = Tiles { leads: grain.iter().map(|own| own.lead).collect(), inner };
+        Self { region: region.to_vec(), boxes, tiles: Some(tiles), options }
+    }
+
+    /// One box for each tile, however large. With no grain, the boxes suit the cache.
+    pub fn of_tiles(region: &[Span], grain: &[Option<Grain>], options: &'a Options) -> Self {
+        let mut visitor = Self::along_grain(region, grain, &Effort::of_reading, options);
+        visitor.tiles.iter_mut().for_each(|tiles| tiles.inner = counts(region));
+        visitor
     }
 
     /// The points of a box in C order that suit a field. Fewer would contract the same cores too often.
@@ -59,7 +127,7 @@ impl<'a> Visitor<'a> {
 
     /// Boxes of at most `most` points that follow each other in C order.
     pub fn in_order(region: &[Span], most: u64, options: &'a Options) -> Self {
-        Self { region: region.to_vec(), boxes: Boxes::in_order(&counts(region), most), options }
+        Self { region: region.to_vec(), boxes: Boxes::in_order(&counts(region), most), tiles: None, options }
     }
 
     /// Boxes of one axis: runs of `run` among `count` things, such as samples or the prefixes of a bond.
@@ -67,18 +135,47 @@ impl<'a> Visitor<'a> {
         Self::in_order(&[Span::new(0..count, 1)], run, options)
     }
 
-    /// The number of boxes.
+    /// The number of boxes. Along a grain, there may be a few less.
     pub fn boxes(&self) -> u64 {
-        self.boxes.count()
+        let along = |(axis, (span, inner)): (usize, (&Span, &u64))| {
+            span.count.min(self.boxes.size()[axis]).div_ceil(*inner)
+        };
+        let each = self
+            .tiles
+            .as_ref()
+            .map_or(1, |own| self.region.iter().zip(&own.inner).enumerate().map(along).product());
+        self.boxes.count().saturating_mul(each)
     }
 
     fn spans(&self, number: u64) -> Vec<Span> {
-        self.region.iter().zip(self.boxes.get(number)).map(|(span, places)| span.part(places)).collect()
+        let mut places = self.boxes.get(number);
+        for (own, lead) in places.iter_mut().zip(self.tiles.iter().flat_map(|tiles| &tiles.leads)) {
+            *own = Span::new(own.start.saturating_sub(*lead)..own.start + own.count - lead, 1);
+        }
+        part(&self.region, places)
     }
 
-    /// Each thread folds a run of boxes into a state of its own. The states come in the order of the boxes, and an
-    /// error is that of the first box that has one. `stage` names the work in its progress.
+    /// Calls `look` with each box of a tile.
+    pub fn within(&self, tile: &[Span], mut look: impl FnMut(&[Span]) -> Result<()>) -> Result<()> {
+        let Some(tiles) = &self.tiles else { return look(tile) };
+        let boxes = Boxes::of_chunks(&counts(tile), &tiles.inner, 1);
+        boxes.iter().try_for_each(|places| self.options.check().and_then(|()| look(&part(tile, places))))
+    }
+
+    /// Each thread folds some boxes into a state of its own. Unless they follow a grain, the states come in the order of
+    /// the boxes. An error is that of the first box that has one. `stage` names the work in its progress.
     pub fn fold<S: Send>(
+        &self,
+        stage: &str,
+        start: impl Fn() -> S + Sync,
+        look: impl Fn(&mut S, &[Span]) -> Result<()> + Sync,
+    ) -> Result<Vec<S>> {
+        self.fold_tiles(stage, start, |state, tile| self.within(tile, |spans| look(state, spans)))
+    }
+
+    /// [`Visitor::fold`] over whole tiles, for a caller who may settle one at once. [`Visitor::within`] goes through one
+    /// that is not settled. With no grain, each box is a tile.
+    pub fn fold_tiles<S: Send>(
         &self,
         stage: &str,
         start: impl Fn() -> S + Sync,
@@ -100,19 +197,26 @@ impl<'a> Visitor<'a> {
         let first_failure = AtomicU64::new(u64::MAX);
         let run = |thread: u64| {
             let mut state = start();
-            let own =
-                numbers.start + count * thread / threads..numbers.start + count * (thread + 1) / threads;
+            let edge = |thread: u64| numbers.start + count * thread / threads;
+            // Tiles are dealt out in turn, as the costly ones lie together.
+            let own = match self.tiles {
+                Some(_) => (numbers.start + thread..numbers.end).step_by(threads as usize),
+                None => (edge(thread)..edge(thread + 1)).step_by(1),
+            };
             for number in own.take_while(|&number| number < first_failure.load(Ordering::Relaxed)) {
                 self.report(stage, done.fetch_add(1, Ordering::Relaxed))
                     .and_then(|()| look(&mut state, &self.spans(number)))
-                    .inspect_err(|_| _ = first_failure.fetch_min(number, Ordering::Relaxed))?;
+                    .inspect_err(|_| _ = first_failure.fetch_min(number, Ordering::Relaxed))
+                    .map_err(|error| (number, error))?;
             }
             Ok(state)
         };
-        if threads == 1 {
-            return Ok(vec![run(0)?]);
+        let ends: Vec<std::result::Result<S, (u64, Error)>> =
+            if threads == 1 { vec![run(0)] } else { (0..threads).into_par_iter().map(run).collect() };
+        match ends.iter().filter_map(|end| end.as_ref().err()).min_by_key(|(number, _)| *number) {
+            Some((_, error)) => Err(error.clone()),
+            None => Ok(ends.into_iter().flatten().collect()),
         }
-        (0..threads).into_par_iter().map(run).collect::<Vec<Result<S>>>().into_iter().collect()
     }
 
     /// A visit with no name is part of another, which shows the progress.
@@ -195,7 +299,6 @@ impl<'a> Visitor<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Error;
 
     const SHAPE: [u64; 3] = [7, 900, 801];
 
@@ -220,6 +323,22 @@ mod tests {
         };
         Visitor::in_order(&region, 100_000, &options).stream("", flat_indices, take).unwrap();
         assert_eq!(streamed, want);
+    }
+
+    #[test]
+    fn boxes_along_a_grain_cover_the_region_and_cross_no_cut() {
+        let options = Options::new();
+        let region = [Span::new(1..7, 1), Span::new(3..900, 2), Span::new(40..801, 1)];
+        let grain = [Some(Grain::new(0, 4)), None, Some(Grain::new(0, 300))];
+        let source = |spans: &[Span]| {
+            assert_eq!(grain[2].unwrap().touched(spans[2]), 300.0);
+            flat_indices(spans)
+        };
+        let mut values = vec![0.0; Span::points(&region) as usize];
+        Visitor::along_grain(&region, &grain, &Effort::of_reading, &options)
+            .fill("", &source, 1, &mut values)
+            .unwrap();
+        assert_eq!(values, flat_indices(&region).unwrap());
     }
 
     #[test]
