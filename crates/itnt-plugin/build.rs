@@ -10,6 +10,7 @@ fn main() -> io::Result<()> {
     }
     let roots = [
         ("tt-core", "DEP_TT_CORE_ROOT"),
+        ("itnt-codec", "DEP_ITNT_CODEC_ROOT"),
         ("itnt-ops", "DEP_ITNT_OPS_ROOT"),
         ("itnt-opt", "DEP_ITNT_OPT_ROOT"),
         ("itnt-io", "DEP_ITNT_IO_ROOT"),
