@@ -13,7 +13,7 @@ use crate::graph::{Layouts, Task};
 use crate::stages::{self, Carried, Stages};
 use crate::statistics::{Reducer, Roles};
 use crate::visited::{Visit, interleaved};
-use crate::{Answer, Expression, Extrema, Formula, Inputs, Lazy, Query, Reduction, Statistics};
+use crate::{Answer, Computed, Expression, Extrema, Formula, Inputs, Lazy, Query, Reduction, Statistics};
 
 /// Applies expressions to fields.
 ///
@@ -48,6 +48,15 @@ impl Visited {
     /// Whether its values have an imaginary part.
     pub fn is_complex(&self) -> bool {
         self.visit.parts() > 1
+    }
+
+    /// Hands over all values box by box, on all threads and in the order that is quickest. A box has one list, or the
+    /// real and the imaginary parts.
+    pub fn for_each(&self, take: impl Fn(&[Span], Vec<Vec<f64>>) -> Result<()> + Sync) -> Result<()> {
+        self.visit
+            .visitor()
+            .fold("values", || (), |(), spans| take(spans, self.visit.columns(spans)?))
+            .map(drop)
     }
 
     /// The report on the blocks that were read so far.
@@ -157,6 +166,16 @@ impl Evaluator {
     /// The same values as a source of blocks, so that they need not fit in memory.
     pub fn blocks(&self, lazy: &Lazy) -> Result<Visited> {
         self.visited(task_of(lazy)?)
+    }
+
+    /// An expression as tiled data, which can be stored as patches. Each box is computed when it is asked for.
+    pub fn tiled(&self, expression: &str, inputs: &Inputs) -> Result<Computed> {
+        Computed::new(task_of_query(&expression.into(), inputs, &Query::new())?, &self.planner)
+    }
+
+    /// [`Evaluator::tiled`] for a lazy array.
+    pub fn tiled_array(&self, lazy: &Lazy) -> Result<Computed> {
+        Computed::new(task_of(lazy)?, &self.planner)
     }
 
     fn visited(&self, task: Task) -> Result<Visited> {

@@ -16,6 +16,40 @@ impl Interval {
     /// Every number.
     pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
+    /// What a missing point has.
+    pub(crate) const MISSING: Self = Self { low: f64::NAN, high: f64::NAN };
+
+    /// The interval with these ends, which are in order or are both NaN.
+    pub(crate) fn of_ends(low: f64, high: f64) -> Self {
+        Self { low, high }
+    }
+
+    pub(crate) fn is_missing(self) -> bool {
+        self.low.is_nan()
+    }
+
+    pub(crate) fn is_finite(self) -> bool {
+        self.low.is_finite() && self.high.is_finite()
+    }
+
+    /// Its one number, if it has no other.
+    pub(crate) fn single(self) -> Option<f64> {
+        (self.low == self.high).then_some(self.low)
+    }
+
+    /// Whether its numbers are all true or all false, as a condition takes them.
+    pub(crate) fn truth(self) -> Option<bool> {
+        if self.contains(0.0) { self.single().map(|_| false) } else { Some(true) }
+    }
+
+    /// It, and all numbers within a distance of it. Roundoff never makes it narrower.
+    #[inline]
+    pub(crate) fn widened(self, distance: f64) -> Self {
+        let share = if distance > 0.0 { 2.0 * f64::EPSILON } else { 0.0 };
+        let slack = |end: f64| distance + share * (end.abs() + distance);
+        Self { low: self.low - slack(self.low), high: self.high + slack(self.high) }
+    }
+
     /// The interval between two numbers in either order. If one is NaN, it is [`Interval::ALL`].
     pub fn new(a: f64, b: f64) -> Self {
         if a.is_nan() || b.is_nan() { Self::ALL } else { Self { low: a.min(b), high: a.max(b) } }

@@ -232,6 +232,25 @@ impl Operation {
         along.iter().map(|&axis| own[axis].points() as f64).product::<f64>() <= ddof
     }
 
+    /// The most by which it scales the largest error of a line at one index, unless it keeps the order of values.
+    pub fn reach(self, axis: &Axis, index: u64) -> Option<f64> {
+        let is_end = index == 0 || index + 1 == axis.points();
+        // The weights of a parabola's slope add up to at most these multiples of the inverse of the least gap.
+        let slope = |listed: &[f64]| {
+            let first = (index.saturating_sub(1) as usize).min(listed.len() - 3);
+            let gap =
+                (listed[first + 1] - listed[first]).abs().min((listed[first + 2] - listed[first + 1]).abs());
+            (if is_end { 6.0 } else { 2.0 }) / gap
+        };
+        match self {
+            Self::Filter(Filter::Derivative) => {
+                Some(axis.listed().map_or(if is_end { 4.0 } else { 1.0 } / axis.step().abs(), slope))
+            }
+            Self::Fourier { is_inverse } => Some(if is_inverse { 1.0 } else { axis.points() as f64 }),
+            _ => None,
+        }
+    }
+
     /// The factor by which it scales the root mean square of a rough error, along one axis.
     pub fn gain(self, axis: &Axis) -> f64 {
         match self {

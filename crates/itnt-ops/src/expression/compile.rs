@@ -9,7 +9,7 @@ use std::sync::Arc;
 use tt_core::{Error, ErrorKind, Remedy, Result, ensure};
 
 use super::{Expression, Operator, Term, logic};
-use crate::{Domain, Shape, Transform, transforms};
+use crate::{Domain, Interval, Shape, Transform, transforms};
 
 /// The place of a node in its program.
 pub(crate) type NodeId = usize;
@@ -38,6 +38,18 @@ impl Node {
 
     pub fn operator(&self) -> Operator {
         if let Self::Call { operator, .. } = self { *operator } else { Operator::Other }
+    }
+
+    /// Limits on a call whose arguments lie within these, unless its function knows none.
+    pub fn bounds(&self, limits: &[Interval]) -> Option<Interval> {
+        match self {
+            // A square is never negative, which a product of two intervals does not know.
+            Self::Call { operator: Operator::Mul, args, .. } if args[0] == args[1] => {
+                Some(limits[0].pow(Interval::point(2.0)))
+            }
+            Self::Call { transform, .. } => transform.bounds(limits),
+            _ => None,
+        }
     }
 
     pub fn constant(&self) -> Option<f64> {

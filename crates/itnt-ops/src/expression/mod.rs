@@ -3,6 +3,7 @@
 mod compile;
 mod diagnosis;
 mod domains;
+mod enclosure;
 mod graph;
 mod logic;
 mod noise;
@@ -12,6 +13,7 @@ mod pointwise;
 mod structure;
 
 pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
+pub(crate) use enclosure::Limits;
 pub(crate) use graph::{Leaves, locate};
 pub(crate) use logic::{COMPARISONS, is_derived};
 pub(crate) use noise::Noise;

@@ -187,14 +187,10 @@ impl Program {
             limits[node] = match &self.nodes[node] {
                 Node::Input(slot) => inputs[*slot],
                 Node::Constant(value) => Interval::point(*value),
-                // A square is never negative, which a product of two intervals does not know.
-                Node::Call { operator: Operator::Mul, args, .. } if args[0] == args[1] => {
-                    limits[args[0]].pow(Interval::point(2.0))
-                }
-                Node::Call { transform, args, .. } => {
+                call => {
                     boxed.clear();
-                    boxed.extend(args.iter().map(|&arg| limits[arg]));
-                    transform.bounds(&boxed).unwrap_or(Interval::ALL)
+                    boxed.extend(call.args().iter().map(|&arg| limits[arg]));
+                    call.bounds(&boxed).unwrap_or(Interval::ALL)
                 }
             };
         }

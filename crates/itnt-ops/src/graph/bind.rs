@@ -231,8 +231,8 @@ impl<'a> Binder<'a> {
                 Term::Call { function, args } => {
                     let axis_name =
                         |arg: &usize| expression.items[*arg].name().filter(|name| coordinates.contains(name));
-                    let is_of_field =
-                        args.first().is_some_and(|&arg| nodes[arg].node.node().traits.rank.is_some());
+                    let is_stored = |node: &Lazy| node.node().traits.rank.is_some() || node.reads_data();
+                    let is_of_field = args.first().is_some_and(|&arg| is_stored(&nodes[arg].node));
                     if matches!(function.as_str(), "max" | "min") && is_of_field {
                         let axes: Option<Vec<&str>> = args[1..].iter().map(axis_name).collect();
                         let axis = axes.filter(|axes| !axes.is_empty()).map(|axes| axes.join(", "));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tt_core::{AnyField, Axis, Error, Result, ValueKind, ensure, with_field};
+use tt_core::{AnyField, Axis, Error, Result, Span, Tiled, ValueKind, ensure, with_field};
 
 use super::kinds;
 use super::layout::Sites;
@@ -74,7 +74,17 @@ impl Lazy {
             is_masked: node.may_be_missing,
             forbids_sampling: false,
             overflows: with_field!(&field, field => field.train().exponent().abs() > LARGEST_EXPONENT),
+            data_points: 0.0,
         };
+        Self(Arc::new(node))
+    }
+
+    /// Data that is no train, such as a store of patches. Whatever reads it is visited, tile by tile.
+    pub fn data(data: Arc<dyn Tiled>) -> Self {
+        let outline = data.outline();
+        let mut node = Self::leaf(Op::Data(data.clone()), &outline.axes, outline.kind);
+        node.may_be_missing = outline.may_be_missing;
+        node.traits.data_points = Span::points(&outline.spans());
         Self(Arc::new(node))
     }
 

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use tt_core::{AnyField, Axis, Doubt, Error, Scaled, ValueKind, Workload};
+use tt_core::limits::{MAX_MASKED, MAX_VISITED};
+use tt_core::{AnyField, Axis, Doubt, Error, Scaled, Tiled, ValueKind, Workload};
 
 use super::layout::Sites;
 use super::view::View;
@@ -61,6 +62,7 @@ pub(crate) enum Op {
     /// A constant such as `pi`, or a name that nothing binds.
     Name(String, Column),
     Field(AnyField),
+    Data(Arc<dyn Tiled>),
     /// The coordinate along the node's one axis.
     Coordinate,
     View(Argument),
@@ -110,9 +112,15 @@ pub(crate) struct Traits {
     pub forbids_sampling: bool,
     /// Whether a field's scale is beyond the range of a double.
     pub overflows: bool,
+    /// The points of the largest input that is no train, or 0. So many can be visited, as they are stored.
+    pub data_points: f64,
 }
 
 impl Traits {
+    pub fn of_all(columns: &[Lazy]) -> Self {
+        columns.iter().fold(Self::default(), |traits, column| traits.with(column.node().traits))
+    }
+
     pub fn with(self, other: Self) -> Self {
         Self {
             rank: self.rank.max(other.rank),
@@ -120,14 +128,29 @@ impl Traits {
             is_masked: self.is_masked || other.is_masked,
             forbids_sampling: self.forbids_sampling || other.forbids_sampling,
             overflows: self.overflows || other.overflows,
+            data_points: self.data_points.max(other.data_points),
         }
+    }
+
+    pub fn has_data(self) -> bool {
+        self.data_points > 0.0
+    }
+
+    /// The most points that may be visited.
+    pub fn most_visited(self) -> f64 {
+        let has_masked_field = self.is_masked && self.rank.is_some();
+        self.data_points.max(if has_masked_field || self.has_data() {
+            MAX_MASKED as f64
+        } else {
+            MAX_VISITED
+        })
     }
 
     pub fn workload(self, points: f64) -> Workload {
         let mut workload = Workload::of_formula(points);
         workload.rank = self.rank;
         workload.has_jumps = self.has_jumps;
-        workload.needs_points = self.is_masked;
+        workload.needs_points = self.is_masked || self.has_data();
         workload
     }
 }
@@ -185,6 +208,11 @@ impl Lazy {
     /// What there is to say about how the operands of its last call were paired.
     pub fn doubts(&self) -> &[Doubt] {
         &self.0.doubts
+    }
+
+    /// Whether it reads data that is no train, such as patches.
+    pub fn reads_data(&self) -> bool {
+        self.0.traits.has_data()
     }
 
     pub(crate) fn points(&self) -> Scaled {

@@ -85,7 +85,7 @@ impl Flattener {
                 Op::Call { function, column, .. } => {
                     self.push(Term::Call { function: function.clone(), args }, *column)
                 }
-                Op::Field(_) | Op::Coordinate | Op::Along(_) => {
+                Op::Field(_) | Op::Data(_) | Op::Coordinate | Op::Along(_) => {
                     self.operands.push(Operand { node: lazy.clone(), view: self.views[view].clone() });
                     self.push(Term::Name(Stage::name(self.operands.len() - 1)), None)
                 }

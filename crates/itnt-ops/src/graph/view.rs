@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tt_core::{AnyField, Axis, Field, Result, Scalar, Span, ensure, restrided, with_field};
+use tt_core::{AnyField, Axis, Field, Grain, Result, Scalar, Span, ensure, restrided, with_field};
 
 /// What a view takes of one axis of its source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -114,6 +114,15 @@ impl View {
             }
         };
         Self::new(self.0.iter().map(composed))
+    }
+
+    /// Gives each axis of the view that has no grain yet the one that its source has there.
+    pub fn pass_grain(&self, source: &[Option<Grain>], own: &mut [Option<Grain>]) {
+        for (pick, grain) in self.0.iter().zip(source) {
+            if let (&Pick::Along { axis, start, step }, Some(grain)) = (pick, grain) {
+                own[axis].get_or_insert(grain.seen_from(start, step));
+            }
+        }
     }
 
     /// The box of the source that a box of the view needs.

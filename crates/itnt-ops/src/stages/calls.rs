@@ -7,7 +7,7 @@ use super::store;
 use crate::axial::{self, Applied, Operation, Reduction};
 use crate::extrema;
 use crate::graph::{Along, Layouts, Lazy};
-use crate::visited::Known;
+use crate::visited::{Known, Mode};
 
 /// The result of a call, with the errors of its argument carried through.
 pub(super) fn on_trains(
@@ -54,7 +54,7 @@ fn axis_by_axis(
                 let exact = with_field!(latest, field => field.clone().with_error(None).into());
                 let lazy = Lazy::field(exact).applying(operation, &[axis], None)?;
                 let grid = Layouts::default().grid(lazy.axes(), lazy.node().sites.clone())?;
-                let outcome = store::stored(&lazy, &Known::new(), &grid, &each)?;
+                let outcome = store::stored(&lazy, &Known::new(), Mode::Exact, &grid, &each)?;
                 Applied { outcome, gain: Scaled::from(operation.gain(&latest.grid().axes()[axis])) }
             }
         };

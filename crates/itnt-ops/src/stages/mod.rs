@@ -3,10 +3,12 @@
 mod calls;
 mod carried;
 mod operands;
+mod pieces;
 mod store;
 mod way;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 pub(crate) use carried::Carried;
 use operands::Interims;
@@ -18,7 +20,7 @@ use way::{CallFacts, Facts, Form, Way};
 use crate::axial::{self, Filter, Operation, Reduction};
 use crate::evaluate::{Method, Planner};
 use crate::graph::{Along, Layouts, Lazy, Stage, Traits};
-use crate::visited::{Known, Visit};
+use crate::visited::{Known, Mode, Visit};
 
 /// The part of the tolerance that an inner stage may spend at first.
 const INNER_SHARE: f64 = 0.1;
@@ -89,10 +91,45 @@ impl<'a> Stages<'a> {
 
     /// Some columns as an exact source of blocks, and the error of the stages that are too large for that.
     pub fn visit(&mut self, columns: &[Lazy], has_condition: bool) -> Result<(Visit, Carried)> {
+        self.visit_as(columns, has_condition, self.mode(columns))
+    }
+
+    /// The same in any mode.
+    pub fn visit_as(
+        &mut self,
+        columns: &[Lazy],
+        has_condition: bool,
+        mode: Mode,
+    ) -> Result<(Visit, Carried)> {
         let frontier = self.frontier(columns);
         self.prepare(frontier.on_trains.clone())?;
         let (known, carried) = self.known(&frontier)?;
-        Ok((Visit::new(columns, has_condition, &known, &self.planner.options)?, carried))
+        Ok((Visit::new(columns, has_condition, &known, mode, &self.planner.options)?, carried))
+    }
+
+    /// The visit that encloses some columns, unless an input is a train, which has no bound on each point.
+    pub fn enclosure(&self, columns: &[Lazy], has_condition: bool) -> Result<Option<Visit>> {
+        let is_bounded =
+            Traits::of_all(columns).rank.is_none() && self.frontier(columns).on_trains.is_empty();
+        let visit =
+            || Visit::new(columns, has_condition, &Known::new(), Mode::Enclosed, &self.planner.options);
+        is_bounded.then(visit).transpose()
+    }
+
+    /// Data that is no train is iterated piece by piece, if the caller or a function asks for that.
+    fn mode(&self, columns: &[Lazy]) -> Mode {
+        let traits = Traits::of_all(columns);
+        let is_iterated = match self.planner.method {
+            Method::Auto => traits.forbids_sampling,
+            method => method == Method::Iterative,
+        };
+        if !is_iterated || !traits.has_data() {
+            return Mode::Exact;
+        }
+        Mode::Detoured(Arc::new(pieces::Pieces::new(Planner {
+            options: self.inner.clone(),
+            ..self.planner.clone()
+        })))
     }
 
     /// The last stage of some columns, with its operands as trains.
@@ -129,8 +166,7 @@ impl<'a> Stages<'a> {
     }
 
     fn frontier(&self, columns: &[Lazy]) -> Frontier {
-        let traits =
-            columns.iter().fold(Traits::default(), |traits, column| traits.with(column.node().traits));
+        let traits = Traits::of_all(columns);
         let mut frontier = Frontier::default();
         let mut seen = HashSet::new();
         let mut pending = calls_of(columns);
@@ -232,7 +268,7 @@ impl<'a> Stages<'a> {
             (Way::Visit, _) => {
                 let (known, carried) = self.known(&self.frontier(columns))?;
                 let grid = self.layouts.grid(lazy.axes(), lazy.node().sites.clone())?;
-                let mut outcome = store::stored(lazy, &known, &grid, options)?;
+                let mut outcome = store::stored(lazy, &known, self.mode(columns), &grid, options)?;
                 // The planner calls its own visit a cross, and scripts know the method by that name.
                 if Stage::of(columns).is_plain() && !lazy.may_be_missing() {
                     outcome.report.method = "cross".into();

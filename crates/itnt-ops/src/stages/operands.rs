@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use tt_core::limits::MAX_VISITED;
-use tt_core::{AnyField, Field, Grid, Missing, Options, Outcome, Result, Scalar, Train, with_field};
+use tt_core::{
+    AnyField, Error, ErrorKind, Field, Grid, Missing, Options, Outcome, Result, Scalar, Train, with_field,
+};
 
 use super::carried::Carried;
 use crate::evaluate::{Bound, Source};
@@ -50,6 +52,9 @@ impl Operands {
             let node = stage.operands[number].node.clone();
             if let Op::Field(field) = &node.node().op {
                 fields.push((number, field.clone()));
+            } else if node.reads_data() && node.as_along().is_none() {
+                let message = "this broadcasts stored data over too many points to visit; take a slice";
+                return Err(Error::new(ErrorKind::Limit, message));
             } else if let Some(interim) = interims.get(&node.id()) {
                 carried.add_stage(interim);
                 // As a number it leaves a formula open to the routes for formulas, but its error is not followed.

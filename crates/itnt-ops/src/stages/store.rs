@@ -2,11 +2,13 @@
 
 use tt_core::limits::WHOLE_MARGIN;
 use tt_core::thresholds::CHAIN_ROUNDOFF;
-use tt_core::{AnyField, C64, Doubt, Field, Grid, Options, Outcome, Result, Route, Span, with_field};
+use tt_core::{
+    AnyField, C64, Certainty, Doubt, Field, Grid, Options, Outcome, Result, Route, Span, with_field,
+};
 
 use crate::expression::Noise;
 use crate::graph::Lazy;
-use crate::visited::{Known, Visit};
+use crate::visited::{Known, Mode, Visit};
 
 /// A result may have this many times the rank of its inputs, where that is above the default cap.
 const RANK_GROWTH: usize = 2;
@@ -15,10 +17,11 @@ const RANK_GROWTH: usize = 2;
 pub(super) fn stored(
     lazy: &Lazy,
     known: &Known,
+    mode: Mode,
     grid: &Grid,
     options: &Options,
 ) -> Result<Outcome<AnyField>> {
-    let visit = Visit::new(std::slice::from_ref(lazy), false, known, options)?;
+    let visit = Visit::new(std::slice::from_ref(lazy), false, known, mode, options)?;
     let input_rank = RANK_GROWTH * lazy.node().traits.rank.unwrap_or(1);
     let accuracy = match lazy.kind().is_whole() {
         true => options.clone().with_tol(CHAIN_ROUNDOFF),
@@ -28,18 +31,26 @@ pub(super) fn stored(
         true => Field::<C64>::from_blocks(grid, &visit, &accuracy)?.map(AnyField::from),
         false => Field::<f64>::from_blocks(grid, &visit, &accuracy)?.map(AnyField::from),
     };
-    report.route = Some(Route::Visit);
+    let visited = visit.report();
+    if visited.route == Some(Route::Iteration) {
+        report.method = visited.method;
+        report.iterations = visited.iterations;
+        report.error += visited.error;
+        report = report.with_error_kind(Certainty::Estimate);
+    }
+    report.route = visited.route;
     report.converged = options.allows(report.error);
-    visit
-        .doubts()
-        .into_iter()
-        .filter(|doubt| !matches!(doubt, Doubt::InputErrorSwamps { .. }))
-        .for_each(|doubt| report.doubt(doubt));
-    let errors: Option<Vec<f64>> = visit.fields().map(AnyField::error).collect();
+    let is_kept = |doubt: &Doubt| !matches!(doubt, Doubt::InputErrorSwamps { .. });
+    visited.doubts.into_iter().filter(is_kept).for_each(|doubt| report.doubt(doubt));
+    let errors: Option<Vec<f64>> = visit.input_errors()?.into_iter().collect();
     if let Some(largest) = errors.map(|errors| errors.into_iter().fold(0.0, f64::max)) {
         let size = with_field!(&value, field => field.typical_size()).value();
         let inherited = if largest > 0.0 {
-            inherited(&visit, &Visit::jostled(lazy, known, options)?, size)?
+            inherited(
+                &visit,
+                &Visit::new(std::slice::from_ref(lazy), false, known, Mode::Jostled, options)?,
+                size,
+            )?
         } else {
             0.0
         };
@@ -94,7 +105,7 @@ pub(super) fn inexactness(
         return Ok(None);
     }
     let read = Lazy::field(stored.value.clone()).with_axes_of(lazy);
-    let visit = Visit::new(&[lazy.clone(), read], false, known, options)?;
+    let visit = Visit::new(&[lazy.clone(), read], false, known, Mode::Exact, options)?;
     let look = |wrong: &mut u64, spans: &[Span]| {
         let columns = visit.columns(spans)?;
         *wrong += columns[0].iter().zip(&columns[1]).filter(|(want, got)| (*want - *got).abs() > 0.0).count()

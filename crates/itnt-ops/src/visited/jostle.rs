@@ -33,17 +33,24 @@ fn bits(spans: &[Span], seed: u64) -> Vec<u64> {
     })
 }
 
-/// Adds noise to one real part of a field's values on a box. `number` tells that part from all others.
-pub(super) fn jostle(values: &mut [f64], field: &AnyField, spans: &[Span], number: u64) {
-    let Some(error) = field.error().filter(|&error| error > 0.0) else { return };
-    let size = error * with_field!(field, field => field.typical_size()).value();
+/// The root mean square of a field's recorded error.
+pub(super) fn size_of_error(field: &AnyField) -> f64 {
+    let error = field.error().filter(|&error| error > 0.0);
+    error.map_or(0.0, |error| error * with_field!(field, field => field.typical_size()).value())
+}
+
+/// Adds noise of this size to one real part of an input's values on a box. `number` tells that part from all others.
+pub(super) fn jostle(values: &mut [f64], kind: ValueKind, size: f64, spans: &[Span], number: u64) {
+    if size == 0.0 {
+        return;
+    }
     // The even parts of two fields differ, so that they do not cancel in a difference.
     let offset = if number.is_multiple_of(2) { 1.0 } else { -1.0 };
     for (value, bits) in values.iter_mut().zip(bits(spans, number)) {
         let noise = FRAC_1_SQRT_2 * size * (offset + nearly_normal(bits));
         // A whole number with a small error is wrong by one at a few points.
         let is_wrong = ((bits >> 11) as f64) < size * size * (1u64 << 53) as f64;
-        *value = match field.kind() {
+        *value = match kind {
             ValueKind::Truth if is_wrong => 1.0 - *value,
             ValueKind::Whole if size >= 1.0 => *value + noise.round(),
             ValueKind::Whole if is_wrong => *value + if bits.is_multiple_of(2) { 1.0 } else { -1.0 },

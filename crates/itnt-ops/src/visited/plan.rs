@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tt_core::{AnyField, Axis, Result, Span, ValueKind};
+use tt_core::{AnyField, Axis, Grain, Result, Span, Tiled, ValueKind};
 
 use super::filters;
-use crate::axial::{Operation, Reduction};
+use crate::axial::{Filter, Operation, Reduction};
 use crate::expression::{Noise, Pointwise, Variable};
 use crate::graph::{Along, Id, Lazy, Op, Stage, View};
 
@@ -22,6 +22,8 @@ pub(super) struct Formula {
     pub operands: Vec<(StepId, View)>,
     /// Whether it only shows its one operand.
     pub is_bare: bool,
+    /// Whether the other outputs count only where the last is not zero.
+    pub has_condition: bool,
 }
 
 /// A call along axes.
@@ -34,6 +36,7 @@ pub(super) struct Call {
 
 pub(super) enum Work {
     Field(AnyField),
+    Data(Arc<dyn Tiled>),
     Coordinate,
     Formula(Formula),
     Call(Call),
@@ -46,6 +49,8 @@ pub(super) struct Step {
     pub parts: usize,
     /// How many later steps read it.
     pub readers: usize,
+    /// Where the tiles of the data below it end along each of its axes.
+    pub grain: Vec<Option<Grain>>,
 }
 
 /// Steps, each of which comes after those that it reads. The last gives the result.
@@ -73,6 +78,7 @@ impl Plan {
             }
             let work = match (known.get(&lazy.id()), &lazy.node().op, stage) {
                 (Some(field), ..) | (_, Op::Field(field), _) => Work::Field(field.clone()),
+                (_, Op::Data(data), _) => Work::Data(data.clone()),
                 (_, Op::Along(along), Some(stage)) => plan.call(along, &stage)?,
                 (_, Op::Along(along), None) => {
                     let stage = Stage::of(std::slice::from_ref(&along.argument));
@@ -94,6 +100,7 @@ impl Plan {
     fn push(&mut self, work: Work, lazy: &Lazy) -> StepId {
         let parts = match &work {
             Work::Field(field) => 1 + usize::from(field.kind() == ValueKind::Complex),
+            Work::Data(data) => 1 + usize::from(data.outline().kind == ValueKind::Complex),
             Work::Coordinate => 1,
             Work::Formula(formula) => formula.pointwise.program.outputs.len(),
             Work::Call(call) => match call.operation {
@@ -102,8 +109,37 @@ impl Plan {
                 _ => self.steps[call.argument].parts,
             },
         };
-        self.steps.push(Step { work, axes: lazy.node().shape.axes.clone(), parts, readers: 0 });
+        let axes = lazy.node().shape.axes.clone();
+        self.steps.push(Step { grain: self.grain(&work, axes.len()), work, axes, parts, readers: 0 });
         self.steps.len() - 1
+    }
+
+    /// The first operand that has tiles along an axis decides.
+    fn grain(&self, work: &Work, axes: usize) -> Vec<Option<Grain>> {
+        let mut grain = vec![None; axes];
+        match work {
+            Work::Field(_) | Work::Coordinate => {}
+            Work::Data(data) => grain = data.outline().grain(),
+            Work::Formula(formula) => {
+                formula
+                    .operands
+                    .iter()
+                    .for_each(|(step, view)| view.pass_grain(&self.steps[*step].grain, &mut grain));
+            }
+            Work::Call(call) => {
+                let below = &self.steps[call.argument].grain;
+                // These read whole lines for any box, so a box should have whole lines too.
+                let reads_lines = matches!(
+                    call.operation,
+                    Operation::Fourier { .. } | Operation::Filter(Filter::RunningSum)
+                );
+                for (axis, place) in call.operation.places(below.len(), &call.along).into_iter().enumerate() {
+                    let place = place.filter(|_| !(reads_lines && call.along.contains(&axis)));
+                    place.into_iter().for_each(|place| grain[place] = below[axis]);
+                }
+            }
+        }
+        grain
     }
 
     fn call(&mut self, along: &Along, stage: &Stage) -> Result<Work> {
@@ -150,7 +186,7 @@ impl Plan {
         let is_bare = operands.len() == 1 && program.returns_inputs(slots.len());
         let pointwise = Pointwise::owning(program, noise);
         let pointwise = if has_condition { pointwise.under_condition() } else { pointwise };
-        Ok(Work::Formula(Formula { pointwise, operands, is_bare }))
+        Ok(Work::Formula(Formula { pointwise, operands, is_bare, has_condition }))
     }
 
     /// How far the values of some steps may be from the data. A call's are exact for the stored fields, so none of
@@ -161,6 +197,7 @@ impl Plan {
             let passed_on = |worst: f64| Noise { typical: 0.0, worst };
             all.push(match &step.work {
                 Work::Field(field) => Noise::of_field(field)?,
+                Work::Data(data) => passed_on(data.outline().slack),
                 Work::Coordinate => Noise::default(),
                 Work::Formula(formula) => {
                     passed_on(formula.operands.iter().map(|&(step, _)| all[step].worst).fold(0.0, f64::max))
@@ -186,6 +223,13 @@ impl Plan {
             .filter_map(|step| if let Work::Field(field) = &step.work { Some(field) } else { None })
     }
 
+    /// The data that it reads which is no train.
+    pub fn data(&self) -> impl Iterator<Item = &dyn Tiled> {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Work::Data(data) = &step.work { Some(&**data) } else { None })
+    }
+
     /// The box of a reduction's argument from which a box of its result follows.
     pub fn reduced_region(&self, call: &Call, spans: &[Span]) -> Vec<Span> {
         let axes = &self.steps[call.argument].axes;
@@ -198,7 +242,7 @@ impl Plan {
     /// What a step reads for one box.
     pub fn requests(&self, step: StepId, spans: &[Span]) -> Vec<Request> {
         match &self.steps[step].work {
-            Work::Field(_) | Work::Coordinate => Vec::new(),
+            Work::Field(_) | Work::Data(_) | Work::Coordinate => Vec::new(),
             Work::Formula(formula) => formula
                 .operands
                 .iter()

@@ -4,20 +4,21 @@ use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, PoisonError};
 
-use tt_core::limits::{MAX_MASKED, MAX_VISITED};
 use tt_core::{
-    AnyField, Blocks, Doubt, Effort, Error, ErrorKind, Options, Report, Result, Route, Scalar, Span,
+    AnyField, Blocks, Doubt, Effort, Error, ErrorKind, Options, Report, Result, Route, Scalar, Span, Tiled,
     ValueKind, Visitor, restrided, with_field,
 };
 
+use super::ends::{self, Take};
 use super::filters::{self, CARRY_POINTS, Narrowing};
-use super::jostle::jostle;
-use super::plan::{Call, Formula, Known, Plan, Request, StepId, Work};
+use super::jostle::{jostle, size_of_error};
+use super::mode::{Columns, Lapses, Mode};
+use super::plan::{Call, Formula, Known, Plan, Request, Step, StepId, Work};
 use super::reduce::{Partial, Reducer};
 use super::tiles;
 use crate::axial::{Filter, Operation, Reduction};
 use crate::expression::{Noise, locate};
-use crate::graph::{Lazy, Pick, View, all_points};
+use crate::graph::{Lazy, Pick, Traits, View, all_points};
 use crate::tally::Ranks;
 
 /// The result of a call is held if it has at most this many points, which take 16 MB.
@@ -28,9 +29,8 @@ const HELD_SHARE: f64 = 0.25;
 const LONGEST_LINE: f64 = (1 << 22) as f64;
 /// A reduction goes through its argument in tiles, so it counts as holding at most this many values of it.
 const TILED_VALUES: f64 = (1 << 18) as f64;
-
-/// One list of values for each real part of an array, or for each of several columns.
-pub(crate) type Columns = Vec<Vec<f64>>;
+/// Decoding a point of a tile costs about this many multiply-adds of a matrix product.
+const DECODING_WORK: f64 = 200.0;
 
 /// The values of a step on a region.
 struct Held {
@@ -63,31 +63,33 @@ struct Energies {
 
 /// Some columns on the same axes, as a source of blocks.
 pub(crate) struct Visit {
-    plan: Plan,
+    pub(super) plan: Plan,
     options: Options,
     /// All points of the columns.
     region: Vec<Span>,
     held: Vec<Option<Held>>,
     /// For a running sum along a long axis, the totals before every so many points.
     carries: Vec<Option<Held>>,
-    /// Whether each field is moved by its recorded error, and nothing is refused.
-    is_jostled: bool,
+    pub(super) mode: Mode,
+    /// What has left it without bounds so far if it is enclosed, or without an error if it is jostled.
+    pub lapses: Lapses,
+    /// The largest relative error of an input, where a derivative magnifies it.
+    input_error: f64,
     /// For each derivative that is computed everywhere.
     energies: HashMap<StepId, Mutex<Energies>>,
 }
 
 impl Visit {
     /// With `has_condition`, the others need a value only where the last column is not zero.
-    pub fn new(columns: &[Lazy], has_condition: bool, known: &Known, options: &Options) -> Result<Self> {
-        Self::start(Plan::new(columns, has_condition, known)?, false, options)
-    }
-
-    /// The same column of fields that are moved by noise as large as their recorded errors.
-    pub fn jostled(column: &Lazy, known: &Known, options: &Options) -> Result<Self> {
-        Self::start(Plan::new(std::slice::from_ref(column), false, known)?, true, options)
-    }
-
-    fn start(plan: Plan, is_jostled: bool, options: &Options) -> Result<Self> {
+    pub fn new(
+        columns: &[Lazy],
+        has_condition: bool,
+        known: &Known,
+        mode: Mode,
+        options: &Options,
+    ) -> Result<Self> {
+        let mut plan = Plan::new(columns, has_condition, known)?;
+        plan.steps.iter_mut().for_each(|step| step.parts *= mode.lists());
         let region = all_points(&plan.steps[plan.last()].axes);
         let regions = plan.regions(&region);
         let mut visit = Self {
@@ -97,9 +99,11 @@ impl Visit {
             energies: HashMap::new(),
             plan,
             region,
-            is_jostled,
+            mode,
+            lapses: Lapses::default(),
+            input_error: 0.0,
         };
-        visit.check_size(&regions)?;
+        visit.check_size(&regions, Traits::of_all(columns).most_visited())?;
         let mut bytes = 0.0;
         for (step, region) in regions.into_iter().enumerate() {
             let own = &visit.plan.steps[step];
@@ -115,14 +119,25 @@ impl Visit {
                 && bytes + size <= HELD_SHARE * options.max_memory() as f64
             {
                 bytes += size;
-                visit.held[step] = Some(Held { parts: visit.gathered(step, &region)?, region });
+                visit.held[step] = Some(Held { parts: visit.gathered(step, &region, "along axes")?, region });
             }
+        }
+        if !visit.energies.is_empty() && matches!(visit.mode, Mode::Exact) {
+            visit.input_error = visit.input_errors()?.into_iter().flatten().fold(0.0, f64::max);
         }
         Ok(visit)
     }
 
+    /// The relative l2 error of each input, where it is known.
+    pub fn input_errors(&self) -> Result<Vec<Option<f64>>> {
+        let of_data = |data: &dyn Tiled| {
+            if data.is_original() { Ok(Some(0.0)) } else { Ok(data.totals(&self.options)?.relative_error()) }
+        };
+        self.plan.fields().map(|field| Ok(field.error())).chain(self.plan.data().map(of_data)).collect()
+    }
+
     /// Fails if a call would read more points than can be visited.
-    fn check_size(&self, regions: &[Option<Vec<Span>>]) -> Result<()> {
+    fn check_size(&self, regions: &[Option<Vec<Span>>], limit: f64) -> Result<()> {
         for (step, region) in self.plan.steps.iter().zip(regions) {
             let (Work::Call(call), Some(region)) = (&step.work, region) else { continue };
             let points = match call.operation {
@@ -132,11 +147,9 @@ impl Visit {
                 }
                 _ => Span::points(region),
             };
-            let is_masked = self.fields().any(|field| field.grid().missing().is_some());
-            let limit = if is_masked { MAX_MASKED as f64 } else { MAX_VISITED };
             if points > limit {
                 let message = format!(
-                    "this call needs each of {points:.1e} points, and the limit is 2^{}; take a slice",
+                    "this call needs each of {points:.1e} points, and the limit is 2^{:.0}; take a slice",
                     limit.log2()
                 );
                 return Err(locate(call.column, Error::new(ErrorKind::Limit, message)));
@@ -150,9 +163,19 @@ impl Visit {
         self.plan.steps[self.plan.last()].parts
     }
 
-    /// The fields that it reads.
-    pub fn fields(&self) -> impl Iterator<Item = &AnyField> {
-        self.plan.fields()
+    /// Whether each train that it reads records its error.
+    pub fn reads_recorded_errors(&self) -> bool {
+        self.plan.fields().all(|field| field.error().is_some())
+    }
+
+    /// Whether every input is the original data.
+    pub fn reads_originals(&self) -> bool {
+        self.plan.fields().next().is_none() && self.plan.data().all(Tiled::is_original)
+    }
+
+    /// The shape of the tiles of its data, where they lie along all its axes.
+    pub fn tile(&self) -> Option<Vec<u64>> {
+        self.plan.steps[self.plan.last()].grain.iter().map(|grain| grain.map(|own| own.points())).collect()
     }
 
     pub fn visitor(&self) -> Visitor<'_> {
@@ -160,7 +183,13 @@ impl Visit {
     }
 
     fn visitor_of(&self, step: StepId, region: &[Span]) -> Visitor<'_> {
-        Visitor::new(region, &|spans| self.effort_of(step, spans), &self.options)
+        let effort = |spans: &[Span]| self.effort_of(step, spans);
+        Visitor::along_grain(region, &self.plan.steps[step].grain, &effort, &self.options)
+    }
+
+    /// [`Visit::columns`] for a box of any size that fits in memory. That of a single number has one axis.
+    pub fn large_columns(&self, spans: &[Span]) -> Result<Columns> {
+        self.gathered(self.plan.last(), &spans[..self.region.len()], "")
     }
 
     /// The values of each column on a box. A missing one is NaN.
@@ -170,26 +199,27 @@ impl Visit {
 
     /// The report on the blocks so far.
     pub fn report(&self) -> Report {
-        let mut report = Report::exact("visit", Route::Visit);
+        let mut report = match &self.mode {
+            Mode::Detoured(detour) => detour.report(),
+            _ => Report::exact("visit", Route::Visit),
+        };
         self.doubts().into_iter().for_each(|doubt| report.doubt(doubt));
         report
     }
 
     /// What the blocks so far gave reason to doubt.
-    pub fn doubts(&self) -> Vec<Doubt> {
-        let error = self.fields().filter_map(AnyField::error).fold(0.0, f64::max);
-        let of_step =
-            |(place, step): (StepId, &super::plan::Step)| match (&step.work, self.energies.get(&place)) {
-                (Work::Formula(formula), _) => formula.pointwise.doubts(),
-                (Work::Call(call), Some(energies)) => {
-                    let Energies { argument, result } =
-                        *energies.lock().unwrap_or_else(PoisonError::into_inner);
-                    let total = error * self.plan.gain(call) * (argument / result).sqrt();
-                    let is_swamped = result > 0.0 && Noise::swamps(total, error);
-                    is_swamped.then_some(Doubt::InputErrorSwamps { total }).into_iter().collect()
-                }
-                _ => Vec::new(),
-            };
+    fn doubts(&self) -> Vec<Doubt> {
+        let error = self.input_error;
+        let of_step = |(place, step): (StepId, &Step)| match (&step.work, self.energies.get(&place)) {
+            (Work::Formula(formula), _) => formula.pointwise.doubts(),
+            (Work::Call(call), Some(energies)) => {
+                let Energies { argument, result } = *energies.lock().unwrap_or_else(PoisonError::into_inner);
+                let total = error * self.plan.gain(call) * (argument / result).sqrt();
+                let is_swamped = result > 0.0 && Noise::swamps(total, error);
+                is_swamped.then_some(Doubt::InputErrorSwamps { total }).into_iter().collect()
+            }
+            _ => Vec::new(),
+        };
         self.plan.steps.iter().enumerate().flat_map(of_step).collect()
     }
 
@@ -207,6 +237,10 @@ impl Visit {
                 let work = &self.plan.steps[step].work;
                 let mut own = match work {
                     Work::Field(field) => with_field!(field, field => field.effort(&spans)),
+                    // The tiles of a long line may be gone from the cache when the next box needs them.
+                    Work::Data(data) if is_tiled => {
+                        Effort::of_reading(&spans).then(decoding(&**data, &spans))
+                    }
                     _ => Effort::of_reading(&spans),
                 };
                 if is_tiled {
@@ -236,7 +270,7 @@ impl Visit {
     }
 
     /// The values of a step on a region that fits in memory, on all threads.
-    fn gathered(&self, step: StepId, region: &[Span]) -> Result<Columns> {
+    fn gathered(&self, step: StepId, region: &[Span], stage: &str) -> Result<Columns> {
         let parts = self.plan.steps[step].parts;
         let visitor = self.visitor_of(step, region);
         if visitor.boxes() == 1 {
@@ -245,7 +279,7 @@ impl Visit {
         let source =
             |spans: &[Span]| self.block_of(step, spans, &Scope::default()).map(|own| interleaved(own, parts));
         let mut values = vec![0.0; parts * Span::points(region) as usize];
-        visitor.fill("along axes", &source, parts, &mut values)?;
+        visitor.fill(stage, &source, parts, &mut values)?;
         let part = |part: usize| values[part..].iter().step_by(parts).copied().collect();
         Ok(if parts == 1 { vec![values] } else { (0..parts).map(part).collect() })
     }
@@ -261,8 +295,12 @@ impl Visit {
         }
         let parts = match &own.work {
             Work::Field(field) => self.read(step, field, spans)?,
+            Work::Data(data) => self.read_data(step, &**data, spans)?,
             Work::Coordinate => {
-                vec![spans[0].indices().into_iter().map(|i| own.axes[0].coordinate(i as f64)).collect()]
+                vec![
+                    spans[0].indices().into_iter().map(|i| own.axes[0].coordinate(i as f64)).collect();
+                    own.parts
+                ]
             }
             Work::Formula(formula) => self.evaluated(step, formula, spans, scope)?,
             Work::Call(call) => match call.operation {
@@ -299,16 +337,33 @@ impl Visit {
             ValueKind::Whole => parts[0].iter_mut().for_each(|value| *value = value.round_ties_even()),
             _ => {}
         }
-        if self.is_jostled {
-            let number =
-                self.plan.steps[..step].iter().filter(|step| matches!(step.work, Work::Field(_))).count()
-                    as u64;
-            parts
-                .iter_mut()
-                .zip(0..)
-                .for_each(|(values, part)| jostle(values, field, spans, number + (part << 32)));
+        if matches!(self.mode, Mode::Jostled) {
+            self.jostle(step, &mut parts, field.kind(), size_of_error(field), spans);
         }
         Ok(parts)
+    }
+
+    fn read_data(&self, step: StepId, data: &dyn Tiled, spans: &[Span]) -> Result<Columns> {
+        let mut parts = data.parts(spans)?;
+        let kind = data.outline().kind;
+        match self.mode {
+            Mode::Exact | Mode::Detoured(_) => {}
+            Mode::Jostled => {
+                let size = self.lapses.norm_of(&data.synopsis(spans)?) / Span::points(spans).sqrt();
+                self.jostle(step, &mut parts, kind, size, spans);
+            }
+            Mode::Enclosed => parts = ends::around(parts, kind, self.lapses.bound_of(&data.synopsis(spans)?)),
+        }
+        Ok(parts)
+    }
+
+    fn jostle(&self, step: StepId, parts: &mut Columns, kind: ValueKind, size: f64, spans: &[Span]) {
+        let is_input = |step: &&Step| matches!(step.work, Work::Field(_) | Work::Data(_));
+        let number = self.plan.steps[..step].iter().filter(is_input).count() as u64;
+        parts
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(values, part)| jostle(values, kind, size, spans, number + (part << 32)));
     }
 
     fn evaluated(&self, step: StepId, formula: &Formula, spans: &[Span], scope: &Scope) -> Result<Columns> {
@@ -322,24 +377,57 @@ impl Visit {
             return Ok(inputs);
         }
         let count = Span::points(spans) as usize;
-        if self.is_jostled {
-            return formula.pointwise.lenient_values(&inputs, count);
+        let Formula { pointwise, has_condition, .. } = formula;
+        let own = &self.plan.steps[step];
+        let exact =
+            || pointwise.defined_values(&inputs, count, &own.axes, &|place| Span::index(spans, place));
+        match &self.mode {
+            Mode::Exact => exact(),
+            Mode::Detoured(detour) => {
+                let mut outputs = exact()?;
+                detour.replace(&pointwise.program, &inputs, &mut outputs).map(|()| outputs)
+            }
+            Mode::Jostled => pointwise.lenient_values(&inputs, count),
+            Mode::Enclosed => {
+                Ok(pointwise.program.enclosed(&inputs, count, *has_condition).unwrap_or_else(|function| {
+                    self.lapses.note_function(function);
+                    vec![vec![0.0; count]; own.parts]
+                }))
+            }
         }
-        formula
-            .pointwise
-            .defined_values(&inputs, count, &self.plan.steps[step].axes, &|place| Span::index(spans, place))
     }
 
     /// A reduction of a region of its argument.
     fn reduced(&self, call: &Call, reduction: Reduction, region: &[Span], scope: &Scope) -> Result<Columns> {
+        let of = |reduction: Reduction, take: Take| self.reduction_of(call, reduction, take, region, scope);
+        match reduction {
+            _ if !matches!(self.mode, Mode::Enclosed) => of(reduction, Take::All),
+            Reduction::Variance { ddof } | Reduction::Deviation { ddof } => {
+                let centres = of(Reduction::Deviation { ddof }, Take::Centres)?.swap_remove(0);
+                let radii = of(Reduction::Max, Take::Radius)?.swap_remove(0);
+                let is_squared = matches!(reduction, Reduction::Variance { .. });
+                Ok(ends::of_deviations(&centres, &radii, ddof, is_squared))
+            }
+            _ => of(reduction, Take::All).map(ends::ordered),
+        }
+    }
+
+    fn reduction_of(
+        &self,
+        call: &Call,
+        reduction: Reduction,
+        take: Take,
+        region: &[Span],
+        scope: &Scope,
+    ) -> Result<Columns> {
         let argument = &self.plan.steps[call.argument];
         let is_reduced = (0..region.len()).map(|axis| call.along.contains(&axis)).collect();
         let reducer = Reducer { reduction, axes: &argument.axes, is_reduced };
         if let Reduction::Quantile(share) = reduction {
-            return Ok(vec![self.quantiles(call, &reducer, share, region, scope)?]);
+            return self.quantiles(call, &reducer, share, region, scope);
         }
         let of_tile = |spans: &[Span], scope: &Scope| -> Result<Vec<Partial>> {
-            let parts = self.block_of(call.argument, spans, scope)?;
+            let parts = take.of(self.block_of(call.argument, spans, scope)?);
             Ok(parts.into_iter().map(|values| reducer.of_tile(values, spans)).collect())
         };
         let visitor = self.visitor_of(call.argument, region);
@@ -347,7 +435,7 @@ impl Visit {
             return Ok(reducer.finish(of_tile(region, scope)?));
         }
         let kept = reducer.kept(region);
-        let start = || vec![reducer.nothing(Span::points(&kept) as usize); argument.parts];
+        let start = || vec![reducer.nothing(Span::points(&kept) as usize); take.count(argument.parts)];
         let merge = |all: &mut Vec<Partial>, parts: &[Partial], spans: &[Span]| {
             all.iter_mut().zip(parts).for_each(|(all, part)| reducer.merge(all, &kept, part, spans));
         };
@@ -371,23 +459,27 @@ impl Visit {
         share: f64,
         region: &[Span],
         scope: &Scope,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Columns> {
         if !self.is_tiled(call) {
-            let values = self.block_of(call.argument, region, scope)?.swap_remove(0);
-            return Ok(tiles::quantiles(values, region, &reducer.is_reduced, share));
+            let parts = self.block_of(call.argument, region, scope)?.into_iter();
+            return Ok(parts
+                .map(|values| tiles::quantiles(values, region, &reducer.is_reduced, share))
+                .collect());
         }
         let kept = reducer.kept(region);
-        let of_line = |place: usize| {
+        let of_line = |part: usize, place: usize| {
             let point: Vec<Span> =
                 Span::index(&kept, place).into_iter().map(|i| Span::new(i..i + 1, 1)).collect();
             let visitor = self.visitor_of(call.argument, &self.plan.reduced_region(call, &point));
             Ranks::quantile(&visitor, share, |spans| {
-                let mut values = self.block_of(call.argument, spans, &Scope::default())?.swap_remove(0);
+                let mut values = self.block_of(call.argument, spans, &Scope::default())?.swap_remove(part);
                 values.retain(|value| !value.is_nan());
                 Ok(values)
             })
         };
-        (0..Span::points(&kept) as usize).map(of_line).collect()
+        let of_part =
+            |part: usize| (0..Span::points(&kept) as usize).map(|place| of_line(part, place)).collect();
+        (0..self.plan.steps[call.argument].parts).map(of_part).collect()
     }
 
     fn filtered(&self, step: StepId, call: &Call, spans: &[Span], scope: &Scope) -> Result<Columns> {
@@ -411,6 +503,10 @@ impl Visit {
         let lines = Narrowing { axes: &own.axes, along: &call.along, source: &sources[0], result: spans };
         lines.reserve(&self.options).map_err(|error| locate(call.column, error))?;
         let parts = self.block_of(call.argument, &sources[0], scope)?;
+        if matches!(self.mode, Mode::Enclosed) && call.operation.reach(&own.axes[call.along[0]], 0).is_some()
+        {
+            return ends::through_lines(&lines, call.operation, parts);
+        }
         let Operation::Filter(filter) = call.operation else {
             let is_inverse = call.operation == Operation::Fourier { is_inverse: true };
             return lines.transformed(&parts, is_inverse).map_err(|error| locate(call.column, error));
@@ -453,6 +549,15 @@ impl Visit {
         stretch.insert(0, Span::new(0..starts, 1));
         Ok(Some(Held { region: stretch, parts }))
     }
+}
+
+/// The effort of decoding the tiles that a box touches.
+fn decoding(data: &dyn Tiled, spans: &[Span]) -> Effort {
+    let touched =
+        |(grain, span): (Option<tt_core::Grain>, &Span)| grain.map_or(0.0, |own| own.touched(*span));
+    let mut effort = Effort::default();
+    effort.work = DECODING_WORK * data.outline().grain().into_iter().zip(spans).map(touched).product::<f64>();
+    effort
 }
 
 /// Adds to a box of running sums the totals of the stretches before it.
