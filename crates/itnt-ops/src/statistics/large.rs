@@ -28,14 +28,14 @@ fn uncertainty(estimates: impl Iterator<Item = f64>) -> f64 {
 
 fn sampling_error(survey: &Survey) -> f64 {
     let all = survey.all();
-    let each = all.count / survey.parts.len() as f64;
-    let of_count = uncertainty(survey.parts.iter().map(|part| part.count / each));
-    let deviation = |part: &Moments| (part.mean - all.mean) / all.magnitude * (part.count / each);
+    let each = all.count() / survey.parts.len() as f64;
+    let of_count = uncertainty(survey.parts.iter().map(|part| part.count() / each));
+    let deviation = |part: &Moments| (part.mean() - all.mean()) / all.magnitude * (part.count() / each);
     let of_mean = uncertainty(survey.parts.iter().map(deviation));
     let counts = survey.bins.as_ref().map_or(&[][..], |bins| &bins.counts);
     let of_bin = |bin: usize| uncertainty(counts.iter().map(|part| part[bin] / each));
     // A share of the points below a few in the sample could be missing from it altogether.
-    let unseen = COVERAGE / all.count;
+    let unseen = COVERAGE / all.count();
     (0..counts.first().map_or(0, Vec::len)).map(of_bin).fold(of_count.max(of_mean).max(unseen), f64::max)
 }
 
@@ -49,10 +49,10 @@ pub(super) fn sampled(survey: &Survey) -> Report {
 /// Whether a sample with this error has too few points on what matters.
 pub(super) fn misses_a_feature(survey: &Survey, error: f64) -> bool {
     let sample = survey.all();
-    let found = survey.landmarks.values;
-    let margin = FAR * (sample.values.high - sample.values.low);
-    let is_beyond = found.high > sample.values.high + margin || found.low < sample.values.low - margin;
-    sample.count < FEW_POINTS || error > THIN_ERROR || is_beyond
+    let found = survey.landmarks.values();
+    let margin = FAR * (sample.values().high - sample.values().low);
+    let is_beyond = found.high > sample.values().high + margin || found.low < sample.values().low - margin;
+    sample.count() < FEW_POINTS || error > THIN_ERROR || is_beyond
 }
 
 pub(super) fn train_options(given: &Options) -> Options {
@@ -95,7 +95,7 @@ pub(super) fn beside_sample(
     if !needs_sample || statistics.count.is_zero() {
         return report;
     }
-    let points = survey.all().count;
+    let points = survey.all().count();
     let error = sampling_error(survey);
     if !misses_a_feature(survey, error) {
         let mut of_sample = sampled(survey);

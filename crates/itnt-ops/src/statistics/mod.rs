@@ -1,5 +1,6 @@
 //! Counts, moments, extrema, quantiles and histograms of an array.
 
+mod bounds;
 mod large;
 mod population;
 mod query;
@@ -7,6 +8,7 @@ mod reducer;
 mod survey;
 mod way;
 
+pub use bounds::Bounds;
 pub(crate) use population::Roles;
 pub use query::{Answer, Formula, Query, Statistics};
 pub(crate) use reducer::Reducer;

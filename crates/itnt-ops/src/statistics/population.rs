@@ -2,9 +2,10 @@
 
 use tt_core::{Options, Result, Scaled, Span, Visitor};
 
+use crate::Interval;
 use crate::evaluate::Setting;
 use crate::tally::Batch;
-use crate::visited::{Columns, Visit};
+use crate::visited::{Columns, Settled, Visit};
 
 /// A sample has this many independent parts, whose scatter gives its error.
 const PARTS: u64 = 32;
@@ -56,6 +57,16 @@ pub(super) trait Population: Sync {
     /// The index on the grid of one point of a batch.
     fn index(&self, batch: &[Span], place: usize) -> Vec<u64>;
 
+    /// The values that count in a tile of the visitor, if they are known without its points.
+    fn settled(&self, _tile: &[Span]) -> Result<Option<Settled>> {
+        Ok(None)
+    }
+
+    /// Limits on the values in such a tile.
+    fn limits(&self, _tile: &[Span]) -> Result<Option<Interval>> {
+        Ok(None)
+    }
+
     /// The number of independent parts.
     fn parts(&self) -> usize {
         1
@@ -82,6 +93,14 @@ impl Population for Visit {
 
     fn index(&self, batch: &[Span], place: usize) -> Vec<u64> {
         Span::index(batch, place)
+    }
+
+    fn settled(&self, tile: &[Span]) -> Result<Option<Settled>> {
+        Self::settled(self, tile)
+    }
+
+    fn limits(&self, tile: &[Span]) -> Result<Option<Interval>> {
+        Self::limits(self, tile)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use tt_core::{Expr, Result, Scaled, ensure};
 
+use super::bounds::Bounds;
 use crate::Expression;
 use crate::axial::{Reduction, check_share};
 use crate::expression::Leaves;
@@ -51,6 +52,7 @@ pub struct Query {
     pub(crate) by: Option<Formula>,
     pub(super) quantiles: Vec<f64>,
     bins: Option<usize>,
+    skips_bounds: bool,
 }
 
 impl Query {
@@ -81,6 +83,16 @@ impl Query {
     #[must_use]
     pub fn with_bins(self, bins: impl Into<Option<usize>>) -> Self {
         Self { bins: bins.into(), ..self }
+    }
+
+    /// Whether [`Statistics::bounds`] are wanted, which may take a second pass. The default is yes.
+    #[must_use]
+    pub fn with_bounds(self, are_wanted: bool) -> Self {
+        Self { skips_bounds: !are_wanted, ..self }
+    }
+
+    pub(super) fn wants_bounds(&self) -> bool {
+        !self.skips_bounds
     }
 
     /// The number of bins, if they do or do not go by another expression.
@@ -132,6 +144,9 @@ pub struct Statistics {
     pub quantiles: Vec<f64>,
     /// The histogram, if one was asked for. With no points it has no bins.
     pub histogram: Option<Histogram>,
+    /// Limits for the original data. There are none unless every input has a bound on each point, as patches do.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub bounds: Option<Bounds>,
 }
 
 impl Statistics {

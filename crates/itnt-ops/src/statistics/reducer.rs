@@ -5,6 +5,7 @@ use tt_core::{
     Certainty, Doubt, ErrorKind, Field, Options, Outcome, Report, Result, Route, Scaled, ValueKind, ensure,
 };
 
+use super::bounds::Bounds;
 use super::large::{self, TRAIN_TOL};
 use super::population::{Roles, Sample};
 use super::query::{Query, Statistics};
@@ -12,7 +13,7 @@ use super::survey::{self, Survey};
 use super::way::{Facts, Wanted, Way};
 use crate::evaluate::{Method, Planner, Setting};
 use crate::extrema::{self, Extrema, Extremum};
-use crate::graph::{Lazy, Task};
+use crate::graph::{Lazy, Task, Traits};
 use crate::stages::{self, Stages};
 use crate::tally::{Leaders, Moments};
 
@@ -48,17 +49,14 @@ impl<'a> Reducer<'a> {
 
     fn facts(&self, wanted: Wanted) -> Facts {
         let values = self.values();
-        let traits = self
-            .task
-            .columns
-            .iter()
-            .fold(values.node().traits, |traits, column| traits.with(column.node().traits));
+        let traits = Traits::of_all(&self.task.columns);
         Facts {
             wanted,
             workload: traits.workload(values.points().value()),
             is_stored: values.is_stored(),
             has_region: self.roles.has_condition || values.kind() == ValueKind::Truth && !values.is_stored(),
             overflows: traits.overflows,
+            most_visited: traits.most_visited(),
         }
     }
 
@@ -148,7 +146,29 @@ impl<'a> Reducer<'a> {
 
     /// The count, the moments, the extrema, and any quantiles and bins.
     pub fn statistics(&self, query: &Query) -> Result<Outcome<Statistics>> {
-        self.figures(Wanted::Everything, query)
+        let mut outcome = self.figures(Wanted::Everything, query)?;
+        if query.wants_bounds() && Traits::of_all(&self.task.columns).has_data() {
+            self.add_bounds(&mut outcome)?;
+        }
+        Ok(outcome)
+    }
+
+    /// Adds the limits of the figures for the original data, if every input has a bound on each point.
+    fn add_bounds(&self, outcome: &mut Outcome<Statistics>) -> Result<()> {
+        let stages = Stages::new(self.planner, &self.task.layouts);
+        let Some(visit) = stages.enclosure(&self.task.columns, self.roles.has_condition)? else {
+            return Ok(());
+        };
+        let is_whole = self.values().kind().is_whole();
+        let Statistics { count, sum, mean, min, max, .. } = outcome.value;
+        let bounds = if visit.reads_originals() && outcome.report.route == Some(Route::Visit) {
+            Bounds::of_exact([count.value(), sum.value(), mean, min, max], is_whole)
+        } else {
+            Bounds::of(&visit, self.roles, is_whole)?
+        };
+        outcome.value.bounds = visit.lapses.are_none().then_some(bounds);
+        visit.lapses.doubt().into_iter().for_each(|doubt| outcome.report.doubt(doubt));
+        Ok(())
     }
 
     /// The same, in which only the count and the moments are sure to be of use.
@@ -197,7 +217,7 @@ impl<'a> Reducer<'a> {
             is_proven &= found.certified;
             points.extend(found.candidates.into_iter().map(|point| point.index));
         }
-        let landmarks = Moments::of(&self.roles.batch(0, sample.at(&points)?));
+        let landmarks = Moments::of(&self.roles.batch(0, sample.at(&points)?), true);
         let needs_sample = query.needs_distribution();
         let survey = match is_faithful && !needs_sample {
             true => Survey::of_landmarks(landmarks),

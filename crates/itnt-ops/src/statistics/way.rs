@@ -1,6 +1,5 @@
 //! How the figures of an array are found. It depends on facts alone, and computes nothing.
 
-use tt_core::limits::{MAX_MASKED, MAX_VISITED};
 use tt_core::{Purpose, Workload};
 
 /// The figures that are wanted.
@@ -35,12 +34,13 @@ pub(super) struct Facts {
     pub has_region: bool,
     /// Whether doubles cannot hold them.
     pub overflows: bool,
+    /// The most points that may be visited.
+    pub most_visited: f64,
 }
 
 impl Facts {
     fn can_be_visited(&self) -> bool {
-        let has_masked_field = self.workload.needs_points && self.workload.rank.is_some();
-        self.workload.points <= if has_masked_field { MAX_MASKED as f64 } else { MAX_VISITED }
+        self.workload.points <= self.most_visited
     }
 
     pub fn way(&self) -> Way {
@@ -69,6 +69,8 @@ impl Facts {
 
 #[cfg(test)]
 mod tests {
+    use tt_core::limits::{MAX_MASKED, MAX_VISITED};
+
     use super::Wanted::*;
     use super::Way::*;
     use super::*;
@@ -81,6 +83,7 @@ mod tests {
             is_stored: false,
             has_region: false,
             overflows: false,
+            most_visited: MAX_VISITED,
         };
         let stored = |wanted, bits: i32, rank| Facts {
             workload: Workload::of_field(2f64.powi(bits), rank),
@@ -89,6 +92,7 @@ mod tests {
         };
         let masked = |mut facts: Facts| {
             facts.workload.needs_points = true;
+            facts.most_visited = if facts.is_stored { MAX_MASKED as f64 } else { MAX_VISITED };
             facts
         };
         let region = |wanted, bits| Facts { has_region: true, ..formula(wanted, bits) };

@@ -2,6 +2,10 @@
 
 use std::cmp::Ordering;
 
+use tt_core::{Digest, Span};
+
+use crate::Interval;
+
 /// A point, and its value times the sign by which the best is the highest.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Leader {
@@ -28,6 +32,27 @@ impl Leaders {
 
     pub fn value(&self, leader: &Leader) -> f64 {
         self.sign * leader.score
+    }
+
+    /// The best score of a value within some limits.
+    pub fn reach(&self, limits: Interval) -> f64 {
+        (self.sign * limits.low()).max(self.sign * limits.high())
+    }
+
+    /// Whether no point of a box with these limits can be among the best.
+    pub fn rule_out(&self, limits: Interval, spans: &[Span]) -> bool {
+        let Some(last) = self.best.get(self.count - 1) else { return false };
+        let reach = self.reach(limits);
+        reach < last.score || reach == last.score && Span::index(spans, 0) > last.index
+    }
+
+    /// Takes in the best of some values from their digest and the indices of its two ends, if only one point is wanted.
+    pub fn take_only(&mut self, digest: &Digest, [least, greatest]: [Vec<u64>; 2]) -> bool {
+        if self.count == 1 {
+            let index = if self.sign > 0.0 { greatest } else { least };
+            self.admit([Leader { score: self.reach(Interval::new(digest.least, digest.greatest)), index }]);
+        }
+        self.count == 1
     }
 
     /// Takes in some values, among which NaN is missing. `index` gives the point of a place among them.

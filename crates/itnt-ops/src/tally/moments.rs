@@ -1,6 +1,6 @@
-//! The count, mean, spread and range of some values, in a form that merges without cancellation.
+//! The digest of a batch, with what a sample and a histogram need besides.
 
-use tt_core::Scaled;
+use tt_core::Digest;
 
 /// The points of a batch that count.
 pub(crate) struct Batch {
@@ -19,94 +19,60 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    pub const NONE: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-
-    fn of(values: &[f64]) -> Self {
-        // Separate lanes, and comparisons that need not mind NaN, let the loop use vectors.
-        let mut lanes = [Self::NONE; 8];
-        let of_one = |&x: &f64| Self { low: x, high: x };
-        let (chunks, rest) = values.as_chunks::<8>();
-        for chunk in chunks {
-            lanes.iter_mut().zip(chunk).for_each(|(lane, x)| *lane = lane.hull(of_one(x)));
-        }
-        lanes.into_iter().chain(rest.iter().map(of_one)).fold(Self::NONE, Self::hull)
+    pub const fn of(digest: &Digest) -> Self {
+        Self { low: digest.least, high: digest.greatest }
     }
 
     pub fn hull(self, other: Self) -> Self {
-        Self {
-            low: if other.low < self.low { other.low } else { self.low },
-            high: if other.high > self.high { other.high } else { self.high },
-        }
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Moments {
-    pub count: f64,
-    /// It is exact for whole numbers, as far as a double holds them.
-    pub sum: Scaled,
-    pub mean: f64,
-    /// The l2 norm of the distances from the mean.
-    pub spread: f64,
-    /// The mean of the magnitudes.
+    pub digest: Digest,
+    /// The mean of the magnitudes. Only a sample needs it, and a digest alone gives the least that it can be.
     pub magnitude: f64,
-    pub values: Extent,
-    /// That of what the bins go by.
+    /// The extent of what the bins go by.
     pub keys: Extent,
 }
 
-fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let mut lanes = [0.0; 8];
-    let (chunks, rest) = values.as_chunks::<8>();
-    chunks.iter().for_each(|chunk| lanes.iter_mut().zip(chunk).for_each(|(lane, &x)| *lane += term(x)));
-    lanes.into_iter().chain(rest.iter().map(|&x| term(x))).sum()
-}
-
 impl Moments {
-    pub const NONE: Self = Self {
-        count: 0.0,
-        sum: Scaled::ZERO,
-        mean: 0.0,
-        spread: 0.0,
-        magnitude: 0.0,
-        values: Extent::NONE,
-        keys: Extent::NONE,
-    };
+    pub const NONE: Self = Self { digest: Digest::NONE, magnitude: 0.0, keys: Extent::of(&Digest::NONE) };
 
-    pub fn of(batch: &Batch) -> Self {
-        if batch.values.is_empty() {
-            return Self::NONE;
+    pub fn of_digest(digest: Digest) -> Self {
+        Self { digest, magnitude: digest.mean().abs().max(0.0), keys: Extent::of(&digest) }
+    }
+
+    pub fn of(batch: &Batch, is_sample: bool) -> Self {
+        let mut moments = Self::of_digest(Digest::of(&batch.values));
+        if is_sample {
+            let share = (batch.values.len() as f64).recip();
+            moments.magnitude = batch.values.iter().map(|value| share * value.abs()).sum();
         }
-        let values = Extent::of(&batch.values);
-        let count = batch.values.len() as f64;
-        // Squares in this unit cannot overflow, and dividing by it is exact.
-        let unit = values.high.max(-values.low).log2().floor().clamp(-1000.0, 1000.0).exp2();
-        let scale = unit.recip();
-        let total = sum(&batch.values, |x| x * scale);
-        let mean = total / count;
-        Self {
-            count,
-            sum: Scaled::from(unit) * total.into(),
-            mean: unit * mean,
-            spread: unit * sum(&batch.values, |x| (x * scale - mean).powi(2)).sqrt(),
-            magnitude: unit * (sum(&batch.values, |x| x.abs() * scale) / count),
-            values,
-            keys: batch.keys.as_deref().map_or(values, Extent::of),
-        }
+        batch.keys.iter().for_each(|keys| moments.keys = Extent::of(&Digest::of(keys)));
+        moments
+    }
+
+    pub fn count(&self) -> f64 {
+        self.digest.count as f64
+    }
+
+    /// The mean, or 0 if there are no values.
+    pub fn mean(&self) -> f64 {
+        if self.digest.count == 0 { 0.0 } else { self.digest.mean() }
+    }
+
+    pub fn values(&self) -> Extent {
+        Extent::of(&self.digest)
     }
 
     pub fn merge(&mut self, other: &Self) {
-        if other.count == 0.0 {
+        if other.digest.count == 0 {
             return;
         }
-        let share = other.count / (self.count + other.count);
-        let gap = other.mean - self.mean;
-        self.spread = self.spread.hypot(other.spread).hypot(gap * (self.count * share).sqrt());
-        self.mean += share * gap;
-        self.magnitude += share * (other.magnitude - self.magnitude);
-        self.count += other.count;
-        self.sum = self.sum + other.sum;
-        self.values = self.values.hull(other.values);
+        self.magnitude += other.count() / (self.count() + other.count()) * (other.magnitude - self.magnitude);
+        self.digest = self.digest.merged(other.digest);
         self.keys = self.keys.hull(other.keys);
     }
 }
