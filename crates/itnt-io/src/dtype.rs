@@ -5,6 +5,10 @@ use std::str::FromStr;
 
 use tt_core::{Error, Result, Scalar};
 
+/// NumPy's word and its letter for each kind of number.
+const KINDS: [(&str, u8); 5] =
+    [("bool", b'b'), ("int", b'i'), ("uint", b'u'), ("float", b'f'), ("complex", b'c')];
+
 /// A binary number type with its byte order.
 ///
 /// It parses from `f32`, `u8`, `c128`, `bool` and the like, with `be` appended for big-endian, and from
@@ -22,6 +26,14 @@ impl Dtype {
     pub const F32: Self = Self { kind: b'f', size: 4, big_endian: false };
     /// Little-endian `f64`.
     pub const F64: Self = Self { kind: b'f', size: 8, big_endian: false };
+    pub(crate) const C128: Self = Self { kind: b'c', size: 16, big_endian: false };
+    pub(crate) const BOOL: Self = Self { kind: b'b', size: 1, big_endian: false };
+
+    /// Its name in NumPy and in Zarr, such as `float32`.
+    pub(crate) fn numpy_name(self) -> String {
+        let word = KINDS.iter().find(|(_, kind)| *kind == self.kind).map_or("", |(word, _)| word);
+        if self == Self::BOOL { word.into() } else { format!("{word}{}", 8 * self.size) }
+    }
 
     /// The bytes of one value.
     pub fn size(self) -> usize {
@@ -45,7 +57,7 @@ impl Dtype {
     /// The narrowest of `f32`, `f64` and `c128` that holds its values, and NaN.
     pub(crate) fn widened(self) -> Self {
         match (self.kind, self.size) {
-            (b'c', _) => Self { kind: b'c', size: 16, big_endian: false },
+            (b'c', _) => Self::C128,
             (b'f', 4) | (_, 1 | 2) => Self::F32,
             _ => Self::F64,
         }
@@ -54,6 +66,21 @@ impl Dtype {
     /// The values that fill some bytes.
     pub(crate) fn decode<T: Scalar>(self, bytes: &[u8]) -> Vec<T> {
         const BATCH: usize = 1024;
+        // The two usual types need no list of places, and their loops use vectors.
+        match self {
+            Self::F32 => {
+                return bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&own| T::from(f32::from_le_bytes(own).into()))
+                    .collect();
+            }
+            Self::F64 => {
+                return bytes.as_chunks().0.iter().map(|&own| T::from(f64::from_le_bytes(own))).collect();
+            }
+            _ => {}
+        }
         let mut values = vec![T::ZERO; bytes.len() / self.size];
         let offsets: Vec<usize> = (0..BATCH.min(values.len())).collect();
         values
@@ -125,8 +152,7 @@ impl FromStr for Dtype {
         let name =
             name.strip_suffix("be").or(name.strip_suffix("le").filter(|_| name != "double")).unwrap_or(name);
         let (word, digits) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
-        let kinds = [("bool", b'b'), ("int", b'i'), ("uint", b'u'), ("float", b'f'), ("complex", b'c')];
-        let kind = kinds.iter().find(|(long, _)| word == *long || word == &long[..1]).map(|&(_, kind)| kind);
+        let kind = KINDS.iter().find(|(long, _)| word == *long || word == &long[..1]).map(|&(_, kind)| kind);
         let valid = |kind: u8, size: usize| match kind {
             b'b' => size == 1,
             b'f' => [2, 4, 8].contains(&size),

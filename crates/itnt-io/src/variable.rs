@@ -16,6 +16,10 @@ pub struct Variable {
     pub dtype: String,
     /// Its units.
     pub units: Option<String>,
+    /// Whether it is no field of its own: coordinates, their bounds, a single number, or text.
+    pub is_auxiliary: bool,
+    /// The auxiliary arrays that it or its coordinates name, such as a latitude for each point.
+    pub companions: Vec<String>,
 }
 
 impl Variable {
@@ -26,6 +30,7 @@ impl Variable {
             dimensions: array.axes().iter().map(|axis| axis.name().map(String::from)).collect(),
             dtype: array.dtype().to_string(),
             units: array.labels().get("units").cloned(),
+            ..Self::default()
         }
     }
 }

@@ -1,8 +1,10 @@
 //! Reading and writing an array one box at a time.
 
-use tt_core::{Axis, Blocks, C64, Options, Result, Scalar, Source, Span, Visitor, ensure, restrided};
+use tt_core::{
+    Axis, Blocks, C64, Distance, Options, Result, Scalar, Source, Span, Visitor, ensure, restrided,
+};
 
-use super::{Array, describe};
+use super::{Array, Origin, describe};
 use crate::Dtype;
 use crate::input::Spool;
 
@@ -137,7 +139,9 @@ impl Array {
         };
         let bytes = Self::from_blocks(&[points], read, options)?.bytes;
         self.check_unchanged()?;
-        Ok(Self { bytes, offset: 0, dtype: Dtype::F64, ..self.clone() })
+        let mut masked = Self { bytes, offset: 0, dtype: Dtype::F64, ..self.clone() };
+        masked.origin.dtype = self.origin.dtype.widened();
+        Ok(masked)
     }
 
     /// Joins `count` arrays of one shape on a new first axis named `step`. `get` opens them one at a time, and the
@@ -152,6 +156,7 @@ impl Array {
         let shape: Vec<u64> = [count as u64].into_iter().chain(first.shape()).collect();
         let mut writer = Writer::new(&shape, first.dtype.widened())?;
         let mut input_bytes = 0;
+        let mut origin = Origin { error: Distance::default(), ..first.origin.clone() };
         for step in 0..count {
             options.progress("stack", step, count)?;
             let array = if step == 0 { first.clone() } else { get(step)? };
@@ -181,9 +186,14 @@ impl Array {
             }
             array.bytes.check_unchanged()?;
             input_bytes += array.input_bytes;
+            origin.error = origin.error.beside(array.origin.error);
+            origin.dtype = if array.origin.dtype == origin.dtype { origin.dtype } else { writer.dtype };
         }
-        let axes = [Axis::new(count as u64).named("step")].into_iter().chain(first.axes.clone()).collect();
-        Ok(writer.finish()?.with_axes(axes)?.with_labels(first.labels).standing_for(input_bytes))
+        let with_steps =
+            |axes: Vec<Axis>| [Axis::new(count as u64).named("step")].into_iter().chain(axes).collect();
+        origin.axes = origin.axes.map(with_steps);
+        let stack = writer.finish()?.with_axes(with_steps(first.axes))?;
+        Ok(Self { origin, ..stack.with_labels(first.labels).standing_for(input_bytes) })
     }
 }
 

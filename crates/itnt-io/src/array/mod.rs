@@ -2,13 +2,17 @@
 
 mod boxes;
 mod screen;
+mod tiled;
 
 use std::fmt;
 
 pub(crate) use boxes::{BLOCK, Writer};
 pub use screen::Fill;
+pub(crate) use screen::{Extremes, check_finite};
+pub use tiled::Put;
 use tt_core::{
-    AnyField, Axis, C64, Field, Grid, Labels, Layout, Options, Outcome, Result, Scalar, Source, Span, ensure,
+    AnyField, Axis, C64, Distance, Field, Grid, Labels, Layout, Options, Outcome, Result, Scalar, Source,
+    Span, ValueKind, ensure,
 };
 
 use crate::input::Bytes;
@@ -26,6 +30,23 @@ pub struct Array {
     labels: Labels,
     /// The bytes of its values in the number type of the file that it was decoded from.
     input_bytes: u64,
+    origin: Origin,
+}
+
+/// What patches keep of an array besides that which a train does.
+#[derive(Clone)]
+pub(crate) struct Origin {
+    /// The type in which the library of its format gives the values.
+    pub dtype: Dtype,
+    /// All its attributes, and those of its file.
+    pub labels: Labels,
+    pub file_labels: Labels,
+    /// Its axes with all their attributes, unless they have no more than the array's own.
+    pub axes: Option<Vec<Axis>>,
+    /// How far it lies from the original data.
+    pub error: Distance,
+    /// The kind that it was stored with, if any.
+    pub kind: Option<ValueKind>,
 }
 
 impl Array {
@@ -81,12 +102,28 @@ impl Array {
             offset,
             labels: Labels::new(),
             input_bytes: needed as u64,
+            origin: Origin {
+                dtype,
+                labels: Labels::new(),
+                file_labels: Labels::new(),
+                axes: None,
+                error: Distance::default(),
+                kind: None,
+            },
         })
     }
 
     /// Says how many bytes its values have in the file that it was decoded from.
     pub(crate) fn standing_for(self, input_bytes: u64) -> Self {
         Self { input_bytes, ..self }
+    }
+
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub(crate) fn origin_mut(&mut self) -> &mut Origin {
+        &mut self.origin
     }
 
     pub(crate) fn input_bytes(&self) -> u64 {
@@ -108,6 +145,12 @@ impl Array {
         &self.labels
     }
 
+    /// Says how far its values lie from the original data, as those of a train or of patches do.
+    #[must_use]
+    pub fn with_error(self, error: Distance) -> Self {
+        Self { origin: Origin { error, ..self.origin }, ..self }
+    }
+
     /// Says that the first axis runs fastest in the bytes.
     #[must_use]
     pub fn in_fortran_order(self, fortran_order: bool) -> Self {
@@ -121,7 +164,7 @@ impl Array {
             "the axes do not have the shape {}",
             describe(&self.shape())
         );
-        Ok(Self { axes, ..self })
+        Ok(Self { axes, origin: Origin { axes: None, ..self.origin }, ..self })
     }
 
     /// The axes.

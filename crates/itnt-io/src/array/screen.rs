@@ -1,6 +1,7 @@
 //! Finding an array's missing values, and those that look like markers for one.
 
-use tt_core::{Error, Missing, Options, Remedy, Result, Scalar, ensure};
+use tt_core::thresholds::{CUSTOMARY_MARKERS, MARKER_GAP};
+use tt_core::{Digest, Doubt, Error, Missing, Options, Remedy, Result, Scalar, Span, ensure};
 
 use super::Array;
 use super::boxes::Writer;
@@ -11,10 +12,6 @@ const MARKER_DIGITS: f64 = 1e-6;
 /// keep next to nothing of the others.
 const HUGE: f64 = 1e15;
 const HUGE_GAP: f64 = 1e9;
-/// Numbers that are often markers. They are suspect if they lie this many times the others' range away.
-const CUSTOMARY: [f64; 9] =
-    [-999.0, -9999.0, -99999.0, -999_999.0, 9999.0, 99999.0, -32767.0, -32768.0, -999.9];
-const CUSTOMARY_GAP: f64 = 5.0;
 
 /// Which number marks a missing value, besides NaN.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,14 +41,16 @@ pub(crate) struct Screened {
     /// The values, with the holes filled.
     pub array: Array,
     pub missing: Option<Missing>,
-    /// A value that may be a marker, though it was kept.
-    pub suspect: Option<f64>,
+    /// What there is to say about markers.
+    pub doubts: Vec<Doubt>,
+    /// The digest of the values that are not missing, or of their moduli.
+    pub digest: Digest,
     /// Whether it holds integers, or a mask of 0 and 1 in any number type.
     pub is_whole: bool,
 }
 
 /// The two highest distinct values so far.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 struct Top {
     first: f64,
     second: f64,
@@ -66,6 +65,52 @@ impl Top {
             self.second = value.min(self.first);
             self.first = value.max(self.first);
         }
+    }
+}
+
+/// The two highest and the two lowest distinct values so far.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Extremes {
+    highs: Top,
+    /// Those of the negatives.
+    lows: Top,
+}
+
+impl Extremes {
+    pub const NONE: Self = Self { highs: Top::NONE, lows: Top::NONE };
+
+    #[inline]
+    fn add(&mut self, value: f64) {
+        self.highs.add(value);
+        self.lows.add(-value);
+    }
+
+    /// Those of some values, as far as they tell whether there is a marker. Only an end that may be one needs a pass.
+    pub fn of(values: &[f64], digest: &Digest) -> Self {
+        let mut extremes = Self::NONE;
+        let ends = [digest.least, digest.greatest];
+        let may_mark =
+            |&end: &f64| end.abs() >= HUGE || CUSTOMARY_MARKERS.iter().any(|&marker| matches(end, marker));
+        if ends.iter().any(may_mark) { values } else { &ends }.iter().for_each(|&value| extremes.add(value));
+        extremes
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        [other.highs.first, other.highs.second].into_iter().for_each(|value| self.highs.add(value));
+        [other.lows.first, other.lows.second].into_iter().for_each(|value| self.lows.add(value));
+    }
+
+    /// What there is to say about markers, where so many points are missing. A huge one that nobody declared is an error.
+    pub fn doubts(&self, fill: Fill, missing: u64) -> Result<Vec<Doubt>> {
+        let mut doubts = match outlier(self.highs, self.lows).filter(|_| fill != Fill::None) {
+            Some(Outlier::Marker(value)) => return Err(undeclared(value)),
+            Some(Outlier::Suspect(value)) => vec![Doubt::PossibleMarker { value }],
+            None => Vec::new(),
+        };
+        if let (Fill::Value(value), 0) = (fill, missing) {
+            doubts.push(Doubt::UnusedMarker { value });
+        }
+        Ok(doubts)
     }
 }
 
@@ -90,8 +135,8 @@ fn outlier(highs: Top, lows: Top) -> Option<Outlier> {
         if own.first >= HUGE && own.first > HUGE_GAP * reach && reach > 0.0 {
             return Some(Outlier::Marker(value));
         }
-        let is_customary = CUSTOMARY.iter().any(|&marker| matches(value, marker));
-        (is_customary && range > 0.0 && own.first - own.second > CUSTOMARY_GAP * range)
+        let is_customary = CUSTOMARY_MARKERS.iter().any(|&marker| matches(value, marker));
+        (is_customary && range > 0.0 && own.first - own.second > MARKER_GAP * range)
             .then_some(Outlier::Suspect(value))
     };
     judge(1.0, highs, lows).or(judge(-1.0, lows, highs))
@@ -114,23 +159,32 @@ impl Array {
         let shape = self.shape();
         let is_missing = |value: T| fill.marks(value);
         let mut edges = Vec::new();
-        let mut highs = Top::NONE;
-        let mut lows = Top::NONE;
+        let mut extremes = Extremes::NONE;
+        let mut digest = Digest::NONE;
         let mut sum = T::ZERO;
         let mut flat = 0;
         let share = (shape.iter().product::<u64>() as f64).recip();
-        self.stream::<T>("screen", options, |_, values| {
-            for value in values {
+        self.stream::<T>("screen", options, |spans, values| {
+            let size = |&value: &T| {
+                if is_missing(value) {
+                    f64::NAN
+                } else if T::COMPLEX {
+                    value.modulus()
+                } else {
+                    value.re()
+                }
+            };
+            digest = digest.merged(Digest::of(&values.iter().map(size).collect::<Vec<_>>()));
+            for (place, value) in values.into_iter().enumerate() {
                 let is_hole = is_missing(value);
                 if is_hole != (edges.len() % 2 == 1) {
                     edges.push(flat);
                 }
                 if !is_hole {
                     if !value.finite() {
-                        return Err(infinite(value, flat, &shape));
+                        return Err(infinite(value, &Span::index(spans, place)));
                     }
-                    highs.add(value.re());
-                    lows.add(-value.re());
+                    extremes.add(value.re());
                     sum += value * share;
                 }
                 flat += 1;
@@ -138,15 +192,13 @@ impl Array {
             options.reserve("the list of missing points", 2.0 * size_of_val(&edges[..]) as f64)
         })?;
         edges.extend((edges.len() % 2 == 1).then_some(flat));
-        let suspect = match outlier(highs, lows).filter(|_| fill != Fill::None) {
-            Some(Outlier::Marker(value)) => return Err(undeclared(value)),
-            Some(Outlier::Suspect(value)) => Some(value),
-            None => None,
-        };
+        let doubts = extremes.doubts(fill, flat - digest.count)?;
+        let Extremes { highs, lows } = extremes;
         let is_mask = !T::COMPLEX && highs.first == 1.0 && highs.second == 0.0 && lows.first == 0.0;
-        let is_whole = is_mask || self.dtype.is_integer();
+        let is_whole =
+            is_mask || self.dtype.is_integer() || self.origin.kind.is_some_and(|kind| kind.is_whole());
         if edges.is_empty() {
-            return Ok(Screened { array: self.clone(), missing: None, suspect, is_whole });
+            return Ok(Screened { array: self.clone(), missing: None, doubts, digest, is_whole });
         }
         let missing = Missing::new(&shape, edges)?;
         ensure!(missing.count() < flat, "every value is missing");
@@ -169,18 +221,21 @@ impl Array {
         Ok(Screened {
             array: array.standing_for(self.input_bytes),
             missing: Some(missing),
-            suspect,
+            doubts,
+            digest,
             is_whole,
         })
     }
 }
 
-fn infinite<T: Scalar>(value: T, mut flat: u64, shape: &[u64]) -> Error {
-    let mut index = vec![String::new(); shape.len()];
-    for (place, len) in index.iter_mut().zip(shape).rev() {
-        *place = (flat % len).to_string();
-        flat /= len;
-    }
+/// Fails if a value of a box is infinite.
+pub(crate) fn check_finite(values: &[f64], spans: &[Span]) -> Result<()> {
+    let place = values.iter().position(|value| value.is_infinite());
+    place.map_or(Ok(()), |place| Err(infinite(values[place], &Span::index(spans, place))))
+}
+
+fn infinite<T: Scalar>(value: T, index: &[u64]) -> Error {
+    let index: Vec<String> = index.iter().map(u64::to_string).collect();
     let message = format!(
         "the value at index ({}) is {value}; every value must be finite or missing",
         index.join(", ")

@@ -2,12 +2,44 @@
 
 use std::collections::BTreeMap;
 
+use serde_json::{Map, Value};
 use tt_core::Labels;
 
 use crate::Dtype;
 
 /// The attributes that are kept as labels.
 const LABELS: [&str; 5] = ["units", "long_name", "standard_name", "calendar", "positive"];
+
+/// The attributes that say how numbers are stored. They no longer hold once those are unpacked.
+pub(super) const PACKING: [&str; 8] = [
+    "_FillValue",
+    "missing_value",
+    "scale_factor",
+    "add_offset",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "_Unsigned",
+];
+/// Those by which a format keeps its own books.
+const BOOKKEEPING: [&str; 11] = [
+    "CLASS",
+    "NAME",
+    "DIMENSION_LIST",
+    "DIMENSION_LABELS",
+    "REFERENCE_LIST",
+    "_Netcdf4Dimid",
+    "_Netcdf4Coordinates",
+    "_NCProperties",
+    "_nc3_strict",
+    "_ARRAY_DIMENSIONS",
+    "_zarrs",
+];
+
+/// Whether an attribute describes the values themselves.
+pub(super) fn is_descriptive(name: &str) -> bool {
+    !PACKING.contains(&name) && !BOOKKEEPING.contains(&name)
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Attribute {
@@ -40,6 +72,22 @@ impl Attributes {
         self.numbers(name).first().copied()
     }
 
+    /// All that describe the values, with their types.
+    pub fn descriptive(&self) -> Map<String, Value> {
+        let one_or_list =
+            |mut values: Vec<Value>| if values.len() == 1 { values.remove(0) } else { values.into() };
+        let value = |attribute: &Attribute| match attribute {
+            Attribute::Text(text) => text.trim_end_matches('\0').into(),
+            Attribute::Integers(numbers) => one_or_list(numbers.iter().map(|&x| (x as i64).into()).collect()),
+            Attribute::Floats(numbers) => one_or_list(numbers.iter().map(|&x| x.into()).collect()),
+        };
+        self.0
+            .iter()
+            .filter(|(name, _)| is_descriptive(name))
+            .map(|(name, own)| (name.clone(), value(own)))
+            .collect()
+    }
+
     pub fn labels(&self) -> Labels {
         LABELS.into_iter().filter_map(|key| Some((key.to_owned(), self.text(key)?.to_owned()))).collect()
     }
@@ -47,7 +95,7 @@ impl Attributes {
 
 /// How one array's stored numbers become values.
 #[derive(Debug)]
-pub(super) struct Unpacking {
+pub(crate) struct Unpacking {
     /// What is added to a negative number of a type that is stored as signed but is not.
     wrap: f64,
     markers: Vec<f64>,
@@ -59,7 +107,7 @@ pub(super) struct Unpacking {
 }
 
 impl Unpacking {
-    pub fn new(attributes: &Attributes, dtype: Dtype) -> Self {
+    pub(super) fn new(attributes: &Attributes, dtype: Dtype) -> Self {
         let is_unsigned = attributes.text("_Unsigned").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
         let wrap = if is_unsigned && dtype.is_integer() { 256f64.powi(dtype.size() as i32) } else { 0.0 };
         // An attribute may be a double where the data is a float.
@@ -89,6 +137,22 @@ impl Unpacking {
 
     pub fn is_scaled(&self) -> bool {
         self.scale != 1.0 || self.offset != 0.0
+    }
+
+    /// Whether every stored number from `least` to `greatest` is its own value.
+    pub fn keeps(&self, least: f64, greatest: f64) -> bool {
+        let is_valid = least > greatest || self.valid[0] <= least && greatest <= self.valid[1];
+        let has_marker = self.markers.iter().any(|marker| (least..=greatest).contains(marker));
+        !self.is_scaled() && (self.wrap == 0.0 || least >= 0.0) && is_valid && !has_marker
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.keeps(f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The factor by which it scales an error.
+    pub fn gain(&self) -> f64 {
+        self.scale.abs()
     }
 
     /// The value of a stored number, or NaN if it is missing.

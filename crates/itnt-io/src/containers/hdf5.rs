@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use hdf5_reader::{ByteOrder, Dataset, Datatype, H5Type, Hdf5File, OpenOptions, SliceInfo, SliceInfoElem};
-use tt_core::{C64, Concern, Result, Scalar, Span};
+use tt_core::{C64, Concern, Labels, Result, Scalar, Span};
 
 use super::conventions::{Attribute, Attributes};
 use super::hdf5_bytes::{CACHE_BYTES, failure, has_signature, storage};
@@ -48,6 +48,7 @@ pub(super) fn open(input: &Input) -> Result<Box<dyn Store>> {
 struct Hdf5 {
     members: Vec<Member>,
     datasets: HashMap<String, Dataset>,
+    attributes: Attributes,
     has_scales: bool,
     has_shared_groups: bool,
 }
@@ -118,6 +119,10 @@ fn attribute(stored: &hdf5_reader::Attribute) -> Option<Attribute> {
     }
 }
 
+fn attributes(stored: &[hdf5_reader::Attribute]) -> Attributes {
+    Attributes(stored.iter().filter_map(|each| Some((each.name.clone(), attribute(each)?))).collect())
+}
+
 impl Hdf5 {
     fn open(input: &Input) -> Result<Self> {
         let options = OpenOptions::default()
@@ -127,6 +132,7 @@ impl Hdf5 {
         let mut opened = Self {
             members: Vec::new(),
             datasets: HashMap::new(),
+            attributes: attributes(&file.root_group().and_then(|root| root.attributes()).unwrap_or_default()),
             has_scales: false,
             has_shared_groups: false,
         };
@@ -158,9 +164,7 @@ impl Hdf5 {
 
     fn add(&mut self, name: String, dataset: Dataset) {
         let stored = dataset.attributes();
-        let attributes = Attributes(
-            stored.iter().filter_map(|each| Some((each.name.clone(), attribute(each)?))).collect(),
-        );
+        let attributes = attributes(&stored);
         self.has_scales |=
             stored.iter().any(|each| each.name == "DIMENSION_LIST" || each.name == "_Netcdf4Dimid");
         // NetCDF stores a dimension with no coordinates as a dataset that is never written.
@@ -208,6 +212,10 @@ impl Hdf5 {
 impl Store for Hdf5 {
     fn members(&self) -> &[Member] {
         &self.members
+    }
+
+    fn file_labels(&self) -> Labels {
+        crate::labels::of_json(&self.attributes.descriptive())
     }
 
     fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>> {

@@ -20,4 +20,4 @@ mod store;
 #[cfg(feature = "vtk")]
 mod vtk;
 #[cfg(feature = "zarr")]
-mod zarr;
+pub(crate) mod zarr;

@@ -1,10 +1,10 @@
 //! NetCDF files: the classic formats, and the names of the axes of NetCDF-4.
 
 use netcdf_reader::{
-    NcAttrValue, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
-    NcVariable,
+    NcAttrValue, NcAttribute, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem,
+    NcType, NcVariable,
 };
-use tt_core::{Result, Span};
+use tt_core::{Labels, Result, Span};
 
 use super::conventions::{Attribute, Attributes};
 use super::hdf5_bytes::{CACHE_BYTES, failure, storage};
@@ -63,6 +63,10 @@ fn attribute(value: &NcAttrValue) -> Option<Attribute> {
     }
 }
 
+fn attributes(stored: &[NcAttribute]) -> Attributes {
+    Attributes(stored.iter().filter_map(|each| Some((each.name.clone(), attribute(&each.value)?))).collect())
+}
+
 fn member(path: &str, variable: &NcVariable) -> Member {
     Member {
         name: format!("{path}{}", variable.name),
@@ -73,13 +77,7 @@ fn member(path: &str, variable: &NcVariable) -> Member {
             .map(|dimension| dimension.name.rsplit('/').next().map(String::from))
             .collect(),
         dtype: dtype(&variable.dtype),
-        attributes: Attributes(
-            variable
-                .attributes
-                .iter()
-                .filter_map(|each| Some((each.name.clone(), attribute(&each.value)?)))
-                .collect(),
-        ),
+        attributes: attributes(&variable.attributes),
         chunk: None,
     }
 }
@@ -107,6 +105,11 @@ impl NetCdf {
 impl Store for NetCdf {
     fn members(&self) -> &[Member] {
         &self.members
+    }
+
+    fn file_labels(&self) -> Labels {
+        let root = self.file.root_group().map(|root| attributes(&root.attributes)).unwrap_or_default();
+        crate::labels::of_json(&root.descriptive())
     }
 
     fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>> {

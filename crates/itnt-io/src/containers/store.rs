@@ -3,10 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rayon::prelude::*;
-use tt_core::{Axis, Boxes, C64, Concern, Error, Result, Span, ensure};
+use tt_core::{Axis, Boxes, C64, Concern, Distance, Error, Labels, Result, Span, ensure};
 
 use super::conventions::{Attributes, Unpacking};
 use crate::array::{BLOCK, Writer, describe};
+use crate::labels::{self, COORDINATE_DTYPE};
 use crate::variable::{ambiguous, listed};
 use crate::{Array, Dtype, Encoded, Input, Variable};
 
@@ -34,6 +35,19 @@ pub(super) trait Store: Sync {
 
     /// The stored numbers of a box in C order. A complex one is its two parts.
     fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>>;
+
+    /// All attributes of a member that describe its values.
+    fn labels(&self, member: &Member) -> Labels {
+        labels::of_json(&member.attributes.descriptive())
+    }
+
+    /// Those of the whole file.
+    fn file_labels(&self) -> Labels;
+
+    /// How far a member lies from the original data.
+    fn error(&self, _member: &Member) -> Distance {
+        Distance::default()
+    }
 }
 
 /// Runs another crate's reader, for which a damaged file may be a reason to panic.
@@ -43,7 +57,7 @@ pub(super) fn guarded<R>(read: impl FnOnce() -> Result<R>) -> Result<R> {
 }
 
 impl Member {
-    fn leaf(&self) -> &str {
+    pub fn leaf(&self) -> &str {
         self.name.rsplit('/').next().unwrap_or_default()
     }
 
@@ -60,6 +74,28 @@ impl Member {
         };
         ["bounds", "climatology", "coordinates"].iter().any(mentions)
     }
+
+    fn is_array(&self) -> bool {
+        self.dtype.is_some() && !self.shape.is_empty()
+    }
+
+    /// Whether it holds data, and not coordinates.
+    fn is_data(&self, members: &[Self]) -> bool {
+        self.is_array() && !self.is_coordinate() && !members.iter().any(|other| other.refers_to(self))
+    }
+
+    /// The arrays of numbers that it names, or that its coordinates do.
+    fn companions(&self, members: &[Self]) -> Vec<String> {
+        let is_own = |other: &&Self| other.is_coordinate() && self.dimensions.contains(&other.dimensions[0]);
+        let owners: Vec<&Self> = members.iter().filter(is_own).chain([self]).collect();
+        let is_named = |other: &&Self| {
+            let is_mapping = self.attributes.text("grid_mapping") == Some(other.leaf());
+            other.dtype.is_some()
+                && !other.is_coordinate()
+                && (is_mapping || owners.iter().any(|own| own.refers_to(other)))
+        };
+        members.iter().filter(is_named).map(|other| other.name.clone()).collect()
+    }
 }
 
 pub(super) fn variables(store: &dyn Store) -> Vec<Variable> {
@@ -69,23 +105,21 @@ pub(super) fn variables(store: &dyn Store) -> Vec<Variable> {
         dimensions: member.dimensions.clone(),
         dtype: member.dtype.map_or("not numbers".into(), |dtype| dtype.native().to_string()),
         units: member.attributes.text("units").map(String::from),
+        is_auxiliary: !member.is_data(store.members()),
+        companions: member.companions(store.members()),
     };
     store.members().iter().map(variable).collect()
 }
 
 /// The member of this name or, failing that, the only one that ends in it. With no name it is the only one that
 /// holds data, and not coordinates.
-fn choose<'a>(encoder: &str, members: &'a [Member], wanted: Option<&str>) -> Result<&'a Member> {
+pub(super) fn choose<'a>(encoder: &str, members: &'a [Member], wanted: Option<&str>) -> Result<&'a Member> {
     let matching = |test: &dyn Fn(&Member) -> bool| -> Vec<&Member> {
         members.iter().filter(|member| test(member)).collect()
     };
-    let is_array = |member: &Member| member.dtype.is_some() && !member.shape.is_empty();
-    let is_data = |member: &Member| {
-        is_array(member) && !member.is_coordinate() && !members.iter().any(|other| other.refers_to(member))
-    };
     let rounds = match wanted.map(|name| name.trim_start_matches('/')) {
         Some(name) => [matching(&|member| member.name == name), matching(&|member| member.leaf() == name)],
-        None => [matching(&is_data), matching(&is_array)],
+        None => [matching(&|member| member.is_data(members)), matching(&Member::is_array)],
     };
     match (rounds.into_iter().find(|found| !found.is_empty()).as_deref(), wanted) {
         (Some([only]), _) => Ok(only),
@@ -100,19 +134,39 @@ fn choose<'a>(encoder: &str, members: &'a [Member], wanted: Option<&str>) -> Res
 
 pub(super) fn encode(encoder: &str, store: &dyn Store, input: &Input) -> Result<Encoded> {
     let wanted = input.params().get::<String>("variable")?;
-    let member = choose(encoder, store.members(), wanted.as_deref())?;
+    encode_member(store, choose(encoder, store.members(), wanted.as_deref())?, input)
+}
+
+pub(super) fn encode_member(store: &dyn Store, member: &Member, input: &Input) -> Result<Encoded> {
     let array = values(store, member, input)
         .map_err(|error| error.within(format!("variable '{}'", member.name.escape_debug())))?;
-    let axes = array
-        .shape()
-        .into_iter()
-        .enumerate()
-        .map(|(place, len)| axis(store, member, place, len, input))
-        .collect::<Result<_>>()?;
+    let axes = axes(store, member, &array.shape(), input)?;
+    let brief = |(axis, source): &(Axis, Option<&Member>)| {
+        axis.clone().with_labels(source.map(|source| source.attributes.labels()).unwrap_or_default())
+    };
     let mut labels = member.attributes.labels();
-    labels
-        .extend(Some(member.leaf()).filter(|leaf| !leaf.is_empty()).map(|leaf| ("name".into(), leaf.into())));
-    crate::described::confirmed(input, array.with_axes(axes)?.with_labels(labels))
+    labels.extend(name_label(member));
+    let mut array = array.with_axes(axes.iter().map(brief).collect())?.with_labels(labels);
+    let origin = array.origin_mut();
+    origin.labels = store.labels(member);
+    origin.file_labels = store.file_labels();
+    origin.axes = Some(axes.into_iter().map(|(axis, _)| axis).collect());
+    origin.error = store.error(member);
+    crate::described::confirmed(input, array)
+}
+
+pub(super) fn name_label(member: &Member) -> Option<(String, String)> {
+    Some(member.leaf()).filter(|leaf| !leaf.is_empty()).map(|leaf| ("name".into(), leaf.into()))
+}
+
+/// Each axis with all its attributes, and the member that has its coordinates.
+pub(super) fn axes<'a>(
+    store: &'a dyn Store,
+    member: &Member,
+    shape: &[u64],
+    input: &Input,
+) -> Result<Vec<(Axis, Option<&'a Member>)>> {
+    shape.iter().enumerate().map(|(place, &len)| axis(store, member, place, len, input)).collect()
 }
 
 /// The unpacked values, with NaN where one is missing.
@@ -158,15 +212,25 @@ fn values(store: &dyn Store, member: &Member, input: &Input) -> Result<Array> {
             }
         }
     }
-    Ok(writer.finish()?.standing_for(shape.iter().product::<u64>() * dtype.size() as u64))
+    let mut array = writer.finish()?.standing_for(shape.iter().product::<u64>() * dtype.size() as u64);
+    if unpacking.is_plain() || !unpacking.is_scaled() && !dtype.is_integer() {
+        array.origin_mut().dtype = dtype;
+    }
+    Ok(array)
 }
 
 /// An axis, with the coordinates of the variable of its name in the member's own group or the nearest above it.
-fn axis(store: &dyn Store, member: &Member, place: usize, len: u64, input: &Input) -> Result<Axis> {
+fn axis<'a>(
+    store: &'a dyn Store,
+    member: &Member,
+    place: usize,
+    len: u64,
+    input: &Input,
+) -> Result<(Axis, Option<&'a Member>)> {
     let Some(name) = member.dimensions.get(place).and_then(Option::as_deref) else {
-        return Ok(Axis::new(len));
+        return Ok((Axis::new(len), None));
     };
-    let plain = Axis::new(len).named(name);
+    let plain = (Axis::new(len).named(name), None);
     let is_in_scope = |other: &&Member| {
         other.leaf() == name
             && other.shape == [len]
@@ -183,7 +247,13 @@ fn axis(store: &dyn Store, member: &Member, place: usize, len: u64, input: &Inpu
     let numbers = guarded(|| store.read(source, &[Span::new(0..len, 1)]))
         .map_err(|error| error.within(format!("the coordinates '{name}'")))?;
     match Axis::at(&numbers.into_iter().map(|number| unpacking.value(number)).collect::<Vec<_>>()) {
-        Ok(axis) => Ok(axis.named(name).with_labels(source.attributes.labels())),
+        Ok(axis) => {
+            let mut labels = store.labels(source);
+            if dtype.numpy_name() != Dtype::F64.numpy_name() && !unpacking.is_scaled() {
+                labels.insert(COORDINATE_DTYPE.into(), dtype.numpy_name());
+            }
+            Ok((axis.named(name).with_labels(labels), Some(source)))
+        }
         Err(error) => {
             input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points, as {error}"));
             Ok(plain)

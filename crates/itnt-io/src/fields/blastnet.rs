@@ -165,6 +165,7 @@ fn variables(input: &Input) -> Result<Vec<Variable>> {
         dimensions: vec![None; shape.len()],
         dtype: Dtype::F32.to_string(),
         units: None,
+        ..Variable::default()
     };
     Ok(description
         .entries

@@ -74,7 +74,14 @@ fn open(input: &Input) -> Result<Archive<impl Read + Seek + use<>>> {
         members.push(Member {
             index,
             is_numbers,
-            variable: Variable { name, dimensions: vec![None; shape.len()], shape, dtype, units: None },
+            variable: Variable {
+                name,
+                dimensions: vec![None; shape.len()],
+                shape,
+                dtype,
+                units: None,
+                ..Variable::default()
+            },
         });
     }
     if members.iter().all(|member| numbered(&member.variable.name).is_some()) {

@@ -8,7 +8,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-pub(crate) use bytes::{Bytes, Spool};
+pub(crate) use bytes::{Bytes, Reader, Spool};
 use tt_core::{Concern, Doubt, Error, ErrorKind, Options, Params, Result};
 
 use crate::limits::MAX_DECOMPRESSED;
@@ -36,6 +36,15 @@ impl Input {
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         let input = Self::open_within(path.as_ref(), MAX_DECOMPRESSED.min(options.max_memory() / 3))?;
         Ok(Self { options: options.clone(), ..input })
+    }
+
+    /// [`Input::open`], where a path that goes on past a file, such as `run.nc/T`, gives the setting `variable`.
+    pub fn open_variable(path: &Path, options: &Options) -> Result<Self> {
+        let Some(file) = path.ancestors().skip(1).find(|file| file.is_file()) else {
+            return Self::open(path, options);
+        };
+        let variable = path.strip_prefix(file).unwrap_or(path).to_string_lossy().replace('\\', "/");
+        Ok(Self::open(file, options)?.with_params(Params::default().with("variable", variable)))
     }
 
     pub(crate) fn open_within(path: &Path, limit: u64) -> Result<Self> {

@@ -102,6 +102,7 @@ impl Image {
                 dimensions: axes.iter().map(|axis| axis.name().map(String::from)).collect(),
                 dtype: member.dtype.map_or("not numbers".into(), |dtype| dtype.native().to_string()),
                 units: None,
+                ..Variable::default()
             }
         };
         self.members.iter().map(variable).collect()
