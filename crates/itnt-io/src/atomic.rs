@@ -48,9 +48,7 @@ fn replace(path: &Path, write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>)
         return fill(&File::options().write(true).open(path)?);
     }
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    tt_core::ensure!(folder.is_dir(), "the folder {} does not exist", folder.display());
-    remove_leftovers(folder);
+    let folder = tidied_parent(&target)?;
     let temporary = locked_temporary(folder)?;
     fill(temporary.as_file())?;
     if let Some(metadata) = existing {
@@ -59,6 +57,61 @@ fn replace(path: &Path, write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>)
     temporary.as_file().sync_all()?;
     temporary.persist(&target).map_err(|failure| failure.error)?;
     Ok(())
+}
+
+/// The folder of a path, without what killed writers left there.
+fn tidied_parent(path: &Path) -> Result<&Path> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    tt_core::ensure!(folder.is_dir(), "the folder {} does not exist", folder.display());
+    remove_leftovers(folder);
+    Ok(folder)
+}
+
+/// A temporary folder that is to take the place of another. It is removed if it does not.
+#[cfg(feature = "zarr")]
+pub(crate) struct NewFolder {
+    folder: tempfile::TempDir,
+    _lock: Option<File>,
+    _under_way: Arc<()>,
+}
+
+#[cfg(feature = "zarr")]
+impl NewFolder {
+    pub fn beside(path: &Path) -> Result<Self> {
+        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let parent = tidied_parent(&target)?;
+        loop {
+            let folder = tempfile::Builder::new().prefix(&own_prefix()).suffix(SUFFIX).tempdir_in(parent)?;
+            let lock = File::open(folder.path()).ok().filter(|file| file.lock().is_ok());
+            // Another writer may have taken it for a leftover just before it was locked.
+            if folder.path().exists() {
+                return Ok(Self { folder, _lock: lock, _under_way: Arc::clone(&WRITERS) });
+            }
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Puts it at `path`. An old folder there trades places with it, and so goes when this is dropped.
+    pub fn replace(self, path: &Path) -> Result<()> {
+        let Ok(target) = fs::canonicalize(path) else { return Ok(fs::rename(self.path(), path)?) };
+        fs::set_permissions(self.path(), fs::metadata(&target)?.permissions())?;
+        #[cfg(any(target_os = "linux", target_os = "macos"))]
+        {
+            use rustix::fs::{CWD, RenameFlags, renameat_with};
+            if renameat_with(CWD, self.path(), CWD, &target, RenameFlags::EXCHANGE).is_ok() {
+                return Ok(());
+            }
+        }
+        // Where two folders cannot trade places at once, the old one is whole under another name for a moment. No
+        // writer takes that name for a leftover.
+        let aside = self.path().with_extension("old");
+        fs::rename(&target, &aside)?;
+        fs::rename(self.path(), &target).inspect_err(|_| _ = fs::rename(&aside, &target))?;
+        Ok(fs::remove_dir_all(aside)?)
+    }
 }
 
 /// The start of the names of this machine's temporary files.
@@ -82,7 +135,7 @@ fn locked_temporary(folder: &Path) -> Result<NamedTempFile> {
     }
 }
 
-/// Removes the temporary files that no writer holds. It is a courtesy, so a failure is passed over.
+/// Removes the temporary files and folders that no writer holds. It is a courtesy, so a failure is passed over.
 fn remove_leftovers(folder: &Path) {
     let own = own_prefix();
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -90,13 +143,17 @@ fn remove_leftovers(folder: &Path) {
         if !name.starts_with(PREFIX) || !name.ends_with(SUFFIX) {
             continue;
         }
-        let Some(metadata) = entry.metadata().ok().filter(fs::Metadata::is_file) else { continue };
+        let Some(metadata) = entry.metadata().ok().filter(|own| !own.is_symlink()) else { continue };
         let is_old = metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED));
         if (name.starts_with(&own) || is_old)
-            && let Ok(file) = File::options().write(true).open(entry.path())
+            && let Ok(file) = File::options().read(true).write(metadata.is_file()).open(entry.path())
             && file.try_lock().is_ok()
         {
-            _ = fs::remove_file(entry.path());
+            _ = if metadata.is_dir() {
+                fs::remove_dir_all(entry.path())
+            } else {
+                fs::remove_file(entry.path())
+            };
         }
     }
 }

@@ -3,9 +3,10 @@
 //! - [`read`] runs the right [`Encoder`] on an [`Input`], and gives an [`Array`], a field or a problem.
 //! - [`Compression`] turns that into the smallest `.tt` file within an error.
 //! - [`load`] and [`save`] handle stored trains: `.tt` files and `.npz` cores.
+//! - `Draft` writes patches to a Zarr store, and `Patches` reads them. [`open`] takes whatever a path holds.
 //! - [`export`] writes dense `.npy`, `.nc`, `.vti` and `.csv` files, and [`plot`] draws a picture.
 //!
-//! The features `hdf5` (with NetCDF), `zarr`, `vtk` and `nifti` add those readers.
+//! The features `hdf5` (with NetCDF), `zarr`, `vtk` and `nifti` add those readers. Patches need `zarr`.
 //!
 //! Every write is atomic: the file is whole and new, or untouched.
 //!
@@ -37,23 +38,33 @@ mod encoder;
 mod export;
 mod fields;
 mod input;
+mod labels;
 pub mod limits;
+mod opened;
+#[cfg(feature = "zarr")]
+mod patches;
 mod plot;
 mod problems;
 mod store;
 mod text;
 mod variable;
 
-pub use array::{Array, Fill};
+pub use array::{Array, Fill, Put};
 pub use atomic::{is_writing, write_atomically};
 pub use compression::{Attempt, ChunkBudget, Compression, Packed, part_to_bytes};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
 pub use export::{
-    check_train_path, export, export_blocks, export_part, load, load_from, losses, save, save_bytes, to_bytes,
+    check_export, check_train_path, export, export_blocks, export_part, load, load_from, losses, save,
+    save_bytes, to_bytes,
 };
 pub use input::Input;
-pub use plot::{Chart, plot};
+#[cfg(feature = "zarr")]
+pub use itnt_codec as codec;
+pub use opened::{Opened, open};
+#[cfg(feature = "zarr")]
+pub use patches::{Draft, PatchSource, Patcher, Patches, Patching, Summary, Tally, is_store_path};
+pub use plot::{Chart, plot, plot_blocks};
 pub use store::with_recorded_error;
 #[doc(hidden)]
 pub use tt_core as __core;

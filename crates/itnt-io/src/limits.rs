@@ -12,3 +12,5 @@ pub const MAX_EXPORT: u64 = 1 << 34;
 /// The most bytes that the values of a chunked or packed array may take once they are decoded. Past 256 MiB they go
 /// to a temporary file.
 pub const MAX_DECODED: u64 = 1 << 38;
+/// The most points of an array of patches. Writing so many takes a day.
+pub const MAX_PATCHED: u64 = 1 << 42;

@@ -3,6 +3,7 @@
 mod chunked;
 mod layouts;
 mod part;
+mod probe;
 mod step;
 
 use std::path::Path;
@@ -223,6 +224,9 @@ impl Compression {
     {
         let screened = given.screened::<T>(self.fill, &self.options)?;
         let array = &screened.array;
+        let is_slow = probe::is_slow::<T>(array, &screened.digest, &self.options)?;
+        let slowness = is_slow.then_some(Doubt::SlowTrain).inspect(|doubt| self.options.announce(doubt));
+        let inherited = given.origin().error.relative_to(screened.digest.norm());
         let draft = |trial: &Trial| {
             let grid = trial.grid.clone().with_missing(screened.missing.clone())?;
             self.draft::<T>(array, grid, trial.rank)
@@ -249,8 +253,12 @@ impl Compression {
         let measure = |field: &Field<T>| field.deviation(array, &self.options);
         let dress = |field: Field<T>, deviation: Deviation| {
             let is_exact = screened.is_whole && deviation.max_error <= WHOLE_MARGIN;
-            let kind = if is_exact { ValueKind::Whole } else { ValueKind::Real };
-            field.with_kind(kind).with_error(deviation.error).with_labels(array.labels().clone())
+            let whole = given.origin().kind.unwrap_or(ValueKind::Whole).min(ValueKind::Whole);
+            let kind = if is_exact { whole } else { ValueKind::Real };
+            field
+                .with_kind(kind)
+                .with_error(inherited.map(|old| old.hypot(deviation.error)))
+                .with_labels(array.labels().clone())
         };
         let mut outcome = self.stored("tt-svd", self.best(&drafts)?, measure, dress)?;
         outcome.value.input_bytes = array.input_bytes();
@@ -270,10 +278,14 @@ impl Compression {
                 outcome.report.doubt(Doubt::SmallerLayout { factor });
             }
         }
-        screened.suspect.into_iter().for_each(|value| outcome.report.doubt(Doubt::PossibleMarker { value }));
-        if let (Fill::Value(value), None) = (self.fill, &screened.missing) {
-            outcome.report.doubt(Doubt::UnusedMarker { value });
-        }
+        let offset = Doubt::of_offset(&screened.digest, outcome.report.error * screened.digest.norm());
+        let offset = offset.filter(|_| self.options.tol().is_some() && !T::COMPLEX);
+        screened
+            .doubts
+            .into_iter()
+            .chain(offset)
+            .chain(slowness)
+            .for_each(|doubt| outcome.report.doubt(doubt));
         Ok(outcome)
     }
 

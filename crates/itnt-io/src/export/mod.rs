@@ -7,8 +7,8 @@ use std::io::Write;
 use std::path::Path;
 
 use tt_core::{
-    AnyField, Axis, Blocks, Doubt, Error, Grid, Labels, Options, Result, Scalar, Scaled, Span, Visitor,
-    ensure, with_field,
+    AnyField, Axis, Blocks, Doubt, Grid, Labels, Options, Result, Scalar, Scaled, Span, Visitor, ensure,
+    with_field,
 };
 
 use crate::fields::{npy, npz};
@@ -108,6 +108,21 @@ pub fn export_blocks<T: Scalar>(
     Part { source, spans, axes: axes.to_vec(), labels, has_missing: true, options }.write(path.as_ref())
 }
 
+/// Fails unless the values on these axes can be written in full to this path. Call it before long work.
+pub fn check_export(axes: &[Axis], path: &Path) -> Result<()> {
+    let points = axes.iter().fold(Scaled::from(1.0), |points, axis| points * (axis.points() as f64).into());
+    let path_text = path.display();
+    ensure!(
+        points.value() <= MAX_EXPORT as f64,
+        "cannot write {path_text}: its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
+    );
+    ensure!(
+        ["npy", "csv", "nc", "vti"].contains(&extension(path).as_str()),
+        "cannot write {path_text}: the extension must be .npy, .npz, .nc, .vti, .csv, .tt or .zarr"
+    );
+    Ok(())
+}
+
 /// What is lost if a field on this grid is written as bare cores.
 pub fn losses(grid: &Grid) -> Vec<Doubt> {
     let padding = grid.is_padded().then(|| Doubt::BareCoresPadded { shape: grid.to_string() });
@@ -128,15 +143,8 @@ struct Part<'a, T: Scalar> {
 
 impl<T: Scalar> Part<'_, T> {
     fn write(&self, path: &Path) -> Result<()> {
-        write_atomically(path, |out| {
-            let points =
-                self.spans.iter().fold(Scaled::from(1.0), |points, span| points * (span.count as f64).into());
-            ensure!(
-                points.value() <= MAX_EXPORT as f64,
-                "its {points:.2} values pass the limit of {MAX_EXPORT}; take a slice, or store the cores as .npz"
-            );
-            write_dense(out, self, path)
-        })
+        check_export(&self.axes, path)?;
+        write_atomically(path, |out| write_dense(out, self, path))
     }
 
     fn shape(&self) -> Vec<u64> {
@@ -166,8 +174,7 @@ fn write_dense<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, path: &Path)
         }
         "csv" => write_csv(out, part),
         "nc" => netcdf::write(out, part, part.labels.get("name").map_or(&stem, |name| name)),
-        "vti" => vti::write(out, part, &stem),
-        _ => Err(Error::invalid("the extension must be .npy, .npz, .nc, .vti, .csv or .tt")),
+        _ => vti::write(out, part, &stem),
     }
 }
 

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use plotters::prelude::*;
-use tt_core::{Axis, Field, Result, Scalar};
+use tt_core::{Axis, Result};
 
 use super::canvas::{Area, BOTTOM, FONT, LABEL, LEFT, MARGIN, Scale, TITLE, failure, printable, render};
-use super::{axis_label, shown, value_label};
+use super::sheet::Sheet;
+use super::{axis_label, value_label};
 
 /// Missing points are grey, which is no colour of the map.
 const MISSING: RGBColor = RGBColor(200, 200, 200);
@@ -48,14 +49,14 @@ fn under_pixels(axis: &Axis, pixels: u32) -> Vec<u64> {
 }
 
 /// Draws a field of two axes. The first runs to the right, unless their units say that it is a latitude.
-pub(super) fn draw<T: Scalar>(field: &Field<T>, title: &str, labels: [String; 2], path: &Path) -> Result<()> {
-    let axes = field.grid().axes();
+pub(super) fn draw(sheet: Sheet<'_>, title: &str, labels: [String; 2], path: &Path) -> Result<()> {
+    let axes = &sheet.axes;
     if axes[0].labels().get("units").is_some_and(|units| {
         units.to_lowercase().starts_with("degree") && units.to_lowercase().contains("_n")
     }) && axes[1].labels().get("units").is_some_and(|units| units.to_lowercase().contains("_e"))
     {
         let [first, second] = labels;
-        return draw(&field.transposed(&[1, 0])?, title, [second, first], path);
+        return draw(sheet.transposed(), title, [second, first], path);
     }
     let [x, y] = [0, 1].map(|axis| Scale::over(edges(&axes[axis]).into_iter(), false, 0.0));
     let lengths = [0, 1].map(|axis| (axes[axis].points() as f64 * axes[axis].step()).abs());
@@ -70,12 +71,8 @@ pub(super) fn draw<T: Scalar>(field: &Field<T>, title: &str, labels: [String; 2]
         let mut chart = builder.build_cartesian_2d(x.range(), y.range()).map_err(failure)?;
         let area = chart.plotting_area().strip_coord_spec();
         let (columns, rows) = area.dim_in_pixel();
-        let values = shown(field.select(&[under_pixels(&axes[0], columns), under_pixels(&axes[1], rows)])?)?;
-        let surveyed = if field.grid().points().value() <= SURVEYED {
-            shown(field.to_dense()?)?
-        } else {
-            values.clone()
-        };
+        let values = (sheet.select)(&[under_pixels(&axes[0], columns), under_pixels(&axes[1], rows)])?;
+        let surveyed = if sheet.points() <= SURVEYED { sheet.all_values()? } else { values.clone() };
         let colours = Scale::over(surveyed.into_iter(), false, 0.0);
         for (place, &value) in (0..).zip(&values) {
             let pixel = (place / rows as i32, rows as i32 - 1 - place % rows as i32);
@@ -94,7 +91,7 @@ pub(super) fn draw<T: Scalar>(field: &Field<T>, title: &str, labels: [String; 2]
             .y_desc(y.titled(&axis_label(&labels[1], &axes[1])))
             .draw()
             .map_err(failure)?;
-        colour_bar(&bar, colours, &value_label(field))
+        colour_bar(&bar, colours, &value_label(sheet.labels))
     })
 }
 
