@@ -7,7 +7,7 @@
 //! | [`tt`] | `tt-core` | trains, grids, fields, problems, the primitives and the cross |
 //! | [`ops`] | `itnt-ops` | functions, filters, expressions, linear operators and solvers |
 //! | [`opt`] | `itnt-opt` | extrema, roots, combinatorial search and thermal sums |
-//! | [`io`] | `itnt-io` | file formats and plots |
+//! | [`io`] | `itnt-io` | file formats, stores of patches and plots |
 //! | [`plugin`] | `itnt-plugin` | the plugin interface, its loader and the conformance laws |
 //!
 //! ```
@@ -31,6 +31,9 @@ pub mod cli;
 pub mod demo;
 #[cfg(feature = "serde")]
 pub mod doubts;
+pub mod files;
+#[cfg(feature = "patches")]
+pub mod patches;
 pub mod saving;
 
 pub use itnt_io as io;

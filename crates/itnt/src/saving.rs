@@ -1,10 +1,14 @@
-//! Files of lazy arrays, which take the evaluator and the compression together.
+//! Lazy arrays to and from files, which take the evaluator and the compression together.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use itnt_io::{Compression, Encoded, Packed};
-use itnt_ops::{Evaluator, Lazy};
-use tt_core::{AnyField, C64, Labels, Layout, Options, Outcome, Report, Result, ValueKind, with_field};
+use itnt_io::{Array, Compression, Encoded, Opened, Packed};
+use itnt_ops::{Evaluator, Lazy, Visited};
+use tt_core::{
+    AnyField, C64, Error, Labels, Layout, Options, Outcome, Report, Result, Scalar, Tiled, ValueKind,
+    with_field,
+};
 
 /// The part of a file's tolerance that computing an expression may spend. Quantising makes better use of the rest.
 const COMPUTE_SHARE: f64 = 0.25;
@@ -32,11 +36,57 @@ pub fn pack(lazy: &Lazy, labels: Labels, full_precision: bool, options: &Options
 
 /// Writes the values of a lazy array to a `.npy`, `.nc`, `.vti` or `.csv` file, block by block. Nothing is rounded.
 pub fn export(lazy: &Lazy, labels: &Labels, path: &Path, options: &Options) -> Result<Report> {
+    fn write<T: Scalar>(
+        lazy: &Lazy,
+        blocks: &Visited,
+        labels: &Labels,
+        path: &Path,
+        options: &Options,
+    ) -> Result<()> {
+        if !lazy.reads_data() {
+            return itnt_io::export_blocks::<T>(blocks, lazy.axes(), labels, path, options);
+        }
+        // A file wants its values in C order, which would decode each patch once for each of its rows.
+        itnt_io::check_export(lazy.axes(), path)?;
+        let array = Array::assembled(lazy.axes(), T::COMPLEX, |put| blocks.for_each(put))?;
+        itnt_io::export_blocks::<T>(&array, lazy.axes(), labels, path, options)
+    }
+    let blocks = Evaluator::new(options.clone()).blocks(lazy)?;
+    let write = if lazy.kind() == ValueKind::Complex { write::<C64> } else { write::<f64> };
+    write(lazy, &blocks, labels, path, options).map(|()| blocks.report())
+}
+
+/// Draws a lazy array as [`itnt_io::plot`] draws a field. Only the slice that is drawn is computed.
+pub fn plot(lazy: &Lazy, labels: &Labels, title: &str, path: &Path, options: &Options) -> Result<()> {
     let blocks = Evaluator::new(options.clone()).blocks(lazy)?;
     if lazy.kind() == ValueKind::Complex {
-        itnt_io::export_blocks::<C64>(&blocks, lazy.axes(), labels, path, options)?;
+        itnt_io::plot_blocks::<C64>(&blocks, lazy.axes(), labels, title, path)
     } else {
-        itnt_io::export_blocks::<f64>(&blocks, lazy.axes(), labels, path, options)?;
+        itnt_io::plot_blocks::<f64>(&blocks, lazy.axes(), labels, title, path)
     }
-    Ok(blocks.report())
+}
+
+/// What a path holds as a lazy array, with its labels.
+pub fn lazy_of(opened: Opened) -> Result<(Lazy, Labels)> {
+    let of_data = |data: Arc<dyn Tiled>| (Lazy::data(data.clone()), data.outline().labels.clone());
+    match opened {
+        Opened::Train(field) => {
+            Ok((Lazy::field(field.clone()), with_field!(field, field => field.labels().clone())))
+        }
+        Opened::Array(array) => Ok(of_data(array.into_tiled())),
+        #[cfg(feature = "patches")]
+        Opened::Patches(patches) => Ok(of_data(patches)),
+        _ => Err(Error::invalid("it holds no field")),
+    }
+}
+
+/// What a path holds, as [`Compression`] takes it. Patches are decoded, to a temporary file if they are many.
+pub fn encoded(opened: Opened, options: &Options) -> Result<Encoded> {
+    match opened {
+        Opened::Train(field) => Ok(Encoded::Field(field)),
+        Opened::Array(array) => Ok(Encoded::Array(array)),
+        #[cfg(feature = "patches")]
+        Opened::Patches(patches) => Array::from_tiles(&*patches, options).map(Encoded::Array),
+        _ => options.check().and(Err(Error::invalid("it holds no field"))),
+    }
 }

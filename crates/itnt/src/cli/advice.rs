@@ -32,6 +32,10 @@ pub fn warning(doubt: &Doubt) -> String {
     let flags = match doubt {
         Doubt::LargerThanInput { .. } => "--tol 1e-3 --layout auto, for example".into(),
         Doubt::SmallerLayout { .. } => "--layout auto".into(),
+        Doubt::OffsetEatsTolerance { .. } => {
+            "--max-error, in the units of the values, with an output that ends in .zarr".into()
+        }
+        Doubt::SlowTrain => "an output that ends in .zarr".into(),
         Doubt::PossibleMarker { value } => format!("--fill {value} or --fill none"),
         Doubt::ToleranceMissed { is_capped: true, .. } => return format!("{doubt}; raise --max-rank"),
         _ => return doubt.to_string(),

@@ -28,7 +28,7 @@ pub struct Common {
     /// The highest rank of the result
     #[arg(long, global = true, value_name = "R", value_parser = count::<16_384>)]
     pub max_rank: Option<usize>,
-    /// The relative l2 error allowed for the whole train
+    /// The relative l2 error allowed for the whole result
     #[arg(long, global = true, value_name = "E", value_parser = tolerance, allow_hyphen_values = true)]
     pub tol: Option<f64>,
     /// The multiplier, with settings as NAME:KEY=VALUE,... (see `itnt list`)
@@ -103,14 +103,14 @@ pub enum Command {
         #[arg(long, short, value_name = "DIR", default_value = "itnt-demo")]
         output: PathBuf,
     },
-    /// Turn an array into a train
+    /// Turn an array into patches or into a train
     #[command(
-        after_help = "Examples:\n  itnt compress ocean.nc --variable tos --tol 1e-3 --layout auto -o tos.tt\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
+        after_help = "Examples:\n  itnt compress run.nc --variable T --max-error 0.5 -o T.zarr\n  itnt compress ocean.nc --variable tos --tol 1e-3 --layout auto -o tos.tt\n  itnt compress T.dat --shape 1000,335 --dtype f32 --max-rank 100 -o T.tt"
     )]
     Compress(Compress),
-    /// Apply an expression to trains and axes
+    /// Apply an expression to fields and axes
     #[command(
-        after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
+        after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'hypot(u, v)' u=run.zarr/u v=run.zarr/v --max-error 0.1 -o speed.zarr\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
     )]
     Eval(Eval),
     /// Give the mean, the quantiles, a histogram or conditional means of an expression
@@ -118,13 +118,13 @@ pub enum Command {
         after_help = "Examples:\n  itnt stats T T=T.tt --quantiles 0.5,0.99 --bins 20\n  itnt stats 'exp(-17865.2/T)' T=T.tt --where 'T > 800' --by T --plot rate.png"
     )]
     Stats(Stats),
-    /// Write a train as .npy, .nc, .vti or .csv values, or as .npz cores
+    /// Write a field as .npy, .nc, .vti or .csv values, or as .npz cores
     #[command(after_help = "Example:\n  itnt export rate.tt --slice 0=904 --slice 1=10:200 -o row.csv")]
     Export(Sliced),
-    /// Show a train's shape, ranks, sum, mean and norm, or the variables of a data file
+    /// Show the shape, the sum and the error of a train or of patches, or the variables of a data file
     #[command(after_help = "Example:\n  itnt info rate.tt --json")]
     Info {
-        /// A .tt file, .npz cores, or a data file
+        /// A .tt file, .npz cores, patches, or a data file
         train: PathBuf,
         /// The format of a data file, if it is not to be detected
         #[arg(long, value_name = "NAME")]
@@ -139,7 +139,7 @@ pub enum Command {
     /// List the sign changes of a field with one axis
     #[command(after_help = "Example:\n  itnt roots wave.tt")]
     Roots {
-        /// A .tt file or .npz cores
+        /// A .tt file, .npz cores, patches, or a data file with one field
         train: PathBuf,
     },
     /// Draw a curve, a heat map or a slice as a PNG file
@@ -235,14 +235,29 @@ pub enum Plugin {
     Header,
 }
 
+#[derive(Args, Default)]
+pub struct Patched {
+    /// For patches: the largest error allowed at any one point, in the units of the values
+    #[arg(long, value_name = "E", value_parser = bound, allow_hyphen_values = true)]
+    pub max_error: Option<f64>,
+    /// For patches: the shape of one [default: even sides, and up to a million points]
+    #[arg(long, value_name = "A,B,C", value_parser = lengths)]
+    pub chunks: Option<Lengths>,
+}
+
+/// Under its own name, a list is one value to the parser.
+type Lengths = Vec<u64>;
+
 #[derive(Args)]
 pub struct Compress {
     /// A data file or folder, or a train; - for standard input. Several stack on a new first axis, step
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// The train to write: .tt, or .npz cores
+    /// The patches to write, as .zarr or .zarr.zip, or the train, as .tt or .npz cores
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
+    #[command(flatten)]
+    pub patched: Patched,
     /// The lengths of a raw file's axes
     #[arg(long, value_name = "A,B,C")]
     pub shape: Option<String>,
@@ -255,7 +270,7 @@ pub struct Compress {
     /// The bytes to skip at the start of a raw file
     #[arg(long, value_name = "BYTES")]
     pub offset: Option<String>,
-    /// Which array of a file that has several (see `itnt info FILE`)
+    /// Which array of a file that has several (see `itnt info FILE`) [default for patches: every field]
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
     /// How the axes lie on the sites [default: interleaved]
@@ -278,7 +293,7 @@ pub struct Formula {
     /// mean, integral, count, amin, amax, std, var, quantile, diff, cumsum, shift, roll, smooth, fft and ifft
     #[arg(allow_hyphen_values = true)]
     pub expr: String,
-    /// The train that a name stands for
+    /// The train, the patches or the data file that a name stands for; run.zarr/T is one variable of several
     #[arg(value_name = "NAME=TRAIN", value_parser = binding)]
     pub trains: Vec<(String, PathBuf)>,
     /// The coordinate on 2^BITS points of [LO, HI); may be repeated
@@ -293,9 +308,11 @@ pub struct Formula {
 pub struct Eval {
     #[command(flatten)]
     pub formula: Formula,
-    /// The train to write: .tt, or .npz cores
+    /// The patches to write, as .zarr or .zarr.zip, or the train, as .tt or .npz cores
     #[arg(long, short, value_name = "OUT")]
     pub output: PathBuf,
+    #[command(flatten)]
+    pub patched: Patched,
 }
 
 #[derive(Args)]
@@ -321,7 +338,7 @@ pub struct Stats {
 
 #[derive(Args)]
 pub struct Sliced {
-    /// A .tt file or .npz cores
+    /// A .tt file, .npz cores, patches, or a data file with one field
     pub train: PathBuf,
     /// The file to write; its extension gives the format
     #[arg(long, short, value_name = "OUT")]
@@ -333,7 +350,7 @@ pub struct Sliced {
 
 #[derive(Args)]
 pub struct Top {
-    /// A .tt file or .npz cores
+    /// A .tt file, .npz cores, patches, or a data file with one field
     pub train: PathBuf,
     /// How many points to list
     #[arg(long, value_name = "K", default_value_t = 1, value_parser = count::<100_000>)]
@@ -396,6 +413,21 @@ fn count<const MOST: usize>(text: &str) -> Parsed<usize> {
 
 fn finite(text: &str) -> Parsed<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("give a finite number".into())
+}
+
+fn bound(text: &str) -> Parsed<f64> {
+    finite(text)
+        .ok()
+        .filter(|&bound| bound >= 0.0)
+        .ok_or("give a finite number from 0 on, such as 0.5".into())
+}
+
+fn lengths(text: &str) -> Parsed<Lengths> {
+    let length = |word: &str| word.trim().parse().ok().filter(|&len| len > 0);
+    text.split([',', 'x'])
+        .map(length)
+        .collect::<Option<_>>()
+        .ok_or("give positive lengths such as 1,128,128".into())
 }
 
 fn fill(text: &str) -> Parsed<Fill> {

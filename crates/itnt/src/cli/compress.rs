@@ -1,18 +1,18 @@
-//! The command that turns data files into a train.
+//! The command that turns data files into patches or into a train.
 
-use std::path::Path;
-
-use crate::io::{self, Array, Compression, Encoded, Kind};
+use crate::files::Files;
+use crate::io::{self, Compression};
 use crate::prelude::*;
+use crate::tt::ensure;
 use serde_json::json;
 
 use crate::cli::args::{Compress, StoredLayout};
 use crate::cli::fields::{is_bare, reported};
+use crate::cli::patches;
 use crate::cli::reply::{Reply, size};
 use crate::cli::session::Session;
 
-/// The content of the files, stacked if they are several, and the doubts of their readers.
-fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<crate::tt::Doubt>)> {
+fn files(session: &Session, args: &Compress) -> Result<Files> {
     let flags = [
         ("shape", &args.shape),
         ("dtype", &args.dtype),
@@ -20,33 +20,34 @@ fn read(session: &Session, args: &Compress) -> Result<(Encoded, Vec<crate::tt::D
         ("offset", &args.offset),
         ("variable", &args.variable),
     ];
-    let read = |path: &Path| session.read(path, Kind::Field, args.encoder.as_deref(), &flags);
-    if let [only] = &args.files[..] {
-        return read(only);
-    }
-    let mut doubts = Vec::new();
-    // The file that was opened last, unless opening it is what failed. That error names the file itself.
-    let mut latest = None;
-    let step = |step: usize| {
-        latest = None;
-        let (encoded, own) = read(&args.files[step])?;
-        doubts.extend(own);
-        latest = Some(&args.files[step]);
-        if let Encoded::Array(array) = encoded {
-            Ok(array)
-        } else {
-            Err(Error::invalid("only dense arrays can be stacked"))
-        }
-    };
-    match (Array::stack(args.files.len(), step, &session.options), latest) {
-        (Err(error), Some(path)) => Err(error.within(path.display())),
-        (stacked, _) => Ok((Encoded::Array(stacked?), doubts)),
-    }
+    let files =
+        Files::new(args.files.clone(), args.encoder.as_deref().unwrap_or_default(), &session.options)?;
+    let given = flags.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
+    Ok(given.fold(files, |files, (key, value)| files.with(key, value)))
 }
 
 pub fn run(session: &Session, args: &Compress) -> Result<Reply> {
-    io::check_train_path(&args.output)?;
-    let (encoded, doubts) = read(session, args)?;
+    let Some((mut draft, patching)) = patches::start(session, &args.patched, &args.output)? else {
+        return train(session, args);
+    };
+    ensure!(
+        args.layout.is_none() && !args.full_precision,
+        "--layout and --full-precision apply to a train, and {} would be patches",
+        args.output.display()
+    );
+    let fields = crate::patches::add_files(
+        &mut draft,
+        &files(session, args)?,
+        args.fill.unwrap_or_default(),
+        &patching,
+    )?;
+    patches::finish(session, draft, fields, &args.output)
+}
+
+fn train(session: &Session, args: &Compress) -> Result<Reply> {
+    let files = files(session, args)?;
+    let (opened, doubts) = files.open()?;
+    let encoded = crate::saving::encoded(opened, &session.options)?;
     let compression = Compression::new(session.options.clone())
         .with_fill(args.fill.unwrap_or_default())
         .with_full_precision(args.full_precision || is_bare(&args.output));
@@ -58,10 +59,8 @@ pub fn run(session: &Session, args: &Compress) -> Result<Reply> {
         Some(StoredLayout::Whole) => compression.with_layout(Layout::Whole),
         Some(StoredLayout::Auto) => compression.with_best_layout(),
     };
-    let source =
-        if args.files.len() == 1 { args.files[0].display().to_string() } else { "the stacked files".into() };
     let Outcome { value: packed, report, .. } =
-        compression.run(encoded).map_err(|error| error.within(source))?;
+        compression.run(encoded).map_err(|error| error.within(files.title()))?;
     session.options.check()?;
     let bytes = if is_bare(&args.output) {
         io::save(packed.field(), &args.output)?;

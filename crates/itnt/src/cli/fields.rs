@@ -3,15 +3,20 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::io;
+use crate::io::codec::Number;
+use crate::io::{self, Opened};
+use crate::ops::Lazy;
+use crate::patches::add_computed;
 use crate::prelude::*;
-use crate::tt::{Doubt, Report, with_field};
+use crate::saving;
+use crate::tt::{Doubt, Labels, Report, ensure, with_field};
 use serde_json::json;
 
-use crate::cli::args::{self, Eval, Formula, Sliced, Top};
+use crate::cli::args::{self, Eval, Formula, Patched, Sliced, Top};
+use crate::cli::patches;
 use crate::cli::reply::{Reply, SHORT, number, real, size};
 use crate::cli::session::Session;
-use crate::cli::slices::Selection;
+use crate::cli::slices::{self, Selection};
 
 impl From<args::Layout> for Layout {
     fn from(layout: args::Layout) -> Self {
@@ -23,8 +28,12 @@ impl From<args::Layout> for Layout {
     }
 }
 
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
 pub fn is_bare(output: &Path) -> bool {
-    output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"))
+    has_extension(output, "npz")
 }
 
 /// What is lost if a field is written as bare cores.
@@ -70,10 +79,33 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
     Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }
 
-pub fn inputs(formula: &Formula) -> Result<Inputs> {
-    let axes =
+/// What a path holds as a lazy array, with its labels and the doubts of its reader.
+struct Loaded {
+    lazy: Lazy,
+    labels: Labels,
+    /// The type of its values, if it is patches.
+    number: Option<Number>,
+    doubts: Vec<Doubt>,
+}
+
+fn load(session: &Session, path: &Path) -> Result<Loaded> {
+    let (opened, doubts) = io::open(path, &session.options)?;
+    let number = if let Opened::Patches(patches) = &opened { Some(patches.number()) } else { None };
+    let (lazy, labels) = saving::lazy_of(opened)?;
+    Ok(Loaded { lazy, labels, number, doubts })
+}
+
+/// What the names of a formula stand for, and the doubts of their readers.
+pub fn inputs(session: &Session, formula: &Formula) -> Result<(Inputs, Vec<Doubt>)> {
+    let mut inputs =
         formula.axis.iter().cloned().fold(Inputs::new().with_layout(formula.layout.into()), Inputs::axis);
-    formula.trains.iter().try_fold(axes, |inputs, (name, path)| Ok(inputs.field(name, io::load(path)?)))
+    let mut doubts = Vec::new();
+    for (name, path) in &formula.trains {
+        let loaded = load(session, path)?;
+        inputs = inputs.lazy(name, loaded.lazy);
+        doubts.extend(loaded.doubts);
+    }
+    Ok((inputs, doubts))
 }
 
 pub fn evaluator(session: &Session) -> Evaluator {
@@ -90,9 +122,19 @@ pub fn evaluator(session: &Session) -> Evaluator {
 }
 
 pub fn eval(session: &Session, args: &Eval) -> Result<Reply> {
-    io::check_train_path(&args.output)?;
-    let outcome = evaluator(session).evaluate(&args.formula.expr, &inputs(&args.formula)?)?;
-    written(session, outcome, &args.output)
+    let store = patches::start(session, &args.patched, &args.output)?;
+    let (inputs, doubts) = inputs(session, &args.formula)?;
+    let Some((mut draft, patching)) = store else {
+        let outcome = evaluator(session).evaluate(&args.formula.expr, &inputs)?;
+        return Ok(written(session, outcome, &args.output)?.warned(doubts));
+    };
+    let field =
+        add_computed(&mut draft, evaluator(session).tiled(&args.formula.expr, &inputs)?, None, &patching)?;
+    let mut reply = patches::finish(session, draft, vec![field], &args.output)?.warned(doubts);
+    // Of an expression, users want to know how far it may be from that of the original data.
+    reply.json["added_max_error"] = reply.json["max_error"].take();
+    reply.json["max_error"] = reply.json["total_max_error"].clone();
+    Ok(reply)
 }
 
 fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {
@@ -104,13 +146,37 @@ fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {
 }
 
 pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
-    let input = io::Input::open(&args.train, &session.options)?;
-    let whole = io::load_from(&input)?;
-    let Selection { field, spans } = Selection::of(whole.clone(), &args.slice)?;
-    if args.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tt"))
-        && !args.slice.is_empty()
+    let Loaded { lazy, labels, number, doubts } = load(session, &args.train)?;
+    if io::is_store_path(&args.output)
+        && let Some((mut draft, patching)) = patches::start(session, &Patched::default(), &args.output)?
     {
+        let computed =
+            Evaluator::new(session.options.clone()).tiled_array(&slices::view(&lazy, &args.slice)?)?;
+        let field = add_computed(&mut draft, computed.with_labels(labels), number, &patching)?;
+        return Ok(patches::finish(session, draft, vec![field], &args.output)?.warned(doubts));
+    }
+    if !lazy.reads_data() {
+        return export_train(session, lazy.stored()?, args);
+    }
+    let lazy = slices::view(&lazy, &args.slice)?;
+    if has_extension(&args.output, "tt") || is_bare(&args.output) {
+        let outcome = Evaluator::new(session.options.clone()).store(&lazy, Layout::Interleaved)?;
+        let labelled = outcome.map(|field| with_field!(field, field => field.with_labels(labels).into()));
+        return Ok(written(session, labelled, &args.output)?.warned(doubts));
+    }
+    saving::export(&lazy, &labels, &args.output, &session.options)?;
+    Ok(receipt(&shape_of(&lazy), &args.output)?.warned(doubts))
+}
+
+fn shape_of(lazy: &Lazy) -> Vec<u64> {
+    lazy.axes().iter().map(Axis::points).collect()
+}
+
+fn export_train(session: &Session, whole: AnyField, args: &Sliced) -> Result<Reply> {
+    let Selection { field, spans } = Selection::of(whole.clone(), &args.slice)?;
+    if has_extension(&args.output, "tt") && !args.slice.is_empty() {
         let part = with_field!(&field, field => AnyField::from(field.part(&spans)?));
+        let input = io::Input::open(&args.train, &session.options)?;
         io::save_bytes(&io::part_to_bytes(&part, &whole, input.bytes(), &session.options)?, &args.output)?;
     } else {
         io::export_part(&field, &spans, &args.output, &session.options)?;
@@ -119,29 +185,52 @@ pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
     Ok(receipt(&shape, &args.output)?.warned(losses(&field, &args.output)))
 }
 
-pub fn plot(args: &Sliced) -> Result<Reply> {
-    let Selection { field, spans } = Selection::of(io::load(&args.train)?, &args.slice)?;
-    let field = with_field!(field, field => AnyField::from(field.part(&spans)?));
+pub fn plot(session: &Session, args: &Sliced) -> Result<Reply> {
+    let Loaded { lazy, labels, doubts, .. } = load(session, &args.train)?;
     let name = args.train.file_stem().unwrap_or_default().to_string_lossy();
-    io::plot(&field, [&name, args.slice.join(" ").as_str()].join(" ").trim_end(), &args.output)?;
+    let title = [&name, args.slice.join(" ").as_str()].join(" ");
+    if lazy.reads_data() {
+        let lazy = slices::view(&lazy, &args.slice)?;
+        saving::plot(&lazy, &labels, title.trim_end(), &args.output, &session.options)?;
+        return Ok(receipt(&shape_of(&lazy), &args.output)?.warned(doubts));
+    }
+    let Selection { field, spans } = Selection::of(lazy.stored()?, &args.slice)?;
+    let field = with_field!(field, field => AnyField::from(field.part(&spans)?));
+    io::plot(&field, title.trim_end(), &args.output)?;
     receipt(&field.grid().shape(), &args.output)
 }
 
-fn load_real(path: &Path) -> Result<Field> {
-    io::load(path)?.into_real().map_err(|error| error.within(path.display()))
+/// The train of a real field. Data becomes one.
+fn real_train(session: &Session, lazy: &Lazy, path: &Path) -> Result<Field> {
+    let field = match lazy.reads_data() {
+        true => Evaluator::new(session.options.clone()).store(lazy, Layout::Interleaved)?.value,
+        false => lazy.stored()?,
+    };
+    field.into_real().map_err(|error| error.within(path.display()))
 }
 
 pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
-    let field = load_real(&args.train)?;
+    let Loaded { lazy, doubts, .. } = load(session, &args.train)?;
+    let options = &session.options;
+    let field = || real_train(session, &lazy, &args.train);
     let found = match (session.method, highest) {
-        (args::Method::Iterative, _) => {
-            crate::opt::extrema_by_squaring(&field, highest, args.top, &session.engine, &session.options)
+        _ if lazy.reads_data() => {
+            Evaluator::new(options.clone()).extrema(&lazy, highest, args.top).map(|own| own.value)
         }
-        (_, true) => crate::opt::maxima(&field, args.top, &session.options),
-        (_, false) => crate::opt::minima(&field, args.top, &session.options),
+        (args::Method::Iterative, _) => {
+            crate::opt::extrema_by_squaring(&field()?, highest, args.top, &session.engine, options)
+        }
+        (_, true) => crate::opt::maxima(&field()?, args.top, options),
+        (_, false) => crate::opt::minima(&field()?, args.top, options),
     }?;
+    ensure!(!found.candidates.is_empty(), "{}: every value is missing", args.train.display());
+    let grid = if lazy.reads_data() {
+        Grid::from_axes(lazy.axes().to_vec(), Layout::Whole)?
+    } else {
+        field()?.grid().clone()
+    };
     let coordinates = |index: &[u64]| {
-        field.grid().axes().iter().zip(index).map(|(axis, &i)| axis.coordinate(i as f64)).collect::<Vec<_>>()
+        grid.axes().iter().zip(index).map(|(axis, &i)| axis.coordinate(i as f64)).collect::<Vec<_>>()
     };
     let entry = |point: &crate::opt::Extremum| json!({ "value": number(point.value), "index": point.index, "coordinates": coordinates(&point.index) });
     let mut json = entry(&found.candidates[0]);
@@ -150,15 +239,13 @@ pub fn extrema(session: &Session, args: &Top, highest: bool) -> Result<Reply> {
     let lines: Vec<String> = found
         .candidates
         .iter()
-        .map(|point| {
-            format!("{} at {}", real(point.value), field.grid().describe(&field.grid().digits(&point.index)))
-        })
+        .map(|point| format!("{} at {}", real(point.value), grid.describe(&grid.digits(&point.index))))
         .collect();
-    Ok(Reply::answer(json, lines.join("\n")).warned(found.doubts()))
+    Ok(Reply::answer(json, lines.join("\n")).warned(found.doubts()).warned(doubts))
 }
 
 pub fn roots(session: &Session, path: &Path) -> Result<Reply> {
-    let field = load_real(path)?;
+    let field = real_train(session, &load(session, path)?.lazy, path)?;
     let found = match session.method {
         args::Method::Iterative => crate::opt::roots_by_deflation(&field, &session.engine, &session.options),
         _ => crate::opt::roots(&field, &session.options),

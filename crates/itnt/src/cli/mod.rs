@@ -6,6 +6,7 @@ mod compress;
 mod fields;
 mod info;
 mod operators;
+mod patches;
 mod problems;
 mod reply;
 mod session;
@@ -52,7 +53,7 @@ fn run(cli: &Cli) -> Result<Reply> {
         Command::Max(args) => fields::extrema(&session, args, true),
         Command::Min(args) => fields::extrema(&session, args, false),
         Command::Roots { train } => fields::roots(&session, train),
-        Command::Plot(args) => fields::plot(args),
+        Command::Plot(args) => fields::plot(&session, args),
         Command::Encode { problem, output } => problems::encode(&session, problem, output),
         Command::Solve(args) => problems::solve(&session, args),
         Command::Merge { runs } => problems::merge(runs),

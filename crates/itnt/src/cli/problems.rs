@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use crate::checkpoint::{self, bits};
-use crate::io::{self, Kind};
+use crate::io;
 use crate::opt::{Candidate, Solution};
 use crate::prelude::*;
 use crate::tt::Doubt;
@@ -18,8 +18,7 @@ use crate::cli::session::Session;
 use crate::cli::signals;
 
 fn read(session: &Session, file: &ProblemFile) -> Result<(Problem, Vec<Doubt>)> {
-    let (encoded, doubts) = session.read(&file.problem, Kind::Problem, file.encoder.as_deref(), &[])?;
-    Ok((encoded.into_problem().map_err(|error| error.within(file.problem.display()))?, doubts))
+    session.file(&file.problem, file.encoder.as_deref())?.problem()
 }
 
 pub fn encode(session: &Session, file: &ProblemFile, output: &Path) -> Result<Reply> {

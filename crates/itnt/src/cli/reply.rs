@@ -40,7 +40,9 @@ impl Reply {
 
     pub fn print(mut self, common: &Common) -> Result<u8> {
         let warnings: Vec<String> = self.doubts.iter().map(crate::cli::advice::warning).collect();
-        warnings.iter().for_each(|warning| complain("warning", warning));
+        // That one was said before the work began.
+        let unsaid = warnings.iter().zip(&self.doubts).filter(|(_, doubt)| **doubt != Doubt::SlowTrain);
+        unsaid.for_each(|(warning, _)| complain("warning", warning));
         let typed = |doubt: &Doubt| json!({ "kind": doubt.name(), "details": crate::doubts::details(doubt) });
         self.json["warnings"] = json!(warnings);
         self.json["doubts"] = self.doubts.iter().map(typed).collect();

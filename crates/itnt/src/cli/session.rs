@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::io::{Encoded, Input, Kind};
-use crate::tt::{Engine, Observer, Options, Params, Result};
+use crate::files::Files;
+use crate::tt::{Doubt, Engine, Observer, Options, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use tracing_subscriber::filter::LevelFilter;
 
@@ -25,6 +25,10 @@ impl Observer for Terminal {
             });
             self.0.set_message(stage.to_owned());
         }
+    }
+
+    fn announce(&self, doubt: &Doubt) {
+        self.0.suspend(|| complain("warning", &super::advice::warning(doubt)));
     }
 
     fn cancelled(&self) -> bool {
@@ -84,19 +88,9 @@ impl Session {
         })
     }
 
-    /// Reads a file with the chosen or detected encoder. `flags` are settings that have flags of their own.
-    pub fn read(
-        &self,
-        path: &Path,
-        kind: Kind,
-        encoder: Option<&str>,
-        flags: &[(&str, &Option<String>)],
-    ) -> Result<(Encoded, Vec<crate::tt::Doubt>)> {
-        let (name, params) = Params::parse(encoder.unwrap_or_default())?;
-        let given = flags.iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
-        let input = Input::open(path, &self.options)?
-            .with_params(given.fold(params, |params, (key, value)| params.with(key, value)));
-        Ok((crate::io::read(&input, kind, Some(name).filter(|name| !name.is_empty()))?, input.doubts()))
+    /// Opens one file with the settings of the chosen encoder.
+    pub fn file(&self, path: &Path, encoder: Option<&str>) -> Result<Files> {
+        Files::new(vec![path.into()], encoder.unwrap_or_default(), &self.options)
     }
 }
 

@@ -1,5 +1,6 @@
 //! What `--slice` picks out of a field.
 
+use crate::ops::{self, Lazy};
 use crate::prelude::*;
 use crate::tt::{Span, ensure, with_field};
 
@@ -32,45 +33,68 @@ fn pick(text: &str, len: u64) -> Option<Pick> {
     }
 }
 
-impl Selection {
-    pub fn of(field: AnyField, slices: &[String]) -> Result<Self> {
-        let axes = field.grid().axes();
-        let mut picks: Vec<Option<Pick>> = vec![None; axes.len()];
-        for slice in slices {
-            let count = slice.split(',').count();
+/// What some slices take of each axis of a grid.
+fn picks(grid: &Grid, slices: &[String]) -> Result<Vec<Pick>> {
+    let axes = grid.axes();
+    let mut picks: Vec<Option<Pick>> = vec![None; axes.len()];
+    for slice in slices {
+        let count = slice.split(',').count();
+        ensure!(
+            slice.contains('=') || count == axes.len(),
+            "--slice {slice} has {count} places, and the field has {} axes; or write AXIS=INDEX",
+            axes.len()
+        );
+        for (place, part) in slice.split(',').map(str::trim).enumerate().filter(|(_, part)| *part != ":") {
+            let (axis, text) = match part.split_once('=') {
+                Some((name, text)) => {
+                    (name.parse().ok().or(axes.iter().position(|axis| axis.name() == Some(name))), text)
+                }
+                None => (Some(place), part),
+            };
+            let invalid = || {
+                Error::invalid(format!(
+                    "--slice {part} needs the number or name of an axis, and a whole index or START:STOP:STEP"
+                ))
+            };
+            let axis = axis.ok_or_else(invalid)?;
+            grid.check_axis(axis)?;
+            let picked = pick(text, axes[axis].points()).ok_or_else(invalid)?;
             ensure!(
-                slice.contains('=') || count == axes.len(),
-                "--slice {slice} has {count} places, and the field has {} axes; or write AXIS=INDEX",
-                axes.len()
+                !matches!(picked, Pick::Span(span) if span.count == 0),
+                "--slice {part} holds no points of the {} that the axis has",
+                axes[axis].points()
             );
-            for (place, part) in slice.split(',').map(str::trim).enumerate().filter(|(_, part)| *part != ":")
-            {
-                let (axis, text) = match part.split_once('=') {
-                    Some((name, text)) => {
-                        (name.parse().ok().or(axes.iter().position(|axis| axis.name() == Some(name))), text)
-                    }
-                    None => (Some(place), part),
-                };
-                let invalid = || {
-                    Error::invalid(format!(
-                        "--slice {part} needs the number or name of an axis, and a whole index or START:STOP:STEP"
-                    ))
-                };
-                let axis = axis.ok_or_else(invalid)?;
-                field.grid().check_axis(axis)?;
-                let picked = pick(text, axes[axis].points()).ok_or_else(invalid)?;
-                ensure!(
-                    !matches!(picked, Pick::Span(span) if span.count == 0),
-                    "--slice {part} holds no points of the {} that the axis has",
-                    axes[axis].points()
-                );
-                ensure!(picks[axis].replace(picked).is_none(), "axis {axis} is fixed twice");
+            ensure!(picks[axis].replace(picked).is_none(), "axis {axis} is fixed twice");
+        }
+    }
+    Ok(picks.into_iter().zip(grid.spans()).map(|(pick, whole)| pick.unwrap_or(Pick::Span(whole))).collect())
+}
+
+/// What some slices take of a lazy array. A single point keeps one axis.
+pub fn view(lazy: &Lazy, slices: &[String]) -> Result<Lazy> {
+    let mut shape = Vec::new();
+    let own = |pick: Pick| match pick {
+        Pick::Index(index) => ops::Pick::Fixed(index),
+        Pick::Span(span) => {
+            shape.push(span.count);
+            ops::Pick::Along {
+                axis: shape.len() - 1,
+                start: span.start,
+                step: span.step.min(i64::MAX as u64) as i64,
             }
         }
+    };
+    let grid = Grid::from_axes(lazy.axes().to_vec(), Layout::Whole)?;
+    let picks: Vec<ops::Pick> = picks(&grid, slices)?.into_iter().map(own).collect();
+    lazy.view(&picks, if shape.is_empty() { &[1] } else { &shape })
+}
+
+impl Selection {
+    pub fn of(field: AnyField, slices: &[String]) -> Result<Self> {
         let mut fixed = Vec::new();
         let mut spans = Vec::new();
-        for (axis, (pick, whole)) in picks.into_iter().zip(field.grid().spans()).enumerate() {
-            match pick.unwrap_or(Pick::Span(whole)) {
+        for (axis, pick) in picks(field.grid(), slices)?.into_iter().enumerate() {
+            match pick {
                 Pick::Index(index) => fixed.push((axis, index)),
                 Pick::Span(span) => spans.push(span),
             }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::io::Chart;
-use crate::ops::{Histogram, Query, Statistics};
+use crate::ops::{Bounds, Histogram, Query, Statistics};
 use crate::prelude::*;
 use crate::tt::{Certainty, Doubt, Scaled};
 use serde_json::{Value, json};
@@ -35,8 +35,10 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
     if let Some(by) = &args.by {
         query = query.with_by(by.as_str());
     }
+    let (inputs, doubts) = inputs(session, &args.formula)?;
     let Outcome { value: found, mut report, .. } =
-        evaluator(session).statistics(&args.formula.expr, &inputs(&args.formula)?, &query)?;
+        evaluator(session).statistics(&args.formula.expr, &inputs, &query)?;
+    doubts.into_iter().for_each(|doubt| report.doubt(doubt));
     report.explain_shortfall(&session.options);
     if let Some((path, histogram)) = args.plot.as_ref().zip(found.histogram.as_ref()) {
         if found.count.is_zero() {
@@ -49,13 +51,17 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
         let counts: Vec<Value> = histogram.counts.iter().map(|&each| literal(&count(each))).collect();
         json!({ "edges": histogram.edges, "counts": counts, "means": histogram.means })
     };
-    let json = json!({
+    let mut json = json!({
         "count": literal(&count(found.count)), "sum": number(found.sum), "mean": found.mean, "std": found.std,
         "min": found.min, "max": found.max, "quantiles": found.quantiles,
         "histogram": found.histogram.as_ref().map(histogram), "error": report.error,
         "error_kind": report.error_kind().to_string(), "converged": report.converged, "method": report.method,
         "route": report.route.map(|route| route.to_string()), "certified": found.certified,
     });
+    if let Some(Bounds { count, sum, mean, min, max, .. }) = found.bounds {
+        json["bounds"] =
+            json!({ "count": count.map(|end| end as u64), "sum": sum, "mean": mean, "min": min, "max": max });
+    }
     let mut lines = table(&found, &args.quantiles);
     if report.error_kind() != Certainty::Exact {
         lines.push(format!("error  {:.1e} ({}, {})", report.error, report.error_kind(), report.method));
@@ -68,6 +74,12 @@ fn table(found: &Statistics, shares: &[f64]) -> Vec<String> {
     let mut lines = vec![format!("count  {}", count(found.count)), format!("sum    {}", real(found.sum))];
     let moments = [("mean", found.mean), ("std", found.std), ("min", found.min), ("max", found.max)];
     lines.extend(moments.map(|(name, value)| format!("{name:<6} {}", shown(value))));
+    if let Some(Bounds { count, sum, mean, min, max, .. }) = found.bounds {
+        let ends = [Some(count), Some(sum), Some(mean), None, Some(min), Some(max)];
+        for (line, [low, high]) in lines.iter_mut().zip(ends).filter_map(|(line, ends)| Some((line, ends?))) {
+            *line = format!("{line:<30} original from {} to {}", shown(low), shown(high));
+        }
+    }
     lines.extend(
         shares.iter().zip(&found.quantiles).map(|(share, &value)| format!("q{share:<5} {}", shown(value))),
     );
