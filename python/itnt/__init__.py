@@ -3,10 +3,12 @@
 `compress` turns an array or a file into a `Field`. Operators and NumPy's functions on fields build one lazy
 expression, which is computed in compressed form:
 
-    T = itnt.compress(data, tol=1e-3)
+    T = itnt.compress(data, max_error=0.5)
     rate = np.exp(-17865.2 / T)
     rate.mean(), rate.compute(tol=1e-4)
 """
+
+from typing import TYPE_CHECKING
 
 from . import _native
 from ._compress import compress, variables
@@ -40,6 +42,9 @@ from ._operators import (
 from ._problems import Candidate, Problem, Solution, Thermal, merge, solve, thermal
 from ._results import Answer, Extremum, Histogram, Report, Statistics
 from ._settings import configure
+
+if TYPE_CHECKING:
+    from ._zarr import ZarrCodec as ZarrCodec
 
 __version__: str = _native.__version__
 
@@ -89,5 +94,15 @@ __all__ = [
     "variables",
     "where",
 ]
+
+
+def __getattr__(name: str) -> object:
+    # It needs the package zarr, which takes long to import and which most calls do without.
+    if name == "ZarrCodec":
+        from ._zarr import ZarrCodec
+
+        return ZarrCodec
+    raise AttributeError(f"module 'itnt' has no attribute '{name}'")
+
 
 load_search_path()

@@ -11,10 +11,10 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _compute, _first_pickles, _graph, _labels
+from . import _compute, _first_pickles, _graph, _labels, _patches
 from ._errors import InvalidError, LimitError
 from ._graph import Node
-from ._native import Stored
+from ._native import Request, Settings, Stored, Tiles
 from ._results import Report, reported
 from ._settings import settings
 
@@ -37,12 +37,11 @@ class Base:
         max_error: float | None = None,
     ) -> None:
         self._node = node
-        is_labelled = attrs is None and node.step == "field"
+        is_labelled = attrs is None and node.step in ("field", "data")
         self._attrs = _labels.attributes(node.arguments[0].labels) if is_labelled else attrs or {}
         self.report = report
         """How it was computed or compressed, if that was in this process."""
-        self.max_error = max_error
-        """The largest difference from the array that it was compressed from."""
+        self._max_error = max_error
         self._cache: Stored | None = None
 
     @property
@@ -83,15 +82,22 @@ class Base:
 
     @property
     def is_lazy(self) -> bool:
-        """Whether it is an expression with no train yet. The figures of a train then cost a `compute()`."""
-        return not self._node.lazy.is_stored
+        """Whether it is an expression that is not stored yet. Its size and its error then cost work."""
+        return not self._node.lazy.is_stored and self._node.tiles is None
+
+    @property
+    def chunks(self) -> tuple[int, ...] | None:
+        """The shape of its patches, if it is patches and no slice of them."""
+        shape = self._node.arguments[0].chunks if self._node.step == "data" else None
+        return None if shape is None else tuple(shape)
 
     @property
     def _stored(self) -> Stored:
+        """Its train."""
         if self._cache is not None:
             return self._cache
-        if self.is_lazy:
-            self._cache = self.compute()._stored
+        if not self._node.lazy.is_stored:
+            self._cache = self._train("interleaved", settings())._stored
         elif self._node.step == "field":
             self._cache = cast(Stored, self._node.whole)
         else:
@@ -106,7 +112,31 @@ class Base:
     @property
     def total_error(self) -> float | None:
         """The same against the original data, with the errors of all inputs carried through."""
-        return self._stored.error
+        if not self._node.lazy.reads_data:
+            return self._stored.error
+        return self._tiles.errors(settings())[0]
+
+    @property
+    def max_error(self) -> float | None:
+        """The largest difference at any one point from the array that it was compressed from.
+
+        For patches that were loaded or computed, and for their slices, it is a limit on that from the
+        original data.
+        """
+        tiles = self._node.tiles
+        return (
+            self._max_error if self._max_error is not None or tiles is None else tiles.errors(settings())[1]
+        )
+
+    @property
+    def _tiles(self) -> Tiles:
+        """Its own patches, which for an expression or a slice are computed."""
+        node = (
+            self._node
+            if self._node.step == "data"
+            else self._patched(_patches.request(None, None, None), settings())._node
+        )
+        return cast(Tiles, node.arguments[0])
 
     @property
     def error_kind(self) -> str:
@@ -125,7 +155,9 @@ class Base:
 
     @property
     def nbytes(self) -> int:
-        """Its compressed size: that of its file if it has one, and else that of its cores."""
+        """Its compressed size: that of its patches or of its file, or else that of its cores."""
+        if self._node.lazy.reads_data:
+            return self._tiles.nbytes(settings()) or self.size * self.dtype.itemsize
         return self._stored.nbytes
 
     @property
@@ -143,6 +175,12 @@ class Base:
         facts = [self._node.dtype]
         if self.is_lazy:
             facts.append("lazy")
+        elif self._node.tiles is not None:
+            tiles = self._node.tiles
+            facts.append(
+                "in a file" if tiles.chunks is None else f"patches of {' x '.join(map(str, tiles.chunks))}"
+            )
+            facts += [] if self._max_error is None else [f"within {self._max_error:.2g}"]
         else:
             facts += [f"rank {max(self.ranks, default=1)}", _labels.byte_size(self.nbytes)]
             facts += [] if self.error is None else [f"error {self.error:.1e}"]
@@ -158,6 +196,8 @@ class Base:
         is_first_edition = isinstance(parts[-1], _graph.Record)
         node = _first_pickles.node_of_records(parts) if is_first_edition else _graph.rebuilt(parts)
         self.__dict__.update(state, _node=node)
+        if "max_error" in state:
+            self._max_error = self.__dict__.pop("max_error")
 
     def compute(
         self,
@@ -168,20 +208,39 @@ class Base:
         multiply: str = "auto",
         layout: str = "interleaved",
         seed: int = 0,
+        max_error: float | None = None,
+        chunks: _patches.Chunks = None,
+        store: Path | None = None,
     ) -> Self:
-        """The train of the expression, within the relative l2 error `tol` and the rank `max_rank`.
+        """The expression as a train or as patches, within the relative l2 error `tol`.
 
-        With neither, it aims at 1e-12 under a rank of 256, and warns if it stays far from that. `method` is
-        `auto`, `cross` or `iterative`, and `multiply` names a multiplier. `layout` applies to a formula of
-        axes alone.
+        A train also stays within the rank `max_rank`. With neither, it aims at 1e-12 under a rank of 256, and
+        warns if it stays far from that. `method` is `auto`, `cross` or `iterative`, and `multiply` names a
+        multiplier. `layout` applies to a formula of axes alone.
+
+        The result is patches if `max_error`, `chunks` or `store` is given, as for `compress`, and if the
+        expression reads patches and `max_rank` is not given. Its own `max_error` holds for the original data.
         """
         how = settings(tol, max_rank, method, multiply, seed)
-        if not self.is_lazy and tol is None and max_rank is None:
+        asks_for_patches = max_error is not None or chunks is not None or store is not None
+        if not self.is_lazy and tol is None and max_rank is None and not asks_for_patches:
             return self
+        if asks_for_patches or self._node.lazy.reads_data and max_rank is None:
+            return self._patched(_patches.request(max_error, chunks, store), how)
+        return self._train(layout, how)
+
+    def _train(self, layout: str, how: Settings) -> Self:
         stored, report = self._node.lazy.compute(layout, how)
         if self._attrs:
             stored = stored.with_labels(_labels.labels(self._attrs))
         return type(self)(_graph.leaf(stored), self._attrs, reported(report))
+
+    def _patched(self, request: Request, how: Settings, *, is_compression: bool = False) -> Self:
+        labels = _labels.labels(self._attrs)
+        tiles, report, added, total = self._node.lazy.patched(request, labels, self._node.tiles, how)
+        return type(self)(
+            _graph.leaf(tiles), self._attrs, reported(report), added if is_compression else total
+        )
 
     def to_numpy(self, max_bytes: int = MAX_DENSE_BYTES) -> NDArray[Any]:
         """Every value, unless they take more than `max_bytes`. A missing one is NaN."""

@@ -4,12 +4,12 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from . import _arrays, _graph, _labels, _xarray
+from . import _arrays, _graph, _labels, _native, _patches, _xarray
 from ._base import Path
 from ._errors import InvalidError, warn
 from ._field import Field
@@ -33,6 +33,7 @@ class Request:
     fill: float | None
     """NaN says that no other value marks missing data."""
     full_precision: bool
+    patches: _native.Request | None = None
 
 
 def _is_path(data: object) -> bool:
@@ -69,14 +70,33 @@ def _readable(array: Any) -> Iterator[Data]:
 def _packed(data: Data, request: Request, attrs: dict[str, Any] | None = None) -> Field:
     warn(data.doubts)
     how = settings(request.tol, request.max_rank)
+    if request.patches is not None:
+        tiles, report, added, _ = data.patched(request.patches, request.fill, how)
+        return Field(_graph.leaf(tiles), attrs, reported(report), added)
     stored, report, max_error = data.compress(request.layout, request.fill, request.full_precision, how)
     return Field(_graph.leaf(stored), attrs, reported(report), max_error)
+
+
+def _of_field(field: Field, request: Request) -> Field:
+    how = settings(request.tol, request.max_rank)
+    if request.patches is not None:
+        return field._patched(request.patches, how, is_compression=True)
+    lazy = field._node.lazy
+    data = (
+        Data.of_lazy(lazy, _labels.labels(field._attrs), how)
+        if lazy.reads_data
+        else Data.of_stored(field._stored)
+    )
+    return _packed(data, request, field._attrs)
 
 
 def compress(
     data: Any,
     tol: float | None = None,
     *,
+    max_error: float | None = None,
+    chunks: _patches.Chunks = None,
+    store: Path | None = None,
     max_rank: int | None = None,
     layout: str | None = None,
     variable: str | None = None,
@@ -86,20 +106,29 @@ def compress(
     client: Any = None,
     **raw: Any,
 ) -> Field:
-    """Compresses an array or a file to the relative l2 error `tol`, or to the rank `max_rank`.
+    """Compresses an array or a file to patches or to one train.
+
+    With `max_error`, every point comes back within that distance. That gives patches. So do `chunks`, which
+    is `"auto"` or the shape of a patch, and `store`, a `.zarr` path to write them to. Otherwise the result
+    is a train. Either stays within the relative l2 error `tol`, and a train within the rank `max_rank`.
 
     `data` is a NumPy, xarray, h5py, Zarr or Dask array, an xarray dataset, a path, or a list of paths to
     stack. `variable` picks one array of a dataset or a file.
 
-    `layout` is `interleaved` (the default), `sequential`, `whole`, or `auto` for the smallest result.
+    A train's `layout` is `interleaved` (the default), `sequential`, `whole`, or `auto` for the smallest.
     NaN is a missing value, and so is `fill`. `fill="none"` says that no other value is one.
     `full_precision` keeps the cores as 64-bit floats.
 
     `encoder` names a file's format. A raw file needs `shape=` and `dtype=`, and may take `order=` and
-    `offset=`. A Dask array is compressed on `client`, or on Dask's current scheduler.
+    `offset=`. A Dask array is compressed on `client`, or on Dask's current scheduler. Its
+    workers write their own patches, so they must all see `store`.
     """
     marker = math.nan if fill == "none" else None if fill is None else float(fill)
     request = Request(tol, max_rank, layout, marker, full_precision)
+    if max_error is not None or chunks is not None or store is not None:
+        if layout is not None or full_precision:
+            raise InvalidError("layout and full_precision apply to a train, and this would be patches")
+        request = replace(request, patches=_patches.request(max_error, chunks, store))
     paths = [data] if _is_path(data) else data
     if isinstance(paths, list | tuple) and paths and all(map(_is_path, paths)):
         given = raw | ({} if variable is None else {"variable": variable})
@@ -113,7 +142,7 @@ def compress(
     if raw:
         raise TypeError(f"compress() got an unexpected keyword argument '{next(iter(raw))}'")
     if isinstance(data, Field):
-        return _packed(Data.of_stored(data._stored), request, data._attrs)
+        return _of_field(data, request)
 
     axes: list[Axis] | None = None
     attrs: dict[str, Any] = {}
@@ -122,7 +151,7 @@ def compress(
         axes, attrs = _xarray.described(data)
         declared = [attrs.pop(key) for key in MARKERS if key in attrs]
         if marker is None and declared:
-            request = Request(tol, max_rank, layout, float(np.ravel(declared[0])[0]), full_precision)
+            request = replace(request, fill=float(np.ravel(declared[0])[0]))
         # An array that xarray has not loaded is read in blocks.
         data = data.data if data.chunks is not None or data.variable._in_memory else data.variable
     elif variable is not None:
@@ -131,9 +160,10 @@ def compress(
         data = data[variable]
 
     if hasattr(data, "dask"):
-        from ._dask import compress_chunks
+        from . import _dask
 
-        return compress_chunks(data, axes or [Axis(points) for points in data.shape], attrs, request, client)
+        on_workers = _dask.compress_chunks if request.patches is None else _dask.write_patches
+        return on_workers(data, axes or [Axis(points) for points in data.shape], attrs, request, client)
     with _readable(data) as readable:
         return _packed(readable.described(axes, _labels.labels(attrs)) if axes else readable, request, attrs)
 

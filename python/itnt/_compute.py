@@ -44,11 +44,12 @@ def statistics(
     bins: int | None,
     tol: float | None,
     seed: int,
+    has_bounds: bool,
 ) -> Statistics:
     how = settings(tol, seed=seed)
     condition = None if where is None else where.lazy
     keys = None if by is None else by.lazy
-    found, fields = node.lazy.statistics(condition, keys, list(quantiles), bins, how)
+    found, fields = node.lazy.statistics(condition, keys, list(quantiles), bins, has_bounds, how)
     report = reported(fields)
     counts = np.array(found["counts"])
     found |= {
@@ -56,4 +57,6 @@ def statistics(
         "counts": counts.round().astype(np.int64) if counts.sum() < 2**63 else counts,
         **{name: np.array(found[name]) for name in ("quantiles", "edges", "means")},
     }
+    if found["bounds"] is not None:
+        found["bounds"]["count"] = [_whole(end) for end in found["bounds"]["count"]]
     return Statistics(**found, error=report.error, error_kind=report.error_kind, report=report)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import _arrays, _graph, _native
+from . import _arrays, _graph, _native, _patches
 from ._base import Path
-from ._errors import InvalidError
+from ._errors import InvalidError, warn
 from ._field import Field
 from ._native import Axis, Stored
 from ._operators import batched
@@ -17,8 +17,13 @@ from ._settings import settings, whole_number
 
 
 def load(path: Path) -> Field:
-    """The field in a `.tt` file, or the bare cores in an `.npz` file."""
-    return Field(_graph.leaf(Stored.load(path, settings())))
+    """The train in a `.tt` or `.npz` file, the patches in a Zarr store, or the one field of any other file.
+
+    `run.zarr/T` and `run.nc/T` name one variable of several. Patches are read as they are needed.
+    """
+    stored, doubts = _native.load(path, settings())
+    warn(doubts)
+    return Field(_graph.leaf(stored))
 
 
 def axis(name: str, low: float | ArrayLike, high: float | None = None, bits: int | None = None) -> Field:
@@ -87,9 +92,17 @@ def evaluate(
     multiply: str = "auto",
     layout: str = "interleaved",
     seed: int = 0,
-    **inputs: Field,
+    **inputs: Any,
 ) -> Field:
-    """The train of an expression as the command takes it: `evaluate("exp(-17865.2/T)", T=T, tol=1e-4)`."""
+    """An expression as the command takes it: `evaluate("exp(-17865.2/T)", T=T, tol=1e-4)`.
+
+    It gives a train or patches as `Field.compute` does, and takes its `max_error`, `chunks` and `store` too.
+    """
+    # An input that has one of these names is still an input.
+    max_error, chunks, store = (
+        None if isinstance(inputs.get(name), Field) else inputs.pop(name, None)
+        for name in ("max_error", "chunks", "store")
+    )
     for name, value in inputs.items():
         if not isinstance(value, Field):
             raise TypeError(f"{name} must be a field, not {type(value).__name__}")
@@ -97,6 +110,11 @@ def evaluate(
     axes = [_axis_of(field).named(name) for name, field in inputs.items()] if is_formula else []
     fields = [] if is_formula else [(name, field._node.lazy) for name, field in inputs.items()]
     how = settings(tol, max_rank, method, multiply, seed)
+    reads_data = any(field._node.lazy.reads_data for field in inputs.values())
+    if (max_error, chunks, store) != (None, None, None) or reads_data and max_rank is None:
+        request = _patches.request(max_error, chunks, store)
+        tiles, report, _, total = _native.evaluate_patches(expression, fields, axes, request, how)
+        return Field(_graph.leaf(tiles), None, reported(report), total)
     stored, report = _native.evaluate(expression, fields, axes, layout, how)
     return Field(_graph.leaf(stored), None, reported(report))
 

@@ -1,6 +1,8 @@
 """Work on Dask: compressing a chunked array, expanding a field, and spreading seeds and batches.
 
-Compression takes three passes, in each of which a worker reads its own chunks:
+Patches take one pass, or two for a tolerance. Each worker writes its own, and nothing is merged.
+
+A train takes three passes, in each of which a worker reads its own chunks:
 
 1. The survey finds the norm and the missing points.
 2. Each chunk becomes a train. Neighbouring trains are merged in a tree, and the last is stored.
@@ -25,7 +27,7 @@ from ._base import Base
 from ._compress import Request
 from ._errors import InvalidError
 from ._field import Field
-from ._native import Assembly, Axis, Budget, Data, Settings, Stored
+from ._native import Assembly, Axis, Budget, Data, Draft, Patcher, Settings, Stored
 from ._results import reported
 from ._settings import settings
 
@@ -208,8 +210,51 @@ def compress_chunks(
         if not budget.wants_another(stored, error, max(worst for _, worst in deviations)):
             break
         stored = packed(assemblies[best], wholes[best], budget.aim)
-    stored, report, max_error = budget.settle(largest if request.fill is None else None)
+    stored, report, max_error = budget.settle(largest if request.fill is None else None, present, mean, norm)
     return Field(_graph.leaf(stored), attrs, reported(report), max_error)
+
+
+def _survey_patches(fill: float | None, data: Data, corner: Corner, patcher: Patcher) -> list[float]:
+    return patcher.survey(data, fill, _in_task())
+
+
+def _write_patches(fill: float | None, data: Data, corner: Corner, patcher: Patcher) -> bytes:
+    return patcher.write(data, list(corner), fill, _in_task())
+
+
+def _of_whole_patches(array: Any, patch: Sequence[int]) -> Any:
+    """The array in blocks of about the same size, none of which cuts a patch."""
+    sizes = [
+        own if all(end % side == 0 for end in accumulate(own[:-1])) else side * max(1, round(max(own) / side))
+        for own, side in zip(array.chunks, patch, strict=True)
+    ]
+    return array.rechunk(tuple(sizes))
+
+
+def write_patches(
+    array: Any, axes: list[Axis], attrs: dict[str, Any], request: Request, client: Any
+) -> Field:
+    assert request.patches is not None
+    how = settings(request.tol, request.max_rank)
+    array = Chunks(array, client).array
+    # Only a block shows whether it has masked points, so all are given a type that can hold one.
+    if isinstance(array._meta, np.ma.MaskedArray):
+        array = array.astype(np.result_type(array.dtype, np.float32))
+    like = _arrays.lent(np.zeros((1,) * array.ndim, array.dtype))
+    draft = Draft(
+        request.patches, axes, _labels.labels(attrs), like, list(array.chunksize), request.fill, how
+    )
+    try:
+        patcher = draft.patcher
+        chunks = Chunks(_of_whole_patches(array, patcher.chunk), client)
+        if patcher.needs_survey:
+            patcher = patcher.with_surveys(chunks.results(partial(_survey_patches, request.fill), patcher))
+        tiles, report, added, _ = draft.end(
+            chunks.results(partial(_write_patches, request.fill), patcher), how
+        )
+    finally:
+        draft.abandon()
+    return Field(_graph.leaf(tiles), attrs, reported(report), added)
 
 
 class _Opaque:

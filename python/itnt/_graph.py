@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ._errors import AccuracyWarning, warn
-from ._native import Axis, Lazy, Stored
+from ._native import Axis, Lazy, Stored, Tiles
 
 # For each axis, the points to keep, or the one point to fix.
 Selection = Sequence[range | int]
@@ -56,6 +56,14 @@ class Node:
             node = node.operands[0]
         return node.arguments[0] if node.step == "field" else None
 
+    @property
+    def tiles(self) -> Tiles | None:
+        """The patches or the plain array that it is, or is a slice of."""
+        node = self
+        while node.step in ("view", "with_axes"):
+            node = node.operands[0]
+        return node.arguments[0] if node.step == "data" else None
+
 
 def _made(step: str, operands: Sequence[Node], *arguments: Any) -> Node:
     lazies = [operand.lazy for operand in operands]
@@ -80,8 +88,8 @@ def coordinate(axis: Axis) -> Node:
     return _made("coordinate", (), axis)
 
 
-def leaf(stored: Stored) -> Node:
-    return _made("field", (), stored)
+def leaf(stored: Stored | Tiles) -> Node:
+    return _made("field" if isinstance(stored, Stored) else "data", (), stored)
 
 
 def call(function: str | Registered, nodes: Sequence[Node]) -> Node:

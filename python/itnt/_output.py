@@ -2,22 +2,42 @@
 
 from __future__ import annotations
 
+import pathlib
 from typing import Any
 
-from . import _labels, _xarray
+from . import _labels, _patches, _xarray
 from ._base import Base, Path
-from ._errors import warn
+from ._errors import InvalidError, warn
+from ._native import is_store_path
 from ._results import reported
 from ._settings import settings
 
 
 class Output(Base):
-    def save(self, path: Path, tol: float | None = None, *, full_precision: bool = False) -> None:
-        """Writes a `.tt` file, or bare cores to `.npz`. `tol` makes it smaller, at that further error.
+    def save(
+        self,
+        path: Path,
+        tol: float | None = None,
+        *,
+        full_precision: bool = False,
+        max_error: float | None = None,
+        chunks: _patches.Chunks = None,
+    ) -> None:
+        """Writes patches to `.zarr` or `.zarr.zip`, a train to `.tt`, or bare cores to `.npz`.
 
-        A slice of a compressed field is stored as compactly as that field, which adds an eighth to its error.
+        `tol` makes it smaller, at that further error, and for patches so does `max_error`. Without them,
+        patches are copied as they are, and anything else becomes patches with no loss.
+
+        A slice of a train is stored as compactly as that train, which adds an eighth to its error.
         `full_precision` stores it as it is.
         """
+        if is_store_path(path):
+            self._save_patches(path, tol, max_error, chunks)
+            return
+        if max_error is not None or chunks is not None:
+            raise InvalidError(
+                f"max_error and chunks apply to patches; give a path that ends in .zarr, not {path}"
+            )
         whole = None
         if tol is None:
             stored = self._stored
@@ -29,9 +49,22 @@ class Output(Base):
             reported(report)
         warn(stored.save(path, whole, settings()))
 
+    def _save_patches(
+        self, path: Path, tol: float | None, max_error: float | None, chunks: _patches.Chunks
+    ) -> None:
+        if self.chunks is None or (tol, max_error, chunks) != (None, None, None):
+            self._patched(_patches.request(max_error, chunks, path), settings(tol))
+        elif not self._is_at(path):
+            self._tiles.copy(path, _labels.labels(self._attrs), settings())
+
+    def _is_at(self, path: Path) -> bool:
+        """Whether its patches lie in this store. Writing them again would drop any other field there."""
+        own = self._tiles.path
+        return own is not None and own.parent.resolve() == pathlib.Path(path).resolve()
+
     def export(self, path: Path) -> None:
         """Writes every value to `.npy`, `.nc`, `.vti` or `.csv`, block by block."""
-        if str(path).lower().endswith((".tt", ".npz")):
+        if str(path).lower().endswith((".tt", ".npz")) or is_store_path(path):
             self.save(path, full_precision=True)
         else:
             reported(self._node.lazy.export(path, _labels.labels(self._attrs), settings()))

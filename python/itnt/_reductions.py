@@ -121,7 +121,7 @@ class Reductions(Base):
         if shares.ndim == 0:
             return self._reduced("quantile", axis, keepdims, float(shares))
         if len(self._places(axis)) == self.ndim and not keepdims:
-            return self.stats(quantiles=shares.ravel().tolist()).quantiles.reshape(shares.shape)
+            return self._figures(shares.ravel().tolist(), None).quantiles.reshape(shares.shape)
         if shares.ndim > 1 or shares.size == 0:
             raise InvalidError("along an axis, q is one share or a list of them")
         layers = [self._reduced("quantile", axis, keepdims, share)._node for share in shares.tolist()]
@@ -152,7 +152,7 @@ class Reductions(Base):
     def _extrema(self, highest: bool, count: int, method: str, seed: int) -> list[Extremum]:
         how = settings(method=method, seed=seed)
         count = whole_number("count", count, 1)
-        if method == "iterative":
+        if method == "iterative" and not self._node.lazy.reads_data:
             points, doubts = self._stored.extrema_by_squaring(highest, count, how)
             warn(doubts, AccuracyWarning)
         else:
@@ -199,9 +199,12 @@ class Reductions(Base):
             condition = _ufuncs.truth(condition)
         keys = None if by is None else node_of(by)
         count = None if bins is None else whole_number("bins", bins, 1)
-        return _compute.statistics(self._node, condition, keys, quantiles, count, tol, seed)
+        return _compute.statistics(self._node, condition, keys, quantiles, count, tol, seed, True)
+
+    def _figures(self, quantiles: Sequence[float], bins: int | None) -> Statistics:
+        return _compute.statistics(self._node, None, None, quantiles, bins, None, 0, False)
 
     def histogram(self, bins: int = 10) -> Histogram:
         """The counts and the edges of equal bins from the least value to the greatest."""
-        found = self.stats(bins=bins)
+        found = self._figures((), whole_number("bins", bins, 1))
         return Histogram(found.counts, found.edges)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ._errors import AccuracyWarning, Doubt, warn
 
 Floats = NDArray[np.float64]
+# These doubts were raised before the work began.
+ANNOUNCED = ("SlowTrain",)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Report:
 def reported(fields: dict[str, Any]) -> Report:
     """The report on a result, whose doubts are raised as warnings."""
     report = Report(**fields)
-    warn(report.doubts, AccuracyWarning)
+    warn([doubt for doubt in report.doubts if doubt.kind not in ANNOUNCED], AccuracyWarning)
     return report
 
 
@@ -75,6 +77,9 @@ class Statistics:
     certified: bool = False
     """Whether it is proven that no point is below `min` or above `max`."""
     report: Report | None = None
+    bounds: dict[str, list[float]] | None = None
+    """`[low, high]` for the `count`, `sum`, `mean`, `min` and `max` of the original data. There are none
+    unless every input has a bound on each point, as patches do."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,32 @@
 import json
 import os
 import subprocess
+import sys
+import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+
+
+def pytest_configure(config):
+    """Gives the checkout the entry points that installing it would, in this process and in those that it starts."""
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    groups = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"][
+        "entry-points"
+    ]
+    record = Path(folder.name, "itnt-0.dist-info")
+    record.mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: itnt\nVersion: 0\n")
+    (record / "entry_points.txt").write_text(
+        "".join(f"[{group}]\nitnt = {own['itnt']}\n" for group, own in groups.items())
+    )
+    sys.path.append(folder.name)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), folder.name]))
 
 
 class Itnt:

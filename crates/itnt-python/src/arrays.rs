@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use itnt::io::{self, Array, Compression, Encoded, Fill, Input, Kind};
+use itnt::files::Files;
+use itnt::io::{Array, Compression, Fill, Input, Opened};
+use itnt::patches::{add_file, source_of};
 use itnt::prelude::*;
-use itnt::tt::{Boxes, Labels, Params, Scalar, Span};
+use itnt::tt::{Boxes, Labels, Scalar, Span};
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -13,6 +15,8 @@ use pyo3::types::{PyByteArray, PyDict};
 use crate::axis::{self, Axis};
 use crate::errors::{Doubts, OrRaise};
 use crate::job::Settings;
+use crate::lazy::Lazy;
+use crate::patches::{Request, Written};
 use crate::stored::Stored;
 
 /// The start and the stop along each axis of boxes that cover a shape. Each is of whole chunks, with about `most` points.
@@ -53,7 +57,17 @@ pub fn numbers<T: Scalar>(bytes: &[u8]) -> Vec<T> {
 }
 
 /// The memory of a contiguous Python object. Holding the buffer keeps it from being freed or moved.
-struct Lent(PyBuffer<u8>);
+pub struct Lent(PyBuffer<u8>);
+
+impl Lent {
+    pub fn new(buffer: PyBuffer<u8>) -> PyResult<Self> {
+        if buffer.is_c_contiguous() {
+            Ok(Self(buffer))
+        } else {
+            Err(PyValueError::new_err("the buffer is not contiguous"))
+        }
+    }
+}
 
 impl AsRef<[u8]> for Lent {
     fn as_ref(&self) -> &[u8] {
@@ -69,30 +83,31 @@ impl AsRef<[u8]> for Lent {
 /// What an encoder read.
 #[pyclass(frozen, module = "itnt._native")]
 pub struct Data {
-    encoded: Encoded,
+    opened: Opened,
+    /// The files that it came from.
+    files: Option<Files>,
     #[pyo3(get)]
     doubts: Doubts,
 }
 
-impl Data {
-    pub fn array(&self) -> PyResult<Array> {
-        match &self.encoded {
-            Encoded::Array(array) => Ok(array.clone()),
-            _ => Err(PyValueError::new_err("it is not a dense array")),
-        }
+impl From<Opened> for Data {
+    fn from(opened: Opened) -> Self {
+        Self { opened, files: None, doubts: Doubts::default() }
     }
 }
 
-/// Opens a file with the settings of an encoder, and gives the encoder's name if one was chosen.
-pub fn open(
-    path: &std::path::Path,
-    encoder: &str,
-    given: &Labels,
-    options: &Options,
-) -> Result<(Input, Option<String>)> {
-    let (name, params) = Params::parse(encoder)?;
-    let params = given.iter().fold(params, |params, (key, value)| params.with(key, value));
-    Ok((Input::open(path, options)?.with_params(params), (!name.is_empty()).then(|| name.into())))
+/// NaN says that no other value marks missing data.
+pub fn fill_of(fill: Option<f64>) -> Fill {
+    fill.map_or(Fill::Unknown, |fill| if fill.is_nan() { Fill::None } else { Fill::Value(fill) })
+}
+
+impl Data {
+    pub fn array(&self) -> PyResult<Array> {
+        match &self.opened {
+            Opened::Array(array) => Ok(array.clone()),
+            _ => Err(PyValueError::new_err("it is not a dense array")),
+        }
+    }
 }
 
 /// The stored field, the report on it, and its largest error.
@@ -108,15 +123,9 @@ impl Data {
         dtype: &str,
         is_fortran_order: bool,
     ) -> PyResult<Self> {
-        if !buffer.is_c_contiguous() {
-            return Err(PyValueError::new_err("the buffer is not contiguous"));
-        }
-        let input = Input::from_bytes("the array", Lent(buffer));
+        let input = Input::from_bytes("the array", Lent::new(buffer)?);
         let array = Array::from_input(&input, 0, &shape, dtype.parse().or_raise()?).or_raise()?;
-        Ok(Self {
-            encoded: Encoded::Array(array.in_fortran_order(is_fortran_order)),
-            doubts: Doubts::default(),
-        })
+        Ok(Opened::Array(array.in_fortran_order(is_fortran_order)).into())
     }
 
     /// The content of a file. Several are stacked.
@@ -129,31 +138,26 @@ impl Data {
         settings: &Settings,
     ) -> PyResult<Self> {
         settings.run(py, move |options| {
-            let mut doubts = Doubts::default();
-            let mut read = |path: &PathBuf| {
-                let (input, name) = open(path, &encoder, &given, &options)?;
-                let encoded = io::read(&input, Kind::Field, name.as_deref());
-                doubts.0.extend(input.doubts());
-                encoded
-            };
-            let encoded = if let [only] = &paths[..] {
-                read(only)?
-            } else {
-                let step = |step: usize| match read(&paths[step])? {
-                    Encoded::Array(array) => Ok(array),
-                    _ => {
-                        Err(Error::invalid("only dense arrays can be stacked").within(paths[step].display()))
-                    }
-                };
-                Encoded::Array(Array::stack(paths.len(), step, &options)?)
-            };
-            Ok(Self { encoded, doubts })
+            let files = given
+                .iter()
+                .fold(Files::new(paths, &encoder, &options)?, |files, (key, value)| files.with(key, value));
+            let (opened, doubts) = files.open()?;
+            Ok(Self { opened, files: Some(files), doubts: Doubts(doubts) })
         })
     }
 
     #[staticmethod]
     fn of_stored(stored: &Stored) -> Self {
-        Self { encoded: Encoded::Field((*stored.field).clone()), doubts: Doubts::default() }
+        Opened::Train((*stored.field).clone()).into()
+    }
+
+    /// All values of an array that reads patches. Many go to a temporary file.
+    #[staticmethod]
+    fn of_lazy(py: Python<'_>, lazy: Lazy, labels: Labels, settings: &Settings) -> PyResult<Self> {
+        settings.run(py, move |options| {
+            let computed = Evaluator::new(options.clone()).tiled_array(&lazy.0)?.with_labels(labels);
+            Ok(Opened::Array(Array::from_tiles(&computed, &options)?).into())
+        })
     }
 
     /// The name, the shape and the number type of each array in a file.
@@ -165,8 +169,7 @@ impl Data {
         settings: &Settings,
     ) -> PyResult<Vec<(String, Vec<u64>, String)>> {
         settings.run(py, move |options| {
-            let (input, name) = open(&path, &encoder, &Labels::new(), &options)?;
-            let variables = io::variables(&input, name.as_deref())?;
+            let variables = Files::new(vec![path], &encoder, &options)?.variables()?;
             Ok(variables
                 .into_iter()
                 .map(|variable| (variable.name, variable.shape, variable.dtype))
@@ -176,10 +179,26 @@ impl Data {
 
     fn described(&self, axes: Vec<Axis>, labels: Labels) -> PyResult<Self> {
         let array = self.array()?.with_axes(axis::unwrapped(axes)).or_raise()?.with_labels(labels);
-        Ok(Self { encoded: Encoded::Array(array), doubts: self.doubts.clone() })
+        Ok(Self { doubts: self.doubts.clone(), ..Opened::Array(array).into() })
     }
 
-    /// A `fill` of NaN says that no other value marks missing data.
+    fn patched<'py>(
+        &self,
+        py: Python<'py>,
+        request: Request,
+        fill: Option<f64>,
+        settings: &Settings,
+    ) -> PyResult<Written<'py>> {
+        let opened = self.opened.clone();
+        let files = self.files.clone();
+        request.written(py, settings, move |draft, patching| match files {
+            Some(files) => {
+                add_file(draft, &files.with_options(patching.options()), opened, fill_of(fill), patching)
+            }
+            None => draft.add(&source_of(opened, fill_of(fill), patching.options())?, patching),
+        })
+    }
+
     fn compress<'py>(
         &self,
         py: Python<'py>,
@@ -188,13 +207,13 @@ impl Data {
         full_precision: bool,
         settings: &Settings,
     ) -> PyResult<Compressed<'py>> {
-        let encoded = self.encoded.clone();
+        let opened = self.opened.clone();
         let is_best = layout == Some("auto");
         let layout = layout.filter(|_| !is_best).map(axis::layout).transpose()?;
-        let fill =
-            fill.map_or(Fill::Unknown, |fill| if fill.is_nan() { Fill::None } else { Fill::Value(fill) });
         let (packed, report) = settings.reported(py, move |options| {
-            let compression = Compression::new(options).with_fill(fill).with_full_precision(full_precision);
+            let encoded = itnt::saving::encoded(opened, &options)?;
+            let compression =
+                Compression::new(options).with_fill(fill_of(fill)).with_full_precision(full_precision);
             match layout {
                 Some(layout) => compression.with_layout(layout),
                 None if is_best => compression.with_best_layout(),

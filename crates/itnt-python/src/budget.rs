@@ -2,6 +2,7 @@
 
 use itnt::io::{Attempt, ChunkBudget};
 use itnt::prelude::*;
+use itnt::tt::{Digest, Doubt};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -49,15 +50,22 @@ impl Budget {
         self.budget.wants_another(attempt)
     }
 
-    /// The best file, the report on it, and its largest error.
+    /// The best file, the report on it, and its largest error. The figures are those of the values that are present.
     fn settle<'py>(
         &self,
         py: Python<'py>,
         largest: Option<f64>,
+        count: u64,
+        mean: f64,
+        norm: f64,
     ) -> PyResult<(Stored, Bound<'py, PyDict>, f64)> {
         let chosen = self.budget.best().zip(self.budget.report(largest));
-        let (best, own) = chosen.ok_or_else(|| Error::invalid("no file was stored")).or_raise()?;
+        let (best, mut own) = chosen.ok_or_else(|| Error::invalid("no file was stored")).or_raise()?;
         let file = &self.files[best];
+        let mut values = Digest::repeated(mean, count);
+        values.spread = ((norm - values.norm()) * (norm + values.norm())).max(0.0).sqrt();
+        let offset = Doubt::of_offset(&values, own.error * norm).filter(|_| self.options.tol().is_some());
+        offset.into_iter().for_each(|doubt| own.doubt(doubt));
         Ok((file.stored.with_error(own.error).or_raise()?, report(py, own, &self.options)?, file.max_error))
     }
 }

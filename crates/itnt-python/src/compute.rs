@@ -10,7 +10,13 @@ use crate::axis::{self, Axis};
 use crate::errors::OrRaise;
 use crate::job::{Reported, Settings, call_back};
 use crate::lazy::Lazy;
+use crate::patches::{Request, Written};
 use crate::stored::Stored;
+
+fn inputs(fields: Vec<(String, Lazy)>, axes: Vec<Axis>) -> Inputs {
+    let inputs = axis::unwrapped(axes).into_iter().fold(Inputs::new(), Inputs::axis);
+    fields.into_iter().fold(inputs, |inputs, (name, lazy)| inputs.lazy(&name, lazy.0))
+}
 
 /// An expression as text.
 #[pyfunction]
@@ -22,11 +28,25 @@ fn evaluate<'py>(
     layout: &str,
     settings: &Settings,
 ) -> PyResult<Reported<'py, Stored>> {
-    let inputs = axis::unwrapped(axes)
-        .into_iter()
-        .fold(Inputs::new().with_layout(axis::layout(layout)?), Inputs::axis);
-    let inputs = fields.into_iter().fold(inputs, |inputs, (name, lazy)| inputs.lazy(&name, lazy.0));
+    let inputs = inputs(fields, axes).with_layout(axis::layout(layout)?);
     settings.evaluated(py, move |evaluator| Ok(evaluator.evaluate(&text, &inputs)?.map(Stored::from)))
+}
+
+/// The same as patches.
+#[pyfunction]
+fn evaluate_patches<'py>(
+    py: Python<'py>,
+    text: String,
+    fields: Vec<(String, Lazy)>,
+    axes: Vec<Axis>,
+    request: Request,
+    settings: &Settings,
+) -> PyResult<Written<'py>> {
+    let evaluator = settings.evaluator();
+    request.written(py, settings, move |draft, patching| {
+        let computed = evaluator(patching.options().clone()).tiled(&text, &inputs(fields, axes))?;
+        itnt::patches::add_computed(draft, computed, None, patching)
+    })
 }
 
 /// Calls a Python function that takes the bytes of some lists of doubles, and returns the bytes of one.
@@ -80,5 +100,6 @@ fn from_function<'py>(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
+    module.add_function(wrap_pyfunction!(evaluate_patches, module)?)?;
     module.add_function(wrap_pyfunction!(from_function, module)?)
 }

@@ -44,6 +44,8 @@ fn warning(doubt: &Doubt) -> String {
         Doubt::LargerThanInput { .. } => "tol=1e-3, layout='auto', for example".into(),
         Doubt::SmallerLayout { .. } => "layout='auto'".into(),
         Doubt::PossibleMarker { value } => format!("fill={value:?} or fill='none'"),
+        Doubt::OffsetEatsTolerance { .. } => "max_error, in the units of the values".into(),
+        Doubt::SlowTrain => "max_error, or chunks='auto', or a store that ends in .zarr".into(),
         Doubt::OutOfEvaluations => "a larger max_evaluations".into(),
         Doubt::NotableError { .. } => return format!("{doubt}; pass tol to choose it"),
         Doubt::ToleranceMissed { is_capped: true, .. } => return format!("{doubt}; raise max_rank"),

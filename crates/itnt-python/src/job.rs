@@ -8,11 +8,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use itnt::prelude::*;
-use itnt::tt::{ErrorKind, Observer};
+use itnt::tt::{Doubt, ErrorKind, Observer};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::errors::{OrRaise, exception, report};
+use crate::errors::{Doubts, OrRaise, exception, report};
 
 /// How often signals are checked and progress is shown.
 const POLL: Duration = Duration::from_millis(50);
@@ -81,6 +81,8 @@ struct Progress {
 struct Job {
     is_cancelled: AtomicBool,
     progress: Mutex<Progress>,
+    /// The doubts that should not wait for the end.
+    announced: Mutex<Vec<Doubt>>,
     /// The first exception that a Python function raised.
     raised: Mutex<Option<PyErr>>,
 }
@@ -94,8 +96,22 @@ impl Observer for Job {
         *lock(&self.progress) = Progress { stage: stage.into(), done, total };
     }
 
+    fn announce(&self, doubt: &Doubt) {
+        lock(&self.announced).push(doubt.clone());
+    }
+
     fn cancelled(&self) -> bool {
         self.is_cancelled.load(Ordering::Relaxed)
+    }
+}
+
+impl Job {
+    fn warn(&self, py: Python<'_>) -> PyResult<()> {
+        let doubts = std::mem::take(&mut *lock(&self.announced));
+        if doubts.is_empty() {
+            return Ok(());
+        }
+        py.import("itnt._errors")?.call_method1("warn", (Doubts(doubts),)).map(drop)
     }
 }
 
@@ -166,7 +182,10 @@ impl Settings {
                 break result.map_err(|error| lock(&job.raised).take().unwrap_or_else(|| exception(error)));
             }
             let progress = lock(&job.progress).clone();
-            if let Err(interruption) = py.check_signals().and_then(|()| self.show(py, Some(&progress), start))
+            if let Err(interruption) = py
+                .check_signals()
+                .and_then(|()| job.warn(py))
+                .and_then(|()| self.show(py, Some(&progress), start))
             {
                 job.is_cancelled.store(true, Ordering::Relaxed);
                 wait(py, &results, PATIENCE);
@@ -176,7 +195,7 @@ impl Settings {
         if start.elapsed() >= POLL {
             self.show(py, None, start)?;
         }
-        result
+        job.warn(py).and(result)
     }
 
     /// [`Settings::run`] for work that has a report.
@@ -195,12 +214,18 @@ impl Settings {
         py: Python<'py>,
         work: impl FnOnce(Evaluator) -> Result<Outcome<V>> + Send + 'static,
     ) -> PyResult<Reported<'py, V>> {
+        let evaluator = self.evaluator();
+        self.reported(py, move |options| work(evaluator(options)))
+    }
+
+    /// Makes the evaluator, once the options of the work are known.
+    pub fn evaluator(&self) -> impl FnOnce(Options) -> Evaluator + Send + 'static {
         let method = self.method;
         let engine = self.engine.clone();
-        self.reported(py, move |options| {
+        move |options| {
             let evaluator = Evaluator::new(options).with_method(method);
-            work(engine.into_iter().fold(evaluator, |own, engine| own.with_primitives(Arc::new(engine))))
-        })
+            engine.into_iter().fold(evaluator, |own, engine| own.with_primitives(Arc::new(engine)))
+        }
     }
 
     fn show(&self, py: Python<'_>, progress: Option<&Progress>, start: Instant) -> PyResult<()> {

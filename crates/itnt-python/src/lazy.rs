@@ -1,8 +1,9 @@
 //! Lazy arrays: building them, and their trains, values and numbers.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use itnt::ops::{self, Dense, Pick, Statistics};
+use itnt::ops::{self, Bounds, Dense, Pick, Statistics};
 use itnt::prelude::*;
 use itnt::tt::{Labels, Scaled, ValueKind};
 use pyo3::prelude::*;
@@ -11,6 +12,7 @@ use pyo3::types::{PyComplex, PyDict};
 use crate::axis::{self, Axis};
 use crate::errors::{Doubts, OrRaise};
 use crate::job::{Reported, Settings};
+use crate::patches::{Request, Tiles, Written};
 use crate::stored::{Points, Stored, points};
 
 #[pyclass(frozen, from_py_object, module = "itnt._native")]
@@ -62,6 +64,16 @@ fn statistics<'py>(py: Python<'py>, found: &Statistics) -> PyResult<Bound<'py, P
     ];
     figures.into_iter().try_for_each(|(name, figure)| fields.set_item(name, figure))?;
     fields.set_item("certified", found.certified)?;
+    let named = |own: Bounds| {
+        BTreeMap::from([
+            ("count", own.count),
+            ("sum", own.sum),
+            ("mean", own.mean),
+            ("min", own.min),
+            ("max", own.max),
+        ])
+    };
+    fields.set_item("bounds", found.bounds.map(named))?;
     fields.set_item("quantiles", &found.quantiles)?;
     let histogram = found.histogram.clone().unwrap_or_default();
     fields.set_item("edges", histogram.edges)?;
@@ -85,6 +97,11 @@ impl Lazy {
     #[staticmethod]
     fn field(stored: &Stored) -> Self {
         Self(ops::Lazy::field((*stored.field).clone()))
+    }
+
+    #[staticmethod]
+    fn data(tiles: &Tiles) -> Self {
+        Self(ops::Lazy::data(tiles.data.clone()))
     }
 
     #[staticmethod]
@@ -143,6 +160,11 @@ impl Lazy {
     }
 
     #[getter]
+    fn reads_data(&self) -> bool {
+        self.0.reads_data()
+    }
+
+    #[getter]
     fn doubts(&self) -> Doubts {
         Doubts(self.0.doubts().to_vec())
     }
@@ -176,6 +198,24 @@ impl Lazy {
         settings.reported(py, move |options| {
             Ok(itnt::saving::pack(&lazy, labels, full_precision, &options)?
                 .map(|packed| Stored::of_packed(&packed)))
+        })
+    }
+
+    /// `whole` is what it is a slice of, whose number type it keeps.
+    fn patched<'py>(
+        &self,
+        py: Python<'py>,
+        request: Request,
+        labels: Labels,
+        whole: Option<&Tiles>,
+        settings: &Settings,
+    ) -> PyResult<Written<'py>> {
+        let lazy = self.0.clone();
+        let number = whole.and_then(|tiles| Some(tiles.patches.as_ref()?.number()));
+        let evaluator = settings.evaluator();
+        request.written(py, settings, move |draft, patching| {
+            let computed = evaluator(patching.options().clone()).tiled_array(&lazy)?.with_labels(labels);
+            itnt::patches::add_computed(draft, computed, number, patching)
         })
     }
 
@@ -221,6 +261,7 @@ impl Lazy {
         settings.evaluated(py, move |evaluator| Ok(evaluator.extrema(&lazy, highest, count)?.map(points)))
     }
 
+    #[expect(clippy::too_many_arguments, reason = "they are those of the method in Python")]
     fn statistics<'py>(
         &self,
         py: Python<'py>,
@@ -228,10 +269,11 @@ impl Lazy {
         by: Option<Self>,
         quantiles: Vec<f64>,
         bins: Option<usize>,
+        has_bounds: bool,
         settings: &Settings,
     ) -> PyResult<Reported<'py, Bound<'py, PyDict>>> {
         let lazy = self.0.clone();
-        let query = Query::new().with_quantiles(quantiles).with_bins(bins);
+        let query = Query::new().with_quantiles(quantiles).with_bins(bins).with_bounds(has_bounds);
         let (found, report) = settings.evaluated(py, move |evaluator| {
             evaluator.summary(
                 &lazy,

@@ -7,11 +7,13 @@ mod arrays;
 mod axis;
 mod budget;
 mod chunks;
+mod codec;
 mod compute;
 mod errors;
 mod job;
 mod lazy;
 mod operators;
+mod patches;
 mod problems;
 mod stored;
 
@@ -36,6 +38,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(arrays::boxes, module)?)?;
     module.add_class::<chunks::Assembly>()?;
     module.add_class::<problems::Problem>()?;
+    module.add_class::<codec::Codec>()?;
+    patches::register(module)?;
     compute::register(module)?;
     operators::register(module)?;
     problems::register(module)

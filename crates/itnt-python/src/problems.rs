@@ -5,9 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use itnt::checkpoint;
-use itnt::io::{self, Kind};
 use itnt::prelude::*;
-use itnt::tt::{self, Factor, Labels, Number};
+use itnt::tt::{self, Factor, Number};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat};
 
@@ -86,12 +85,8 @@ impl Problem {
     #[staticmethod]
     fn read(py: Python<'_>, path: PathBuf, encoder: String, settings: &Settings) -> PyResult<(Self, Doubts)> {
         settings.run(py, move |options| {
-            let (input, name) = crate::arrays::open(&path, &encoder, &Labels::new(), &options)?;
-            let problem = io::read(&input, Kind::Problem, name.as_deref())?.into_problem();
-            Ok((
-                Self(Arc::new(problem.map_err(|error| error.within(path.display()))?)),
-                Doubts(input.doubts()),
-            ))
+            let (problem, doubts) = itnt::files::Files::new(vec![path], &encoder, &options)?.problem()?;
+            Ok((Self(Arc::new(problem)), Doubts(doubts)))
         })
     }
 

@@ -74,7 +74,7 @@ impl Stored {
         py.detach(|| change(&self.field)).map(Self::from).or_raise()
     }
 
-    fn of_input(input: &Input) -> Result<Self> {
+    pub fn of_input(input: &Input) -> Result<Self> {
         let field = Arc::new(io::load_from(input)?);
         Ok(Self { field, file: (!input.head().starts_with(ZIP)).then(|| input.bytes().into()) })
     }
@@ -103,11 +103,6 @@ impl Stored {
             Some(file) => PyBytes::new(py, file),
             None => PyBytes::new(py, &py.detach(|| io::to_bytes(&self.field)).or_raise()?),
         },))
-    }
-
-    #[staticmethod]
-    fn load(py: Python<'_>, path: PathBuf, settings: &Settings) -> PyResult<Self> {
-        settings.run(py, move |options| Self::of_input(&Input::open(path, &options)?))
     }
 
     #[staticmethod]
