@@ -1,5 +1,6 @@
 //! The bodies of the fuzz targets. Each takes any bytes, and panics only if itnt is at fault.
 
+use itnt::io::codec::{Header, Patch, Target};
 use itnt::io::{Encoded, Input, Kind, read};
 use itnt::ops::Expression;
 use itnt::prelude::*;
@@ -44,6 +45,25 @@ pub fn train(bytes: &[u8]) {
     read_with(bytes, Kind::Field, &["tt"]);
     for version in [1, 2] {
         read_with(&crate::files::framed(version, bytes), Kind::Field, &[]);
+    }
+}
+
+/// A patch, and the same with its checksum put right. Whatever decodes can be coded again.
+pub fn patch(bytes: &[u8]) {
+    /// A larger patch would only make each try slower.
+    const MOST_POINTS: usize = 1 << 15;
+    let content = &bytes[..bytes.len().saturating_sub(size_of::<u32>())];
+    let sealed = [content, &crc32fast::hash(content).to_le_bytes()].concat();
+    assert!(bytes == sealed || Patch::decode(bytes).is_err());
+    let Ok(header) = Header::read(&sealed) else { return };
+    let points: usize = header.chunk.iter().product();
+    if points <= MOST_POINTS
+        && let Ok(patch) = Patch::decode(&sealed)
+    {
+        if let Ok(coded) = patch.encode(&Target::new().with_max_error(0.5)) {
+            Patch::decode(&coded.bytes).unwrap();
+        }
+        patch.write_bytes(&mut vec![0; points * header.number.size()]).unwrap();
     }
 }
 

@@ -63,6 +63,11 @@ fn trains() {
 }
 
 #[test]
+fn patches() {
+    survives("patch", fuzz::patch, 10_000);
+}
+
+#[test]
 fn expressions() {
     survives("expression", fuzz::expression, 3000);
 }

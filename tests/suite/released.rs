@@ -1,5 +1,8 @@
 //! What earlier releases wrote, and what was written against them, still works. The files are frozen.
 
+use std::collections::BTreeMap;
+
+use itnt::io::codec::Patch;
 use itnt::prelude::*;
 use itnt_tests::{Workshop, root};
 use serde_json::json;
@@ -21,6 +24,20 @@ fn trains_of_format_1_open_whole() {
         .flat_map(|x| points(-1.0, 1.0, 2).map(move |y| 1e100 * C64::cis(x) * y))
         .collect();
     assert!(relative_error(&complex.to_dense().unwrap(), &want) < 1e-12);
+}
+
+#[test]
+fn patches_of_version_1_give_the_same_bits() {
+    let folder = root().join("tests/fixtures/frozen/patches");
+    let read = |name: &str| std::fs::read(folder.join(name)).unwrap();
+    let checksums: BTreeMap<String, u32> = serde_json::from_slice(&read("checksums.json")).unwrap();
+    assert!(checksums.contains_key("pyramid.patch"));
+    for (name, want) in checksums {
+        let patch = Patch::decode(&read(&name)).unwrap();
+        let mut bytes = vec![0; patch.chunk().iter().product::<usize>() * patch.number().size()];
+        patch.write_bytes(&mut bytes).unwrap();
+        assert_eq!(crc32fast::hash(&bytes), want, "{name}");
+    }
 }
 
 #[test]
