@@ -24,10 +24,15 @@ pub(crate) fn fold<T: Copy, S: Copy>(
     if !a.is_empty() {
         let mut lanes = [zero; LANES];
         for (x, y) in a.iter().zip(b) {
-            (0..LANES).for_each(|i| lanes[i] = join(lanes[i], term(x[i], y[i])));
+            // A `for_each` here may be left as a call, which loses the wide instructions.
+            for i in 0..LANES {
+                lanes[i] = join(lanes[i], term(x[i], y[i]));
+            }
         }
         for width in [8, 4, 2, 1] {
-            (0..width).for_each(|i| lanes[i] = join(lanes[i], lanes[i + width]));
+            for i in 0..width {
+                lanes[i] = join(lanes[i], lanes[i + width]);
+            }
         }
         total = lanes[0];
     }

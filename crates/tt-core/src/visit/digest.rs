@@ -25,16 +25,16 @@ pub struct Digest {
     pub greatest: f64,
 }
 
-/// Folds a term of each finite value.
+/// Folds a term of each finite value. `ARE_FINITE` says that all are, which saves a test of each.
 #[inline(always)]
-fn folded(values: &[f64], start: f64, term: impl Fn(f64) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
-    fold(
-        values,
-        values,
-        start,
-        |value, _| if value.abs() < f64::INFINITY { term(value) } else { start },
-        join,
-    )
+fn folded<const ARE_FINITE: bool>(
+    values: &[f64],
+    start: f64,
+    term: impl Fn(f64) -> f64,
+    join: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let own = |value: f64, _| if ARE_FINITE || value.abs() < f64::INFINITY { term(value) } else { start };
+    fold(values, values, start, own, join)
 }
 
 impl Digest {
@@ -44,31 +44,35 @@ impl Digest {
 
     /// The digest of some values.
     pub fn of(values: &[f64]) -> Self {
-        /// So many values stay in the cache from one pass to the next.
-        const CACHED: usize = 1 << 14;
+        /// So many values stay in the first cache from one pass to the next.
+        const CACHED: usize = 1 << 12;
         values.chunks(CACHED).map(Self::of_few).fold(Self::NONE, Self::merged)
     }
 
     fn of_few(values: &[f64]) -> Self {
         wide(
             #[inline(always)]
-            || {
-                let count = folded(values, 0.0, |_| 1.0, |a, b| a + b);
-                if count == 0.0 {
-                    return Self::NONE;
-                }
-                let least = folded(values, f64::INFINITY, |x| x, |a, b| if b < a { b } else { a });
-                let greatest = folded(values, f64::NEG_INFINITY, |x| x, greater);
-                // Squares in this unit cannot overflow, and dividing by it is exact.
-                let unit = greatest.max(-least).log2().floor().clamp(-1000.0, 1000.0).exp2();
-                let scale = unit.recip();
-                let total = folded(values, 0.0, |x| x * scale, |a, b| a + b);
-                let mean = total / count;
-                let squares = folded(values, 0.0, |x| (x * scale - mean) * (x * scale - mean), |a, b| a + b);
-                let sum = Scaled::from(unit) * total.into();
-                Self { count: count as u64, sum, spread: unit * squares.sqrt(), least, greatest }
+            || match folded::<false>(values, 0.0, |_| 1.0, |a, b| a + b) {
+                0.0 => Self::NONE,
+                count if count == values.len() as f64 => Self::of_counted::<true>(values, count),
+                count => Self::of_counted::<false>(values, count),
             },
         )
+    }
+
+    #[inline(always)]
+    fn of_counted<const ARE_FINITE: bool>(values: &[f64], count: f64) -> Self {
+        let least = folded::<ARE_FINITE>(values, f64::INFINITY, |x| x, |a, b| if b < a { b } else { a });
+        let greatest = folded::<ARE_FINITE>(values, f64::NEG_INFINITY, |x| x, greater);
+        // Squares in this unit cannot overflow, and dividing by it is exact.
+        let unit = greatest.max(-least).log2().floor().clamp(-1000.0, 1000.0).exp2();
+        let scale = unit.recip();
+        let total = folded::<ARE_FINITE>(values, 0.0, |x| x * scale, |a, b| a + b);
+        let mean = total / count;
+        let square = |x: f64| (x * scale - mean) * (x * scale - mean);
+        let squares = folded::<ARE_FINITE>(values, 0.0, square, |a, b| a + b);
+        let sum = Scaled::from(unit) * total.into();
+        Self { count: count as u64, sum, spread: unit * squares.sqrt(), least, greatest }
     }
 
     /// The digest of `count` copies of one value.
