@@ -24,6 +24,8 @@ pub(crate) trait Real:
     fn abs(self) -> Self;
     fn floor(self) -> Self;
     fn copysign(self, sign: Self) -> Self;
+    /// The transpose. For use inside [`wide`].
+    fn turned(square: Square<Self>) -> Square<Self>;
 
     /// The lesser of two numbers, neither of which is NaN.
     #[inline(always)]
@@ -39,7 +41,7 @@ pub(crate) trait Real:
 }
 
 macro_rules! real {
-    ($type:ty) => {
+    ($type:ty, $turned:ident) => {
         impl Real for $type {
             const ZERO: Self = 0.0;
             const IS_DOUBLE: bool = size_of::<Self>() == size_of::<f64>();
@@ -76,11 +78,49 @@ macro_rules! real {
             fn copysign(self, sign: Self) -> Self {
                 <$type>::copysign(self, sign)
             }
+            #[inline(always)]
+            fn turned(square: Square<Self>) -> Square<Self> {
+                $turned(square)
+            }
         }
     };
 }
-real!(f32);
-real!(f64);
+real!(f32, turned_by_vectors);
+real!(f64, turned_by_points);
+
+/// The side of a square that a few shuffles of vectors transpose.
+pub(crate) const SIDE: usize = 8;
+
+pub(crate) type Square<T> = [[T; SIDE]; SIDE];
+
+#[inline(always)]
+fn turned_by_points<T: Copy>(square: Square<T>) -> Square<T> {
+    std::array::from_fn(|row| square.map(|own| own[row]))
+}
+
+/// The compiler does not find these shuffles by itself.
+#[inline(always)]
+fn turned_by_vectors(square: Square<f32>) -> Square<f32> {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(pulp::x86::V3 { avx, .. }) = pulp::x86::V3::try_new() {
+        let mut rows: [std::arch::x86_64::__m256; SIDE] = pulp::cast(square);
+        // Two rounds of interleaving turn each quarter, and the third swaps two of the quarters.
+        for _ in 0..2 {
+            let given = rows;
+            for (pair, row) in [0, 1, 4, 5].into_iter().enumerate() {
+                rows[2 * pair] = avx._mm256_unpacklo_ps(given[row], given[row + 2]);
+                rows[2 * pair + 1] = avx._mm256_unpackhi_ps(given[row], given[row + 2]);
+            }
+        }
+        let given = rows;
+        for row in 0..SIDE / 2 {
+            rows[row] = avx._mm256_permute2f128_ps::<0x20>(given[row], given[row + SIDE / 2]);
+            rows[row + SIDE / 2] = avx._mm256_permute2f128_ps::<0x31>(given[row], given[row + SIDE / 2]);
+        }
+        return pulp::cast(rows);
+    }
+    turned_by_points(square)
+}
 
 /// Folds a term of each value in independent lanes, which lets the loop use vectors. For use inside [`wide`].
 #[inline(always)]
@@ -124,10 +164,18 @@ pub(crate) fn map_into<T: Copy, S>(out: &mut [S], values: &[T], function: impl F
 /// A function of each value, by vector instructions.
 #[inline(always)]
 pub(crate) fn mapped<T: Copy, S: Real>(values: &[T], function: impl Fn(T) -> S + Copy) -> Vec<S> {
-    let mut out = vec![S::ZERO; values.len()];
+    /// The result grows by so many values at a time, so that they are in the first cache when they are overwritten.
+    const PIECE: usize = 1 << 10;
+    let mut out = Vec::with_capacity(values.len());
     wide(
         #[inline(always)]
-        || map_into(&mut out, values, function),
+        || {
+            for piece in values.chunks(PIECE) {
+                let done = out.len();
+                out.resize(done + piece.len(), S::ZERO);
+                map_into(&mut out[done..], piece, function);
+            }
+        },
     );
     out
 }

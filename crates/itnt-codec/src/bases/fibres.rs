@@ -2,7 +2,7 @@
 //!
 //! Fibres are copied side by side into a panel, so that each step of a transform is one vector operation.
 
-use crate::real::{Real, wide};
+use crate::real::{Real, SIDE, wide};
 use crate::shape::{places, points, strides};
 
 /// The fibres of a panel. Their sums fill half of the vector registers in a matrix product.
@@ -11,15 +11,14 @@ pub(super) const LANES: usize = 32;
 const FEW: usize = 8;
 /// Neighbouring fibres are copied as one where there are this many. Fewer would leave much of a panel empty.
 const LONG_RUN: usize = 20;
-/// Scattered fibres are copied this many points at a time, which is a line of the cache.
-const LINE: usize = 16;
 
-/// A change of the fibres in a panel. It may use `spare`, which has the same size.
+/// A change of the fibres in a panel.
 pub(super) trait Change<T> {
-    /// The length from which it is quickest on one fibre at a time, where a fibre lies in one piece.
-    fn long(&self) -> Option<usize>;
+    /// Whether it is worth running on one fibre at a time, where there are too few for a panel.
+    const SUITS_ONE_FIBRE: bool;
 
-    fn apply<const W: usize>(&self, panel: &mut [[T; W]], spare: &mut [[T; W]]);
+    /// Fills `to`, which has the size of `from`. It may spoil `from`.
+    fn apply<const W: usize>(&self, from: &mut [[T; W]], to: &mut [[T; W]]);
 }
 
 /// The fibres along `axis` of the box at the origin that has the lengths `size`.
@@ -40,14 +39,12 @@ impl Fibres<'_> {
         (places(&counts[..first], &strides(self.shape)), points(&counts[first..]))
     }
 
-    pub fn change<T: Real>(&self, values: &mut [T], change: &impl Change<T>) {
+    pub fn change<T: Real, C: Change<T>>(&self, values: &mut [T], change: &C) {
         let (starts, run) = self.runs();
         let len = self.size[self.axis];
         let stride = points(&self.shape[self.axis + 1..]);
         let each = || starts.iter().flat_map(|&start| start..start + run).collect::<Vec<_>>();
-        if stride == 1 && change.long().is_some_and(|long| len >= long) {
-            in_place(values, &starts, len, change);
-        } else if change.long().is_some() && starts.len() * run < FEW {
+        if C::SUITS_ONE_FIBRE && starts.len() * run < FEW {
             scattered::<T, 1>(values, &each(), len, stride, change);
         } else if run >= LONG_RUN {
             neighbouring(values, &starts, run, len, stride, change);
@@ -55,18 +52,6 @@ impl Fibres<'_> {
             scattered::<T, LANES>(values, &each(), len, stride, change);
         }
     }
-}
-
-fn in_place<T: Real>(values: &mut [T], starts: &[usize], len: usize, change: &impl Change<T>) {
-    let mut spare = vec![[T::ZERO]; len];
-    wide(
-        #[inline(always)]
-        || {
-            for &start in starts {
-                change.apply(values[start..start + len].as_chunks_mut().0, &mut spare);
-            }
-        },
-    );
 }
 
 fn neighbouring<T: Real>(
@@ -78,7 +63,7 @@ fn neighbouring<T: Real>(
     change: &impl Change<T>,
 ) {
     let mut panel = vec![[T::ZERO; LANES]; len];
-    let mut spare = panel.clone();
+    let mut changed = panel.clone();
     wide(
         #[inline(always)]
         || {
@@ -94,8 +79,8 @@ fn neighbouring<T: Real>(
                             row[..width].copy_from_slice(&values[place(point)..][..width]);
                         }
                     }
-                    change.apply(&mut panel, &mut spare);
-                    for (point, row) in panel.iter().enumerate() {
+                    change.apply(&mut panel, &mut changed);
+                    for (point, row) in changed.iter().enumerate() {
                         if width == LANES {
                             values[place(point)..][..LANES].copy_from_slice(row);
                         } else {
@@ -108,6 +93,11 @@ fn neighbouring<T: Real>(
     );
 }
 
+/// How many of some fibres are copied in squares. The last square of each may overlap the one before.
+fn in_squares(fibres: usize, len: usize, stride: usize) -> usize {
+    if stride == 1 && len >= SIDE { fibres / SIDE * SIDE } else { 0 }
+}
+
 /// Copies the fibres that start at some places into the first lanes of a panel.
 #[inline(always)]
 pub(super) fn gather<T: Real, const W: usize>(
@@ -116,28 +106,50 @@ pub(super) fn gather<T: Real, const W: usize>(
     stride: usize,
     panel: &mut [[T; W]],
 ) {
-    for (block, rows) in panel.chunks_mut(LINE).enumerate() {
-        for (lane, &start) in (0..W).zip(starts) {
-            let fibre = &values[start + block * LINE * stride..];
-            if stride == 1 {
-                rows.iter_mut().zip(fibre).for_each(|(row, &value)| row[lane] = value);
-            } else {
-                rows.iter_mut().enumerate().for_each(|(point, row)| row[lane] = fibre[point * stride]);
+    let len = panel.len();
+    let squared = in_squares(starts.len(), len, stride);
+    for (group, starts) in starts[..squared].as_chunks::<SIDE>().0.iter().enumerate() {
+        for point in (0..len).step_by(SIDE) {
+            let point = point.min(len - SIDE);
+            let mut square = [[T::ZERO; SIDE]; SIDE];
+            for k in 0..SIDE {
+                square[k].copy_from_slice(&values[starts[k] + point..][..SIDE]);
             }
+            let square = T::turned(square);
+            let rows = &mut panel[point..][..SIDE];
+            for k in 0..SIDE {
+                rows[k][group * SIDE..][..SIDE].copy_from_slice(&square[k]);
+            }
+        }
+    }
+    for (point, row) in panel.iter_mut().enumerate().filter(|_| squared < starts.len()) {
+        for (own, start) in row[squared..].iter_mut().zip(&starts[squared..]) {
+            *own = values[start + point * stride];
         }
     }
 }
 
 #[inline(always)]
 fn scatter<T: Real, const W: usize>(values: &mut [T], starts: &[usize], stride: usize, panel: &[[T; W]]) {
-    for (block, rows) in panel.chunks(LINE).enumerate() {
-        for (lane, &start) in (0..W).zip(starts) {
-            let fibre = &mut values[start + block * LINE * stride..];
-            if stride == 1 {
-                rows.iter().zip(fibre).for_each(|(row, value)| *value = row[lane]);
-            } else {
-                rows.iter().enumerate().for_each(|(point, row)| fibre[point * stride] = row[lane]);
+    let len = panel.len();
+    let squared = in_squares(starts.len(), len, stride);
+    for (group, starts) in starts[..squared].as_chunks::<SIDE>().0.iter().enumerate() {
+        for point in (0..len).step_by(SIDE) {
+            let point = point.min(len - SIDE);
+            let mut square = [[T::ZERO; SIDE]; SIDE];
+            let rows = &panel[point..][..SIDE];
+            for k in 0..SIDE {
+                square[k].copy_from_slice(&rows[k][group * SIDE..][..SIDE]);
             }
+            let square = T::turned(square);
+            for k in 0..SIDE {
+                values[starts[k] + point..][..SIDE].copy_from_slice(&square[k]);
+            }
+        }
+    }
+    for (point, row) in panel.iter().enumerate().filter(|_| squared < starts.len()) {
+        for (own, start) in row[squared..].iter().zip(&starts[squared..]) {
+            values[start + point * stride] = *own;
         }
     }
 }
@@ -150,14 +162,14 @@ fn scattered<T: Real, const W: usize>(
     change: &impl Change<T>,
 ) {
     let mut panel = vec![[T::ZERO; W]; len];
-    let mut spare = panel.clone();
+    let mut changed = panel.clone();
     wide(
         #[inline(always)]
         || {
             for starts in starts.chunks(W) {
                 gather(values, starts, stride, &mut panel);
-                change.apply(&mut panel, &mut spare);
-                scatter(values, starts, stride, &panel);
+                change.apply(&mut panel, &mut changed);
+                scatter(values, starts, stride, &changed);
             }
         },
     );

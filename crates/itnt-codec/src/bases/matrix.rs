@@ -23,8 +23,11 @@ impl Matrix<f64> {
     }
 
     pub fn transposed(&self) -> Self {
-        let column = |column: usize| self.entries[column..].iter().step_by(self.columns).copied();
-        Self { rows: self.columns, columns: self.rows, entries: (0..self.columns).flat_map(column).collect() }
+        let mut entries = Vec::with_capacity(self.entries.len());
+        for column in 0..self.columns {
+            entries.extend((0..self.rows).map(|row| self.entries[row * self.columns + column]));
+        }
+        Self { rows: self.columns, columns: self.rows, entries }
     }
 
     /// The first `count` orthonormal cosines on `len` points, as its columns.
@@ -92,19 +95,16 @@ fn cosine(part: usize, len: usize) -> f64 {
 }
 
 impl<T: Real> Change<T> for Matrix<T> {
-    fn long(&self) -> Option<usize> {
-        None
-    }
+    const SUITS_ONE_FIBRE: bool = false;
 
     /// Each sum runs from the first column to the last. Zeros at the end of the panel change none, and are passed over.
     #[inline(always)]
-    fn apply<const W: usize>(&self, panel: &mut [[T; W]], spare: &mut [[T; W]]) {
+    fn apply<const W: usize>(&self, from: &mut [[T; W]], to: &mut [[T; W]]) {
         let is_used = |row: &[T; W]| row.iter().fold(false, |any, &value| any | (value != T::ZERO));
-        let used = panel[..self.columns].iter().rposition(is_used).map_or(0, |last| last + 1);
-        let inputs = &mut spare[..used];
-        inputs.copy_from_slice(&panel[..used]);
+        let used = from[..self.columns].iter().rposition(is_used).map_or(0, |last| last + 1);
+        let inputs = &from[..used];
         let row = |row: usize| &self.entries[row.min(self.rows - 1) * self.columns..][..used];
-        for (pair, outputs) in panel[..self.rows].chunks_mut(2).enumerate() {
+        for (pair, outputs) in to[..self.rows].chunks_mut(2).enumerate() {
             let mut first = [T::ZERO; W];
             let mut second = [T::ZERO; W];
             for ((input, &upper), &lower) in inputs.iter().zip(row(2 * pair)).zip(row(2 * pair + 1)) {
@@ -120,7 +120,7 @@ impl<T: Real> Change<T> for Matrix<T> {
                 *output = second;
             }
         }
-        panel[self.rows..].fill([T::ZERO; W]);
+        to[self.rows..].fill([T::ZERO; W]);
     }
 }
 

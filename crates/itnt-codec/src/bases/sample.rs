@@ -6,7 +6,6 @@ use crate::real::{Real, folded, mapped, wide};
 use crate::shape::points;
 
 /// Some fibres, in panels. Each stands for so many of all fibres.
-#[derive(Clone)]
 pub(super) struct Sample<T> {
     pub len: usize,
     pub panels: Vec<[T; LANES]>,
@@ -104,17 +103,18 @@ impl Importance {
 
 impl<T: Real> Sample<T> {
     pub fn changed(&self, change: &impl Change<T>) -> Self {
-        let mut sample = self.clone();
-        let mut spare = vec![[T::ZERO; LANES]; self.len];
+        let mut panels = self.panels.clone();
+        let mut given = vec![[T::ZERO; LANES]; self.len];
         wide(
             #[inline(always)]
             || {
-                for panel in sample.panels.chunks_exact_mut(self.len) {
-                    change.apply(panel, &mut spare);
+                for panel in panels.chunks_exact_mut(self.len) {
+                    given.copy_from_slice(panel);
+                    change.apply(&mut given, panel);
                 }
             },
         );
-        sample
+        Self { len: self.len, panels, weights: self.weights.clone() }
     }
 
     /// What the coefficients of all fibres would cost.

@@ -24,95 +24,109 @@ pub(super) struct Wavelet {
 }
 
 impl<T: Real> Change<T> for Wavelet {
-    /// Each level has a fixed cost, which a fibre alone must bear.
-    fn long(&self) -> Option<usize> {
-        const FOR_ONE_LEVEL: usize = 80;
-        const FOR_ALL_LEVELS: usize = 400;
-        Some(if self.depth == 1 { FOR_ONE_LEVEL } else { FOR_ALL_LEVELS })
-    }
+    const SUITS_ONE_FIBRE: bool = true;
 
     #[inline(always)]
-    fn apply<const W: usize>(&self, panel: &mut [[T; W]], spare: &mut [[T; W]]) {
-        let whole = panel.len();
+    fn apply<const W: usize>(&self, from: &mut [[T; W]], to: &mut [[T; W]]) {
+        let whole = from.len();
         let len_at = |level: u32| ((whole - 1) >> level) + 1;
         let depth = (0..self.depth).take_while(|&level| len_at(level) >= SHORTEST).count() as u32;
+        if depth == 0 {
+            return to.copy_from_slice(from);
+        }
         for turn in 0..depth {
-            if self.is_reverse {
-                let len = len_at(depth - 1 - turn);
-                join(&mut panel[..len], &mut spare[..len]);
-            } else {
-                split(&mut panel[..len_at(turn)], &mut spare[..len_at(turn)]);
+            let level = if self.is_reverse { depth - 1 - turn } else { turn };
+            let len = len_at(level);
+            // The inner levels work in place: on the input on the way back, and on the output on the way there.
+            let (from, to) =
+                if self.is_reverse && level > 0 { (&mut *to, &mut *from) } else { (&mut *from, &mut *to) };
+            if level > 0 {
+                from[..len].copy_from_slice(&to[..len]);
+            }
+            for first in (0..W).step_by(GROUP) {
+                let level = Level { from: &from[..len], to: &mut to[..len], first };
+                if self.is_reverse { level.run::<true>() } else { level.run::<false>() }
             }
         }
     }
 }
 
-/// Adds to each target the weighted sum of two sources.
-#[inline(always)]
-fn add<T: Real, const W: usize>(targets: &mut [[T; W]], weight: T, first: &[[T; W]], second: &[[T; W]]) {
-    let sources = first.as_flattened().iter().zip(second.as_flattened());
-    for (target, (&first, &second)) in targets.as_flattened_mut().iter_mut().zip(sources) {
-        *target += weight * (first + second);
-    }
-}
+/// So many fibres are lifted together. What the four steps remember of them then stays in registers.
+const GROUP: usize = 16;
+
+type Group<T> = [T; GROUP];
 
 #[inline(always)]
-fn lift<T: Real, const W: usize>(evens: &mut [[T; W]], odds: &mut [[T; W]], turn: usize, sign: f64) {
-    let weight = T::of(sign * LIFTS[turn]);
-    if turn.is_multiple_of(2) {
-        let last = evens.len() - 1;
-        add(odds, weight, evens, &evens[1..]);
-        add(&mut odds[last..], weight, &evens[last..], &evens[last..]);
-    } else {
-        let last = odds.len() - 1;
-        add(&mut evens[..1], weight, odds, odds);
-        add(&mut evens[1..], weight, odds, &odds[1..]);
-        add(&mut evens[last + 1..], weight, &odds[last..], &odds[last..]);
+fn lifted<T: Real>(mut own: Group<T>, weight: T, before: Group<T>, after: Group<T>) -> Group<T> {
+    for lane in 0..GROUP {
+        own[lane] += weight * (before[lane] + after[lane]);
     }
+    own
 }
 
-#[inline(always)]
-fn scale<T: Real, const W: usize>(targets: &mut [[T; W]], factor: f64, sources: &[[T; W]]) {
-    let factor = T::of(factor);
-    for (target, &source) in targets.as_flattened_mut().iter_mut().zip(sources.as_flattened()) {
-        *target = factor * source;
-    }
+/// One level of the fibres from the lane `first` on.
+struct Level<'a, T, const W: usize> {
+    from: &'a [[T; W]],
+    to: &'a mut [[T; W]],
+    first: usize,
 }
 
-#[inline(always)]
-fn split<T: Real, const W: usize>(panel: &mut [[T; W]], spare: &mut [[T; W]]) {
-    let (evens, odds) = spare.split_at_mut(panel.len().div_ceil(2));
-    let (pairs, rest) = panel.as_chunks::<2>();
-    for ((pair, even), odd) in pairs.iter().zip(&mut *evens).zip(&mut *odds) {
-        *even = pair[0];
-        *odd = pair[1];
+impl<T: Real, const W: usize> Level<'_, T, W> {
+    /// The row that has the coefficient of a point: the smooth half has those of the even ones.
+    #[inline(always)]
+    fn row_of(&self, point: usize, is_odd: bool) -> usize {
+        point / 2 + if is_odd { self.from.len().div_ceil(2) } else { 0 }
     }
-    if let [last] = rest {
-        evens[pairs.len()] = *last;
-    }
-    for turn in 0..LIFTS.len() {
-        lift(evens, odds, turn, 1.0);
-    }
-    let (smooth, rough) = panel.split_at_mut(evens.len());
-    scale(smooth, GAIN, evens);
-    scale(rough, 1.0 / GAIN, odds);
-}
 
-#[inline(always)]
-fn join<T: Real, const W: usize>(panel: &mut [[T; W]], spare: &mut [[T; W]]) {
-    let (evens, odds) = spare.split_at_mut(panel.len().div_ceil(2));
-    let (smooth, rough) = panel.split_at(evens.len());
-    scale(evens, 1.0 / GAIN, smooth);
-    scale(odds, GAIN, rough);
-    for turn in (0..LIFTS.len()).rev() {
-        lift(evens, odds, turn, -1.0);
+    /// The value at a point, which may lie beyond either end.
+    #[inline(always)]
+    fn read<const IS_REVERSE: bool>(&self, point: isize, is_odd: bool) -> Group<T> {
+        let point = point.unsigned_abs().min(2 * (self.from.len() - 1) - point.unsigned_abs());
+        let row = &self.from[if IS_REVERSE { self.row_of(point, is_odd) } else { point }];
+        let gain = T::of(if is_odd { GAIN } else { 1.0 / GAIN });
+        let mut group = [T::ZERO; GROUP];
+        for lane in 0..GROUP.min(W) {
+            group[lane] = if IS_REVERSE { gain * row[self.first + lane] } else { row[self.first + lane] };
+        }
+        group
     }
-    let (pairs, rest) = panel.as_chunks_mut::<2>();
-    for ((pair, even), odd) in pairs.iter_mut().zip(&*evens).zip(&*odds) {
-        *pair = [*even, *odd];
+
+    /// Keeps the value of a point, unless that lies beyond an end.
+    #[inline(always)]
+    fn write<const IS_REVERSE: bool>(&mut self, point: isize, is_odd: bool, group: Group<T>) {
+        let point = point as usize;
+        if point >= self.to.len() {
+            return;
+        }
+        let row = if IS_REVERSE { point } else { self.row_of(point, is_odd) };
+        let row = &mut self.to[row];
+        let gain = T::of(if is_odd { 1.0 / GAIN } else { GAIN });
+        for lane in 0..GROUP.min(W) {
+            row[self.first + lane] = if IS_REVERSE { group[lane] } else { gain * group[lane] };
+        }
     }
-    if let [last] = rest {
-        *last = evens[pairs.len()];
+
+    /// Takes all four steps in one pass, each a point behind the one before.
+    #[inline(always)]
+    fn run<const IS_REVERSE: bool>(mut self) {
+        let weight =
+            |step: usize| T::of(if IS_REVERSE { -LIFTS[LIFTS.len() - 1 - step] } else { LIFTS[step] });
+        // The first step changes the odd points on the way there, and the even ones on the way back.
+        let is_odd = !IS_REVERSE;
+        let mut point = if is_odd { -3 } else { -2 };
+        let mut given = self.read::<IS_REVERSE>(point - 1, !is_odd);
+        let [mut once, mut twice, mut thrice] = [[T::ZERO; GROUP]; 3];
+        while point - 3 < self.from.len() as isize {
+            let next = self.read::<IS_REVERSE>(point + 1, !is_odd);
+            let first = lifted(self.read::<IS_REVERSE>(point, is_odd), weight(0), given, next);
+            let second = lifted(given, weight(1), once, first);
+            let third = lifted(once, weight(2), twice, second);
+            let fourth = lifted(twice, weight(3), thrice, third);
+            self.write::<IS_REVERSE>(point - 3, !is_odd, fourth);
+            self.write::<IS_REVERSE>(point - 2, is_odd, third);
+            [given, once, twice, thrice] = [next, first, second, third];
+            point += 2;
+        }
     }
 }
 
@@ -124,11 +138,12 @@ mod tests {
     fn a_cubic_has_no_rough_half_and_comes_back() {
         for len in [30, 31] {
             let cubic: Vec<[f64; 1]> = (0..len).map(|i| [(i as f64 - 9.0).powi(3)]).collect();
-            let mut panel = cubic.clone();
-            Wavelet { depth: 1, is_reverse: false }.apply(&mut panel, &mut cubic.clone());
-            assert!(panel[18..28].iter().all(|rough| rough[0].abs() < 1e-9));
-            Wavelet { depth: 1, is_reverse: true }.apply(&mut panel, &mut cubic.clone());
-            assert!(panel.iter().zip(&cubic).all(|(got, want)| (got[0] - want[0]).abs() < 1e-10));
+            let mut halves = vec![[0.0]; len];
+            Wavelet { depth: 1, is_reverse: false }.apply(&mut cubic.clone(), &mut halves);
+            assert!(halves[18..28].iter().all(|rough| rough[0].abs() < 1e-9));
+            let mut back = vec![[0.0]; len];
+            Wavelet { depth: 1, is_reverse: true }.apply(&mut halves, &mut back);
+            assert!(back.iter().zip(&cubic).all(|(got, want)| (got[0] - want[0]).abs() < 1e-10));
         }
     }
 }
