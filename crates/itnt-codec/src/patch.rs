@@ -286,7 +286,7 @@ impl Patch {
                 target.clone().with_max_error(target.max_error.map(|max| OF_PART * max))
             }
             // A marker cannot be told in one half, so numbers this large are kept exactly wherever there is one.
-            _ if self.is_halved() && (plane == 0 || !target.markers.is_empty()) => target.exact(),
+            _ if self.is_halved() && (plane == 0 || !target.markers.given.is_empty()) => target.exact(),
             _ => target.clone(),
         }
     }

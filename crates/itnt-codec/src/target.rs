@@ -12,12 +12,20 @@ pub(crate) enum Tolerance {
     Shared(Share),
 }
 
+/// The values that stand for missing data.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Markers {
+    pub given: Vec<f64>,
+    /// Whether the caller has looked for them. If not, the end of a whole type is taken for one.
+    pub are_sought: bool,
+}
+
 /// How near the decoded values must be. Each limit that is given holds, and with none every value is kept exactly.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Target {
     pub(crate) max_error: Option<f64>,
     pub(crate) tolerance: Option<Tolerance>,
-    pub(crate) markers: Vec<f64>,
+    pub(crate) markers: Markers,
     pub(crate) inherited: Distance,
 }
 
@@ -48,7 +56,14 @@ impl Target {
     /// This value stands for missing data. It comes back exactly, and no other value turns into it.
     #[must_use]
     pub fn with_marker(mut self, marker: f64) -> Self {
-        self.markers.push(marker);
+        self.markers.given.push(marker);
+        self
+    }
+
+    /// Says that the caller has looked for markers, so that a value such as 255 needs no special care.
+    #[must_use]
+    pub fn with_markers_sought(mut self) -> Self {
+        self.markers.are_sought = true;
         self
     }
 

@@ -7,6 +7,7 @@ use tt_core::{Digest, Result};
 
 use super::{Plane, differences};
 use crate::real::{folded, wide};
+use crate::target::Markers;
 use crate::wire::{Put, Reader, check};
 
 /// The ends of the types of whole numbers, and their neighbours that NetCDF takes for missing data.
@@ -37,7 +38,7 @@ pub(super) struct Marks {
 const KEPT: f64 = -1.0;
 
 /// The least and the greatest value, where they look like markers. Coding them with the rest would blur them.
-fn marked_ends(values: &[f64], digest: &Digest) -> Vec<f64> {
+fn marked_ends(values: &[f64], digest: &Digest, markers: &Markers) -> Vec<f64> {
     let Digest { least, greatest, .. } = *digest;
     if least >= greatest {
         return Vec::new();
@@ -57,7 +58,7 @@ fn marked_ends(values: &[f64], digest: &Digest) -> Vec<f64> {
         let is_customary =
             CUSTOMARY_MARKERS.iter().any(|&marker| marker == end || f64::from(marker as f32) == end);
         is_customary
-            || TYPE_ENDS.contains(&end)
+            || !markers.are_sought && TYPE_ENDS.contains(&end)
             || (end - next).abs() > (MARKER_GAP * inner).max(LEAST_GAP * end.abs())
     };
     // Of only two values, one is left for the body.
@@ -67,10 +68,10 @@ fn marked_ends(values: &[f64], digest: &Digest) -> Vec<f64> {
 
 impl Marks {
     /// `digest` is that of all the plane's values.
-    pub fn of(plane: &Plane<'_>, digest: &Digest, markers: &[f64]) -> Self {
-        let mut palette = marked_ends(plane.values, digest);
+    pub fn of(plane: &Plane<'_>, digest: &Digest, markers: &Markers) -> Self {
+        let mut palette = marked_ends(plane.values, digest, markers);
         let is_within = |marker: &&f64| (digest.least..=digest.greatest).contains(marker);
-        palette.extend(markers.iter().filter(is_within).filter(|marker| plane.values.contains(marker)));
+        palette.extend(markers.given.iter().filter(is_within).filter(|marker| plane.values.contains(marker)));
         palette.truncate(MOST - 3);
         if palette.is_empty() && digest.count == plane.values.len() as u64 && plane.is_kept.is_none() {
             return Self::default();
@@ -144,7 +145,14 @@ mod tests {
             (&[1.0, 1.000_01], &[]),
         ];
         for (values, want) in cases {
-            assert_eq!(marked_ends(values, &Digest::of(values)), want);
+            assert_eq!(marked_ends(values, &Digest::of(values), &Markers::default()), want);
+        }
+        let bytes = [0.0, 100.0, 255.0];
+        for (are_sought, want) in [(false, &[255.0][..]), (true, &[])] {
+            assert_eq!(
+                marked_ends(&bytes, &Digest::of(&bytes), &Markers { given: Vec::new(), are_sought }),
+                want
+            );
         }
     }
 }

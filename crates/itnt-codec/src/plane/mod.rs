@@ -19,7 +19,7 @@ use tt_core::{Digest, Result};
 use crate::number::Precision;
 use crate::shape::points;
 use crate::spectrum::Survey;
-use crate::target::{Target, Tolerance};
+use crate::target::{Markers, Target, Tolerance};
 use crate::wire::{Put, Reader, damaged};
 
 /// The first byte of each kind of body.
@@ -56,7 +56,7 @@ fn smaller(best: Option<Written>, other: Option<Written>) -> Option<Written> {
 
 impl Plane<'_> {
     /// Its marks, and its other values with NaN at each mark.
-    fn sorted(&self, markers: &[f64]) -> (Marks, Source<'_>) {
+    fn sorted(&self, markers: &Markers) -> (Marks, Source<'_>) {
         let digest = Digest::of(self.values);
         let marks = Marks::of(self, &digest, markers);
         let values = marks.without(self.values);
@@ -64,7 +64,7 @@ impl Plane<'_> {
         (marks, Source::new(values, self.shape, self.precision, digest))
     }
 
-    pub fn survey(&self, markers: &[f64]) -> Survey {
+    pub fn survey(&self, markers: &Markers) -> Survey {
         let (_, source) = self.sorted(markers);
         Survey { norm: source.digest.norm(), spectrum: source.spectrum() }
     }
@@ -83,7 +83,7 @@ impl Plane<'_> {
             }
         };
         let mut body = body(&source, limits);
-        if target.markers.iter().any(|&marker| source.turns_into(marker, &body.values)) {
+        if target.markers.given.iter().any(|&marker| source.turns_into(marker, &body.values)) {
             body = self::body(&source, Limits::EXACT);
         }
         let mut bytes = Vec::new();

@@ -127,7 +127,7 @@ impl Patcher {
             mark_missing(source, &mut parts);
             survey.merge(
                 &Patch::new(source.number, &lengths(spans.iter().map(|span| span.count)), parts)?
-                    .survey(&Target::new()),
+                    .survey(&Target::new().with_markers_sought()),
             );
             Ok(())
         };
@@ -140,7 +140,7 @@ impl Patcher {
     }
 
     fn target(&self) -> Result<Target> {
-        let target = Target::new().with_max_error(self.max_error).with_tol(self.tol);
+        let target = Target::new().with_markers_sought().with_max_error(self.max_error).with_tol(self.tol);
         Ok(match self.survey.as_deref().zip(self.tol) {
             Some((numbers, tol)) => target.with_share(Survey::from_numbers(numbers)?.share(tol)),
             None => target,
