@@ -13,6 +13,8 @@ mod errors;
 mod job;
 mod lazy;
 mod operators;
+#[cfg(target_os = "linux")]
+mod pages;
 mod patches;
 mod problems;
 mod stored;
