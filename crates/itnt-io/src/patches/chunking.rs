@@ -22,8 +22,7 @@ fn points(shape: &[u64]) -> f64 {
 fn most_points(shape: &[u64]) -> f64 {
     let long_axes = shape.iter().filter(|&&len| len >= LONG).count();
     f64::from(match long_axes {
-        0..=2 => 1 << 18,
-        3 => 1 << 19,
+        0..=3 => 1 << 18,
         _ => 1 << 20,
     })
 }

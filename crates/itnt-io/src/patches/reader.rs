@@ -125,9 +125,7 @@ impl Patches {
                 _ => self.bytes(&key),
             };
             let header = start.ok().flatten().and_then(|bytes| Header::unchecked(&bytes).ok());
-            header
-                .and_then(|header| self.digest_of(&header, &spans))
-                .is_some_and(|own| own.count as f64 == Span::points(&spans))
+            header.is_some_and(|header| self.is_full(&header, &spans))
         };
         self.own.number.is_whole() && self.own.unpacking.is_plain()
             || boxes.count() <= PEEKED && boxes.iter().all(is_full)
@@ -250,11 +248,20 @@ impl Patches {
         (header.shape.len() == spans.len() && header.shape.iter().zip(spans).all(fits)).then_some(digest)
     }
 
+    /// Whether a header says that no point of its box is missing.
+    fn is_full(&self, header: &Header, spans: &[Span]) -> bool {
+        self.digest_of(header, spans).is_some_and(|own| own.count as f64 == Span::points(spans))
+    }
+
     /// The values of a chunk's box.
     fn decoded(&self, key: &str, index: &[u64]) -> Result<Vec<Vec<f64>>> {
-        let shape: Vec<usize> = self.spans_of(index).iter().map(|span| span.count as usize).collect();
-        let found =
-            self.with_chunk(key, |_, bytes| Ok(Patch::decode(&bytes)?.resized(&shape).into_parts()))?;
+        let spans = self.spans_of(index);
+        let shape: Vec<usize> = spans.iter().map(|span| span.count as usize).collect();
+        let mut is_full = false;
+        let found = self.with_chunk(key, |header, bytes| {
+            is_full = self.is_full(&header, &spans);
+            Ok(Patch::decode(&bytes)?.resized(&shape).into_parts())
+        })?;
         let mut parts = found.unwrap_or_else(|| {
             let dtype: Dtype = self.own.number.name().parse().unwrap_or(Dtype::F64);
             let fill = dtype.native().decode::<C64>(self.own.array.fill_value().as_ne_bytes())[0];
@@ -264,7 +271,7 @@ impl Patches {
         if !self.own.unpacking.is_plain() && !self.own.number.is_complex() {
             parts[0].iter_mut().for_each(|value| *value = self.own.unpacking.value(*value));
         }
-        if !self.outline.may_be_missing && parts[0].iter().fold(false, |any, value| any | value.is_nan()) {
+        if !self.outline.may_be_missing && !is_full && parts[0].iter().any(|value| value.is_nan()) {
             return Err(self.changed());
         }
         Ok(parts)

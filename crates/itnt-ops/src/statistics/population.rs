@@ -29,7 +29,8 @@ pub(crate) struct Roles {
 impl Roles {
     /// Drops the points that are missing or fail the condition.
     pub(super) fn batch(self, part: usize, mut columns: Columns) -> Batch {
-        let is_finite = |column: &Vec<f64>| column.iter().fold(true, |all, x| all & x.is_finite());
+        let is_finite =
+            |column: &Vec<f64>| column.iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY));
         if self.has_condition || !columns.iter().all(is_finite) {
             let condition = self.has_condition.then(|| &columns[columns.len() - 1]);
             let counts = |place: usize| {

@@ -17,8 +17,69 @@ pub struct Histogram {
     pub means: Vec<f64>,
 }
 
+/// The bins of so many keys are found together, by vectors.
+const PIECE: usize = 256;
+/// Neighbouring points mostly share a bin. They take turns among so many tallies, so that none waits for the last.
+const TURNS: usize = 4;
+
+/// Where the bins lie.
+#[derive(Clone, Copy, Debug)]
+struct Spacing {
+    low: f64,
+    width: f64,
+    /// The number of the last bin.
+    last: f64,
+}
+
+impl Spacing {
+    #[inline(always)]
+    fn lower_edge(self, bin: f64) -> f64 {
+        self.low + bin * self.width
+    }
+
+    /// Whole numbers in floats, which need no check of their range.
+    #[inline(always)]
+    fn find(self, keys: &[f64], bins: &mut [f64]) {
+        let scale = self.width.recip();
+        for (bin, &key) in bins.iter_mut().zip(keys) {
+            // The edges decide, and roundoff can put the quotient one bin off.
+            let near = ((key - self.low) * scale).floor();
+            let raised = if key >= self.lower_edge(near + 1.0) { near + 1.0 } else { near };
+            let lowered = if key < self.lower_edge(near) { near - 1.0 } else { raised };
+            let capped = if lowered < self.last { lowered } else { self.last };
+            *bin = if capped > 0.0 { capped } else { 0.0 };
+        }
+    }
+
+    /// Calls `take` with a running number, the bin and the value of each point.
+    #[inline(always)]
+    fn sort(self, keys: &[f64], values: &[f64], mut take: impl FnMut(usize, usize, f64)) {
+        /// Adding this leaves a whole number in the low bits.
+        const SHIFT: f64 = (1u64 << (f64::MANTISSA_DIGITS - 1)) as f64;
+        let mut bins = [0.0; PIECE];
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (keys, values) in keys.chunks(PIECE).zip(values.chunks(PIECE)) {
+                    self.find(keys, &mut bins);
+                    for (place, (bin, &value)) in bins.iter().zip(values).enumerate() {
+                        take(place, (bin + SHIFT).to_bits() as u32 as usize, value);
+                    }
+                }
+            },
+        );
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    count: f64,
+    sum: f64,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Bins {
+    spacing: Spacing,
     edges: Vec<f64>,
     /// For each part of the population, the count in each bin.
     pub counts: Vec<Vec<f64>>,
@@ -31,36 +92,31 @@ impl Bins {
         let margin = if keys.low == keys.high { 0.5 } else { 0.0 };
         let low = keys.low - margin;
         let high = keys.high + margin;
-        let edge = |k: usize| if k == count { high } else { low + k as f64 * ((high - low) / count as f64) };
+        let spacing = Spacing { low, width: (high - low) / count as f64, last: count as f64 - 1.0 };
+        let edge = |k: usize| if k == count { high } else { spacing.lower_edge(k as f64) };
         let edges = (0..=count).filter(|_| count > 0).map(edge).collect();
-        Self { edges, counts: vec![vec![0.0; count]; parts], sums: vec![0.0; count] }
+        Self { spacing, edges, counts: vec![vec![0.0; count]; parts], sums: vec![0.0; count] }
     }
 
-    fn bin(&self, key: f64, scale: f64) -> usize {
-        let last = self.sums.len() - 1;
-        // The edges decide, and roundoff can put the quotient one bin off.
-        let near = (((key - self.edges[0]) * scale) as u32 as usize).min(last);
-        let bin = near + usize::from(near < last && key >= self.edges[near + 1]);
-        bin.saturating_sub(usize::from(key < self.edges[bin]))
-    }
-
-    /// Neighbouring points mostly share a bin, so they are taken in runs.
     pub fn look(&mut self, batch: &Batch) {
-        let scale = self.sums.len() as f64 / (self.edges[self.sums.len()] - self.edges[0]);
         let keys = batch.keys.as_ref().unwrap_or(&batch.values);
-        let mut start = 0;
-        while let Some(&key) = keys.get(start) {
-            let bin = self.bin(key, scale);
-            let inside = self.edges[bin]..self.edges[bin + 1];
-            let mut sum = batch.values[start];
-            let mut end = start + 1;
-            while end < keys.len() && inside.contains(&keys[end]) {
-                sum += batch.values[end];
-                end += 1;
-            }
-            self.counts[batch.part][bin] += (end - start) as f64;
-            self.sums[bin] += sum;
-            start = end;
+        let counts = &mut self.counts[batch.part];
+        // With more bins than points, the tallies would cost more than they save.
+        if TURNS * counts.len() > keys.len() {
+            return self.spacing.sort(keys, &batch.values, |_, bin, value| {
+                counts[bin] += 1.0;
+                self.sums[bin] += value;
+            });
+        }
+        let mut tallies = vec![[Tally::default(); TURNS]; counts.len()];
+        self.spacing.sort(keys, &batch.values, |place, bin, value| {
+            let tally = &mut tallies[bin][place % TURNS];
+            tally.count += 1.0;
+            tally.sum += value;
+        });
+        for ((count, sum), tallies) in counts.iter_mut().zip(&mut self.sums).zip(tallies) {
+            *count += tallies.iter().map(|own| own.count).sum::<f64>();
+            *sum += tallies.iter().map(|own| own.sum).sum::<f64>();
         }
     }
 
@@ -77,6 +133,22 @@ impl Bins {
             edges: self.edges.clone(),
             means: self.sums.iter().zip(&counts).map(|(sum, count)| sum / count).collect(),
             counts: counts.into_iter().map(|count| weight * count.into()).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_on_an_edge_or_just_below_it_falls_on_the_edges_side() {
+        for (low, high, count, repeats) in [(0.1, 0.7, 6, 1), (-3.0, 1e3, 97, 5), (1e9, 1e9 + 1.0, 30, 9)] {
+            let mut bins = Bins::new(count, Extent { low, high }, 1);
+            let keys = bins.edges[1..].iter().map(|edge| edge.next_down()).chain(bins.edges.clone());
+            bins.look(&Batch { part: 0, values: keys.collect::<Vec<_>>().repeat(repeats), keys: None });
+            let want = (0..count).map(|bin| (repeats * (2 + usize::from(bin + 1 == count))) as f64);
+            assert_eq!(bins.counts[0], want.collect::<Vec<_>>());
         }
     }
 }

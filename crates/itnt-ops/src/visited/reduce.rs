@@ -16,6 +16,18 @@ pub(super) struct Partial {
     squares: Vec<f64>,
 }
 
+impl Partial {
+    /// Chan's rule, which subtracts no two large sums. It comes before the totals and the counts are added.
+    fn add_squares(&mut self, place: usize, part: &Self, own: usize) {
+        if self.counts[place] > 0.0 && part.counts[own] > 0.0 {
+            let gap = part.totals[own] / part.counts[own] - self.totals[place] / self.counts[place];
+            let weight = self.counts[place] * part.counts[own] / (self.counts[place] + part.counts[own]);
+            self.squares[place] += gap * gap * weight;
+        }
+        self.squares[place] += part.squares[own];
+    }
+}
+
 /// A reduction along some axes of its argument.
 pub(super) struct Reducer<'a> {
     pub reduction: Reduction,
@@ -85,23 +97,21 @@ impl Reducer<'_> {
     /// Adds what is known of a box of the result to what is known of a region that holds it.
     pub fn merge(&self, all: &mut Partial, region: &[Span], part: &Partial, spans: &[Span]) {
         let runs = Span::runs(spans, region);
-        let places = runs.starts.iter().flat_map(|&start| start..start + runs.len);
-        let is_extremum = self.sign().is_some();
-        for (own, place) in places.enumerate() {
-            if self.has_squares() && all.counts[place] > 0.0 && part.counts[own] > 0.0 {
-                // Chan's rule, which subtracts no two large sums.
-                let gap = part.totals[own] / part.counts[own] - all.totals[place] / all.counts[place];
-                let weight = all.counts[place] * part.counts[own] / (all.counts[place] + part.counts[own]);
-                all.squares[place] += gap * gap * weight;
-            }
+        for (number, &start) in runs.starts.iter().enumerate() {
+            let places = start..start + runs.len;
+            let own = number * runs.len..(number + 1) * runs.len;
             if self.has_squares() {
-                all.squares[place] += part.squares[own];
+                places.clone().zip(own.clone()).for_each(|(place, own)| all.add_squares(place, part, own));
             }
             if self.has_counts() {
-                all.counts[place] += part.counts[own];
+                let counts = all.counts[places.clone()].iter_mut().zip(&part.counts[own.clone()]);
+                counts.for_each(|(count, more)| *count += more);
             }
-            let total = &mut all.totals[place];
-            *total = if is_extremum { total.max(part.totals[own]) } else { *total + part.totals[own] };
+            let totals = all.totals[places].iter_mut().zip(&part.totals[own]);
+            match self.sign() {
+                Some(_) => totals.for_each(|(total, other)| *total = total.max(*other)),
+                None => totals.for_each(|(total, more)| *total += more),
+            }
         }
     }
 
