@@ -13,12 +13,11 @@ DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 def pytest_configure(config):
-    """Gives the checkout the entry points that installing it would, in this process and in those that it starts."""
+    """Gives the checkout the entry points of an installed package, here and in child processes."""
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
-    groups = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"][
-        "entry-points"
-    ]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    groups = project["entry-points"]
     record = Path(folder.name, "itnt-0.dist-info")
     record.mkdir()
     (record / "METADATA").write_text("Metadata-Version: 2.1\nName: itnt\nVersion: 0\n")
