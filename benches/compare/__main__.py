@@ -10,6 +10,7 @@ from . import (
     formulas,
     hard,
     package,
+    patches,
     products,
     questions,
     ranks,
@@ -17,6 +18,7 @@ from . import (
     scaling,
     search,
     storage,
+    turbulence,
     wave,
 )
 from .measure import DATA, OUT
@@ -24,6 +26,10 @@ from .report import Report
 
 # Each section, and whether it reads the reference data.
 SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
+    "patch-sizes": (patches.sizes, True),
+    "patch-speed": (patches.speed, True),
+    "patch-questions": (patches.questions, True),
+    "turbulence": (turbulence.run, False),
     "ranks": (ranks.against_release, True),
     "dense": (ranks.against_dense, True),
     "formulas": (formulas.run, False),

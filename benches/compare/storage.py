@@ -58,7 +58,7 @@ def _by_itnt(values: Array, tol: float, layout: str) -> Stored:
     return _judged(values, exported(TRAIN), reply["bytes"], reply["wall"])
 
 
-def _written(values: Array, path: Path, chunks: tuple[int, ...], settings: Any) -> Stored:
+def written(values: Array, path: Path, chunks: tuple[int, ...], settings: Any) -> Stored:
     floats = values.astype("f4")
     start = time.perf_counter()
     with h5py.File(path, "w") as file:
@@ -68,8 +68,14 @@ def _written(values: Array, path: Path, chunks: tuple[int, ...], settings: Any) 
         return _judged(values, file["field"][:], file["field"].id.get_storage_size(), seconds)
 
 
+def peer_chunks(peer: str, shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The blocks to try. SPERR takes three axes at most, so it gets the better of 3D and 2D ones."""
+    kept = [len(shape)] if peer == "SZ3" else range(min(len(shape), 3), 1, -1)
+    return [(1,) * (len(shape) - count) + shape[-count:] for count in kept]
+
+
 def by_peer(peer: str, values: Array, tol: float, path: Path) -> Stored:
-    """Writes `path`. SPERR takes three axes at most, so it gets the better of 3D and 2D blocks."""
+    """Writes `path`."""
 
     def settings(level: float) -> Any:
         if peer == "SZ3":
@@ -79,14 +85,13 @@ def by_peer(peer: str, values: Array, tol: float, path: Path) -> Stored:
     def sought(chunks: tuple[int, ...]) -> Stored:
         level = tol * float(np.sqrt(np.mean(values**2)))
         for attempt in range(40):
-            stored = _written(values, path, chunks, settings(level))
+            stored = written(values, path, chunks, settings(level))
             if stored.error <= tol and (stored.error > NEAR * tol or attempt > 10):
                 break
             level *= (1 + NEAR) / 2 * tol / stored.error
         return stored
 
-    kept = [values.ndim] if peer == "SZ3" else {min(values.ndim, 3), 2}
-    shapes = [(1,) * (values.ndim - count) + values.shape[-count:] for count in kept]
+    shapes = peer_chunks(peer, values.shape)
     return sought(min(shapes, key=lambda chunks: sought(chunks).size) if len(shapes) > 1 else shapes[0])
 
 
