@@ -147,7 +147,7 @@ mod tests {
         for (values, want) in cases {
             assert_eq!(marked_ends(values, &Digest::of(values), &Markers::default()), want);
         }
-        let bytes = [0.0, 100.0, 255.0];
+        let bytes = [0.0, 100.0, 200.0, 255.0];
         for (are_sought, want) in [(false, &[255.0][..]), (true, &[])] {
             assert_eq!(
                 marked_ends(&bytes, &Digest::of(&bytes), &Markers { given: Vec::new(), are_sought }),
