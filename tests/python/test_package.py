@@ -283,6 +283,7 @@ def test_the_readmes_example_gives_what_it_says(data):
     Path("eraint_uvz.nc").symlink_to(data / "fields" / "eraint_uvz.nc")
     names = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], names)
-    assert round(Path("u.tt").stat().st_size / 1e3) == 12
+    assert round(names["u"].nbytes / 1e3) == 16
     assert names["u"].max() == pytest.approx(78.3, abs=0.5)
     assert (names["u"] > 30).mean() == pytest.approx(0.047, abs=5e-4)
+    assert (names["u"] > 30).stats().bounds["mean"] == pytest.approx((0.045, 0.049), abs=5e-4)
