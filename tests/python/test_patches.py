@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -173,7 +174,7 @@ def test_names_coordinates_attributes_and_the_type_reach_xarray(sea, command):
     for name in want.variables:
         assert back[name].dtype == want[name].dtype
         np.testing.assert_equal(back[name].attrs, want[name].attrs)
-    assert "several variables" in command.fails("max", "run.zarr")
+    assert re.search(r"several variables.*\(use FILE/NAME\)", command.fails("max", "run.zarr"))
     assert command("max", "run.zarr/tos")["value"] == back.tos.max()
     assert command("max", "run.nc/tos")["value"] == sea.max()
     assert itnt.load("run.zarr/tos").attrs["levels"] == [1, 2]

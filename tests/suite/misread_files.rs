@@ -52,7 +52,8 @@ fn arrays_whose_shapes_happen_to_chain_are_not_cores() {
     shop.write("b.npz", npz(&[("u", array("8, 8", 64)), ("v", array("8, 8", 64))]));
     shop.fails("compress a.npz -o a.tt", &["T, probes", "--variable"]);
     shop.fails("compress b.npz -o a.tt", &["u, v", "--variable"]);
-    shop.fails("max b.npz", &["u, v", "--variable"]);
+    shop.fails("max b.npz", &["u, v", "FILE/NAME"]);
+    assert_eq!(shop.json("info b.npz/u")["sum"], 64.0);
     assert_eq!(shop.json("info a.npz")["variables"][1]["shape"], json!([50, 2]));
 }
 

@@ -17,9 +17,20 @@ fn flag(remedy: &Remedy) -> Option<String> {
     })
 }
 
-/// An error's message, followed by the flags that may get past it.
-pub fn with_advice(error: &Error) -> String {
-    let flags: Vec<String> = error.remedies().iter().filter_map(flag).collect();
+/// The same where the command has no flags for reading a field.
+fn way_round(remedy: &Remedy) -> Option<String> {
+    match remedy {
+        Remedy::Setting { key, .. } if key == "variable" => Some("FILE/NAME".into()),
+        Remedy::Bind(_) => flag(remedy),
+        _ => flag(remedy).map(|flag| format!("compress {flag}")),
+    }
+}
+
+/// An error's message, followed by the flags that may get past it. `has_encoder` says whether the command has flags
+/// for reading its file.
+pub fn with_advice(error: &Error, has_encoder: bool) -> String {
+    let advice = if has_encoder { flag } else { way_round };
+    let flags: Vec<String> = error.remedies().iter().filter_map(advice).collect();
     match error.remedies().iter().all(|remedy| matches!(remedy, Remedy::Fit { .. })) {
         _ if flags.is_empty() => error.to_string(),
         true => format!("{error} ({} would fit)", flags.join(" or ")),

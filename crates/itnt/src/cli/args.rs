@@ -189,6 +189,20 @@ pub enum Command {
     },
 }
 
+impl Command {
+    /// Whether it has flags that say how its file is read.
+    pub fn has_encoder(&self) -> bool {
+        matches!(
+            self,
+            Self::Compress(_)
+                | Self::Info { .. }
+                | Self::Encode { .. }
+                | Self::Solve(_)
+                | Self::Thermal { .. }
+        )
+    }
+}
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum PluginKind {
     Function,

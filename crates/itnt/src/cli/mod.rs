@@ -35,7 +35,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
     {
         Ok(status) => status,
         Err(error) => {
-            complain("error", &advice::with_advice(&error));
+            complain("error", &advice::with_advice(&error, cli.command.has_encoder()));
             if error.kind() == ErrorKind::Cancelled { signals::INTERRUPTED } else { 1 }
         }
     }
