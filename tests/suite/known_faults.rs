@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itnt::opt::{minima, roots, roots_by_deflation};
 use itnt::prelude::*;
-use itnt::tt::{Core, ErrorKind, Multiplier};
+use itnt::tt::{Core, Doubt, ErrorKind, Multiplier};
 
 use crate::{eval, on_axis};
 
@@ -162,6 +162,24 @@ fn two_roots_within_the_noise_are_not_passed_over() {
     let apart = sound("(x - 0.3)*(x - 0.3001)", &on_axis(0.0, 1.0, 40), &Options::new());
     let found = roots(&apart, &Options::new()).unwrap();
     assert!(found.coordinates.len() == 2 && found.warnings.is_empty());
+}
+
+#[test]
+fn three_roots_within_the_noise_are_not_taken_for_one() {
+    let found = |formula: &str, bits: u32, tol: Option<f64>| {
+        let curve = sound(formula, &on_axis(0.0, 1.0, bits), &Options::new().with_tol(tol));
+        roots(&curve, &Options::new()).unwrap()
+    };
+    for gap in [1e-6, 3e-5, 1e-4, 1e-2] {
+        let close = found(&format!("(x - 0.3)*(x - 0.3 - {gap})*(x - 0.3 - 2*{gap})"), 40, None);
+        let is_doubted =
+            matches!(&close.doubts[..], [Doubt::FlatCrossing { places }] if (places[0] - 0.3).abs() < 1e-3);
+        assert!(close.coordinates.len() == 3 || is_doubted, "{gap}: {close:?}");
+    }
+    for (bits, tol) in [(8, None), (45, None), (12, Some(1e-4)), (40, Some(1e-4))] {
+        let plain = found("sin(20*x + 0.1)*exp(x) + 0.2*tanh(50*(x - 0.5))", bits, tol);
+        assert!(plain.coordinates.len() == 7 && plain.doubts.is_empty(), "{plain:?}");
+    }
 }
 
 #[test]

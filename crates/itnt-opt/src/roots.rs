@@ -18,6 +18,9 @@ const NOISE: std::ops::RangeInclusive<f64> = 1e-13..=1e-7;
 const ITERATED_NOISE: f64 = 1e-8;
 /// A part of the axis this large that is all noise is worth a warning.
 const NOTABLE_SHARE: f64 = 1e-3;
+/// One width beyond a stretch of zeros, a straight line is at most 3 times as far from zero as at the stretch's end. A
+/// parabola is 9 times, and a cubic 27.
+const FLAT_GROWTH: f64 = 6.0;
 /// The rank of the sign, where none is asked for. It holds about as many roots.
 const SIGN_RANK: usize = 512;
 /// The sign jumps by 1 or 2, so a squared jump below this is none.
@@ -74,7 +77,7 @@ fn as_curve(field: &Field) -> Result<Field> {
 }
 
 /// Every sign change that stands out of the field's noise. A place where the field comes within its error of zero
-/// and does not change sign may hide two roots, and gets a warning.
+/// may hide two more roots if it does not change sign or does so flatly, and gets a warning.
 pub fn roots(field: &Field, options: &Options) -> Result<Roots> {
     let curve = as_curve(field)?;
     let error = UNSURE_ERRORS * field.error().unwrap_or(0.0);
@@ -84,7 +87,7 @@ pub fn roots(field: &Field, options: &Options) -> Result<Roots> {
     let runs = sign_runs(&curve, noise, options)?.ok_or_else(too_many)?;
     let mut roots = between(&curve, &runs)?;
     let blurred = if error > noise { sign_runs(&curve, error, options)? } else { None };
-    roots.doubt(touching(&curve, blurred.as_ref().unwrap_or(&runs)));
+    roots.doubt(hidden_roots(&curve, blurred.as_ref().unwrap_or(&runs))?);
     Ok(roots)
 }
 
@@ -97,13 +100,34 @@ fn sign_runs(curve: &Field, margin: f64, options: &Options) -> Result<Option<Vec
     }))
 }
 
-/// The doubt about runs of zeros that have the same sign on both sides.
-fn touching(curve: &Field, runs: &[Run]) -> Option<Doubt> {
+/// Whether the field leaves the zeros between two points faster than a straight line would, on either side.
+fn is_flat(curve: &Field, before: u64, after: u64) -> Result<bool> {
+    let width = after - before;
+    let last = curve.grid().shape()[0] - 1;
+    let size = |index: u64| curve.value(&[index]).map(f64::abs);
+    let is_flat_before = size(before.saturating_sub(width))? > FLAT_GROWTH * size(before)?;
+    let is_flat_after = size(after.saturating_add(width).min(last))? > FLAT_GROWTH * size(after)?;
+    Ok(is_flat_before || is_flat_after)
+}
+
+/// The doubts about runs of zeros that may hide roots.
+fn hidden_roots(curve: &Field, runs: &[Run]) -> Result<Vec<Doubt>> {
+    /// Three changes of sign need two points between the sure ones.
+    const FEWEST_ZEROS: u64 = 2;
     let axis = &curve.grid().axes()[0];
-    let touches = runs.windows(3).filter(|three| three[1].sign == 0 && three[0].sign == three[2].sign);
-    let places: Vec<f64> =
-        touches.map(|three| axis.coordinate((three[1].start + three[2].start - 1) as f64 / 2.0)).collect();
-    (!places.is_empty()).then_some(Doubt::TouchesZero { places })
+    let mut touches = Vec::new();
+    let mut flats = Vec::new();
+    for [before, zeros, after] in runs.array_windows().filter(|three| three[1].sign == 0) {
+        let middle = axis.coordinate((zeros.start + after.start - 1) as f64 / 2.0);
+        if before.sign == after.sign {
+            touches.push(middle);
+        } else if after.start - zeros.start >= FEWEST_ZEROS && is_flat(curve, zeros.start - 1, after.start)? {
+            flats.push(middle);
+        }
+    }
+    let touching = (!touches.is_empty()).then_some(Doubt::TouchesZero { places: touches });
+    let flat = (!flats.is_empty()).then_some(Doubt::FlatCrossing { places: flats });
+    Ok(touching.into_iter().chain(flat).collect())
 }
 
 /// The same by the paper's route: the sign iteration, a difference that turns each jump into a peak, and
@@ -138,7 +162,7 @@ pub fn roots_by_deflation(field: &Field, primitives: &dyn Primitives, options: &
     starts.sort_unstable();
     let runs = runs_from(&sign, &starts)?;
     let mut roots = between(&curve, &runs)?;
-    roots.doubt(touching(&curve, &runs));
+    roots.doubt(hidden_roots(&curve, &runs)?);
     roots.doubt(algebra.tally().doubts);
     if !accounts_for(&runs, &sign, algebra.formula("a*(1 - a*a)", &[sign.train()])?.norm().value())? {
         roots.doubt([Doubt::SignUndecided]);

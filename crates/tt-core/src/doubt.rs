@@ -179,6 +179,11 @@ pub enum Doubt {
         /// The function that has no known bounds, or whose bounds are infinite here.
         function: String,
     },
+    /// A field changes sign so flatly that its error could hide further changes there.
+    FlatCrossing {
+        /// The coordinates at which it does.
+        places: Vec<f64>,
+    },
 }
 
 /// What a reader has to say about a file.
@@ -327,6 +332,11 @@ impl fmt::Display for Doubt {
             Self::TouchesZero { places } => write!(
                 f,
                 "the field touches zero within its error near {}; there may be two roots there, or none",
+                listed(places)
+            ),
+            Self::FlatCrossing { places } => write!(
+                f,
+                "the field is flat within its error where it changes sign near {}; there may be several roots there",
                 listed(places)
             ),
             Self::ZeroWithinNoise { share } => write!(
