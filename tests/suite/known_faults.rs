@@ -183,6 +183,22 @@ fn three_roots_within_the_noise_are_not_taken_for_one() {
 }
 
 #[test]
+fn a_steep_function_of_a_stored_train_keeps_every_peak() {
+    const POINTS: u32 = 1 << 20;
+    let axis = |name: &str| Axis::interval(name, 0.0, 1.0, POINTS.ilog2()).unwrap();
+    let plane = Inputs::new().axis(axis("x")).axis(axis("y"));
+    let waves = sound("cos(33*x - 0.7) + cos(27*y - 1.1)", &plane, &Options::new());
+    let peaks = sound("exp(1e4*(f - 2))", &Inputs::new().field("f", waves), &Options::new().with_tol(1e-4));
+    let along = |wave: f64, phase: f64| -> f64 {
+        (0..POINTS)
+            .map(|i| (1e4 * ((wave * f64::from(i) / f64::from(POINTS) - phase).cos() - 1.0)).exp())
+            .sum()
+    };
+    let want = along(33.0, 0.7) * along(27.0, 1.1);
+    assert!((peaks.sum().unwrap().value() / want - 1.0).abs() < 1e-3);
+}
+
+#[test]
 fn bare_cores_outside_a_domain_are_an_error() {
     let line = sound("x - 0.02", &on_axis(0.0, 1.0, 20), &Options::new());
     let inputs = Inputs::new().field("a", Field::bare(line.train().clone()).unwrap());

@@ -78,8 +78,7 @@ pub(super) fn partition(
         false => bound.grid.clone(),
     };
     let is_rough = program.is_rough(&program.outputs);
-    let has_limits =
-        bound.is_formula() || bound.real_trains().is_some() && bound.rank() <= FIELD_RANK && is_rough;
+    let has_limits = bound.is_formula() || bound.real_trains().is_some() && bound.rank() <= FIELD_RANK;
     if !has_limits || grid.sites().len() > MAX_SITES || grid.sites().iter().any(|site| site.dim > MAX_DIM) {
         let mut whole = Strata::new(grid);
         whole.mark_rough(0, f64::INFINITY);
