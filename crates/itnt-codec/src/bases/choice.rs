@@ -7,19 +7,27 @@ use super::learning::{Lesson, learn};
 use super::matrix::{LONGEST, Matrix};
 use super::sample::Importance;
 use super::wavelet::{SHORTEST, Wavelet};
-use super::{ALL_LEVELS, Basis, analyse, cost};
+use super::{ALL_LEVELS, Basis, analyse, cost, synthesise};
 use crate::real::Real;
 
 /// The bases of an axis are compared on about this many coefficients.
-const COMPARED: usize = 1 << 14;
+const COMPARED: usize = 1 << 13;
 /// A short axis needs no more than this many fibres for that.
-const COMPARED_FIBRES: usize = 1 << 11;
+const COMPARED_FIBRES: usize = 1 << 10;
+/// A longer axis keeps the wavelet. Trying a matrix there takes a fifth of the time, and seldom gains.
+const LONGEST_TRIED: usize = LONGEST / 2;
 /// A basis is learnt from this many fibres for each point of the axis. With fewer it fits their noise.
 const TAUGHT: usize = 24;
 /// Learning takes a time that grows with the cube of the axis's length. That cube may be this many times the points.
 const LEARNING_WORK: usize = 4;
 /// A matrix must save this share of the cost for each point of its axis, as it is slower than the wavelet.
 const MATRIX_GAIN: f64 = 1e-4;
+/// Any other basis than the wavelet must save this share, as the patch is then analysed again.
+const LEAST_GAIN: f64 = 0.01;
+/// Thin bases are not tried together if one of them alone costs this many times the cheapest of its axis.
+const HOPELESS: f64 = 1.3;
+/// A pyramid gets one more axis only if it has saved this share.
+const PYRAMID_GAIN: f64 = 0.03;
 /// A learnt basis is thin if its vectors are at most this share of the points.
 const THIN_SHARE: f64 = 0.7;
 
@@ -33,6 +41,22 @@ impl<T: Real> Analysis<T> {
     fn new(values: &[T], shape: &[usize], bases: Vec<Basis>) -> Self {
         let mut coefficients = values.to_vec();
         analyse(&mut coefficients, shape, &bases);
+        Self { bases, coefficients }
+    }
+
+    /// The same from the analysis of [`by_wavelets`], where undoing the wavelet on some axes takes fewer passes.
+    fn beside(first: &Self, values: &[T], shape: &[usize], bases: Vec<Basis>) -> Self {
+        let is_kept = |basis: &Basis| matches!(basis, Basis::Wavelet);
+        let long = || bases.iter().zip(shape).filter(|(_, len)| **len >= SHORTEST);
+        if 2 * long().filter(|(basis, _)| is_kept(basis)).count() <= long().count() {
+            return Self::new(values, shape, bases);
+        }
+        let on_others = |other: fn(&Basis) -> Basis| -> Vec<Basis> {
+            bases.iter().map(|basis| if is_kept(basis) { Basis::Plain } else { other(basis) }).collect()
+        };
+        let mut coefficients = first.coefficients.clone();
+        synthesise(&mut coefficients, shape, &on_others(|_| Basis::Wavelet), shape);
+        analyse(&mut coefficients, shape, &on_others(Basis::clone));
         Self { bases, coefficients }
     }
 }
@@ -70,7 +94,7 @@ fn may_learn(len: usize, points: usize) -> bool {
 fn of_axis<T: Real>(coefficients: &[T], shape: &[usize], axis: usize, step: f64) -> Suggestion {
     let len = shape[axis];
     let mut suggestion = Suggestion { cheapest: Basis::Wavelet.into(), thin: None };
-    if len > LONGEST {
+    if len > LONGEST_TRIED {
         return suggestion;
     }
     let compared = (COMPARED / len).min(COMPARED_FIBRES);
@@ -80,7 +104,7 @@ fn of_axis<T: Real>(coefficients: &[T], shape: &[usize], axis: usize, step: f64)
     let plain = in_wavelets.changed(&back);
     let cosines = Matrix::cosines(len, len).transposed().cast();
     let slowness = 1.0 + MATRIX_GAIN * len as f64;
-    let mut least = in_wavelets.cost(step);
+    let mut least = (1.0 - LEAST_GAIN) * in_wavelets.cost(step);
     let mut offer = |cost: f64, choice: Choice| {
         if cost < least {
             least = cost;
@@ -101,7 +125,8 @@ fn of_axis<T: Real>(coefficients: &[T], shape: &[usize], axis: usize, step: f64)
         let cost = plain.changed(&learnt.vectors.transposed().cast()).cost(step);
         let choice = Choice { basis: Basis::Learnt(learnt.into()), overhead };
         offer(slowness * cost + overhead, choice.clone());
-        suggestion.thin = (rank as f64 <= THIN_SHARE * len as f64).then_some(choice);
+        let is_thin = rank as f64 <= THIN_SHARE * len as f64;
+        suggestion.thin = (is_thin && cost + overhead < HOPELESS * least).then_some(choice);
     }
     suggestion
 }
@@ -128,7 +153,7 @@ pub(crate) fn best_analysis<T: Real>(
     let suggestions: Vec<Suggestion> =
         (0..shape.len()).map(|axis| of_axis(&first.coefficients, shape, axis, step)).collect();
     let analysed = |choices: &[Choice]| {
-        Analysis::new(values, shape, choices.iter().map(|choice| choice.basis.clone()).collect())
+        Analysis::beside(first, values, shape, choices.iter().map(|choice| choice.basis.clone()).collect())
     };
     let cost_of = |analysis: &Analysis<T>, choices: &[Choice]| {
         let overhead: f64 = choices.iter().map(|choice| choice.overhead).sum();
@@ -138,23 +163,24 @@ pub(crate) fn best_analysis<T: Real>(
     let is_first = cheapest.iter().all(|choice| matches!(choice.basis, Basis::Wavelet));
     let mut best = (!is_first).then(|| analysed(&cheapest));
     let mut least = cost_of(best.as_ref().unwrap_or(first), &cheapest);
-    let mut wins = |choices: &[Choice]| {
+    // Each rival gives the share of the cost that it has saved.
+    let mut saving = |choices: &[Choice]| {
         let rival = analysed(choices);
         let cost = cost_of(&rival, choices);
-        let is_cheaper = cost < least;
-        if is_cheaper {
+        let saved = 1.0 - cost / least;
+        if cost < least {
             best = Some(rival);
             least = cost;
         }
-        is_cheaper
+        saved
     };
     // Thin bases gain far more together than each does alone.
-    if suggestions.iter().filter(|own| own.thin.is_some()).count() > 1 {
-        wins(&suggestions.into_iter().map(|own| own.thin.unwrap_or(own.cheapest)).collect::<Vec<_>>());
+    let with_thin = || suggestions.iter().filter(|own| own.thin.is_some());
+    if with_thin().count() > 1 && with_thin().any(|own| !matches!(own.cheapest.basis, Basis::Learnt(_))) {
+        saving(&suggestions.into_iter().map(|own| own.thin.unwrap_or(own.cheapest)).collect::<Vec<_>>());
     }
-    // A pyramid that loses seldom wins with one more axis.
     for choices in with_pyramids(&cheapest, shape) {
-        if !wins(&choices) {
+        if saving(&choices) < PYRAMID_GAIN {
             break;
         }
     }

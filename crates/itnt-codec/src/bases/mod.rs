@@ -12,7 +12,7 @@ pub(crate) use choice::{Analysis, best_analysis, by_wavelets};
 use fibres::Fibres;
 use matrix::{LONGEST, Matrix};
 use tt_core::Result;
-use wavelet::{Wavelet, smooth_len};
+use wavelet::{SHORTEST, Wavelet, smooth_len};
 
 use crate::entropy::{read_levels, write_levels};
 use crate::real::Real;
@@ -118,6 +118,7 @@ pub(crate) fn analyse<T: Real>(values: &mut [T], shape: &[usize], bases: &[Basis
         let fibres = Fibres { shape, size: &size, axis };
         match basis {
             Basis::Plain | Basis::Pyramid => {}
+            Basis::Wavelet if shape[axis] < SHORTEST => {}
             Basis::Wavelet => fibres.change(values, &Wavelet { depth: ALL_LEVELS, is_reverse: false }),
             Basis::Cosine => {
                 fibres.change(values, &Matrix::cosines(shape[axis], shape[axis]).transposed().cast())
@@ -153,6 +154,7 @@ pub(crate) fn synthesise<T: Real>(values: &mut [T], shape: &[usize], bases: &[Ba
         match basis {
             Basis::Cosine => fibres.change(values, &Matrix::cosines(shape[axis], core[axis]).cast()),
             Basis::Learnt(learnt) => fibres.change(values, &learnt.vectors.cast()),
+            _ if shape[axis] < SHORTEST => {}
             _ => fibres.change(values, &Wavelet { depth: ALL_LEVELS, is_reverse: true }),
         }
     }

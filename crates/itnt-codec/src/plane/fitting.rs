@@ -19,8 +19,10 @@ const FINEST_SINGLE: f64 = 1.0 / (1u64 << 17) as f64;
 const FINEST_DOUBLE: f64 = 1.0 / (1u64 << 45) as f64;
 /// Under a bound, the step is this many times the bound. A finer one costs more in levels than it saves in corrections.
 const STEP_PER_BOUND: f64 = 2.5;
-/// An l2 error from this share of the limit up to the limit is near enough. Each try aims between the two.
-const NEAR: f64 = 0.99;
+/// An l2 error from this share of the limit up to the limit is near enough. A try costs a tenth of the time.
+const NEAR: f64 = 0.975;
+/// Each try aims at this share of the limit. One that is too low is still of use, and one that is too high is not.
+const AIM: f64 = 0.992;
 /// The most tries for an l2 error.
 const TRIES: usize = 6;
 /// The error grows at most this many times from one try to the next. It may be zero, where values are rounded.
@@ -157,7 +159,7 @@ impl<T: Real> Fitting<'_, T> {
     /// The spectrum says which step should do, and each try says by how much the spectrum is off.
     fn within_norm(&self, norm: f64, coarsest: f64) -> Option<Try<T>> {
         let spectrum = self.source.spectrum_of(&self.analysis.coefficients);
-        let aim = norm * NEAR.midpoint(1.0);
+        let aim = norm * AIM;
         let finest = FINEST_DOUBLE * self.source.unit();
         let mut step = spectrum.step(aim).min(coarsest);
         let mut best: Option<Try<T>> = None;
@@ -179,9 +181,7 @@ impl<T: Real> Fitting<'_, T> {
                     best.body.step + share.clamp(0.0, 1.0) * (coarse - best.body.step)
                 }
                 // While no try holds, each aims lower than the last.
-                (None, _) => {
-                    spectrum.step(spectrum.error(step) * aim / error * NEAR.powi(turn.pow(2) as i32))
-                }
+                (None, _) => spectrum.step(spectrum.error(step) * aim / error * AIM.powi(turn.pow(2) as i32)),
                 (Some(_), None) => spectrum.step(spectrum.error(step) * (aim / error).min(MOST_GROWTH)),
             };
             let next = next.min(coarsest);
