@@ -66,7 +66,7 @@ impl Dtype {
     /// The values that fill some bytes.
     pub(crate) fn decode<T: Scalar>(self, bytes: &[u8]) -> Vec<T> {
         const BATCH: usize = 1024;
-        // The two usual types need no list of places, and their loops use vectors.
+        // The usual types need no list of places, and their loops use vectors.
         match self {
             Self::F32 => {
                 return bytes
@@ -78,6 +78,9 @@ impl Dtype {
             }
             Self::F64 => {
                 return bytes.as_chunks().0.iter().map(|&own| T::from(f64::from_le_bytes(own))).collect();
+            }
+            Self { kind: b'u', size: 1, .. } => {
+                return bytes.iter().map(|&own| T::from(own.into())).collect();
             }
             _ => {}
         }
