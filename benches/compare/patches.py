@@ -4,7 +4,6 @@ import math
 import statistics
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import h5py
@@ -24,17 +23,11 @@ STORE = OUT / "patches.zarr"
 PEER = OUT / "peer.h5"
 # The bounds, as shares of a field's range.
 SHARES = (1e-2, 1e-3)
-# The two sides take turns this often, so that a busy machine slows both alike.
-TURNS = 3
+# The sides take turns this often. A busy machine slows the calls of one turn alike.
+TURNS = 7
 # A rare condition holds above this quantile.
 RARE = 0.999
 BINS = 100
-
-
-@dataclass
-class Times:
-    write: float
-    read: float
 
 
 def _configure(threads: int) -> None:
@@ -48,10 +41,9 @@ def _read_peer() -> Array:
     return values
 
 
-def _least(*works: Callable[[], object]) -> list[float]:
-    """The least time of each, over all turns."""
-    turns = [[best_of(3, work)[1] for work in works] for _ in range(TURNS)]
-    return [min(own) for own in zip(*turns, strict=True)]
+def _turns(*works: Callable[[], object]) -> Array:
+    """The seconds of each work, in a row, with a column for each turn."""
+    return np.array([[best_of(1, work)[1] for work in works] for _ in range(TURNS)]).T
 
 
 def _stored(values: Array, **limit: Any) -> itnt.Field:
@@ -118,12 +110,11 @@ def _speed_row(values: Array, limit: dict[str, float], settings: Any) -> list[fl
     def read() -> object:
         return np.asarray(itnt.load(STORE))
 
-    writes = _least(write_peer, on(1, write), on(2, write))
-    reads = _least(_read_peer, on(1, read), on(2, read))
-    peer, one, two = map(Times, writes, reads)
+    peer_writes, writes, shared_writes = _turns(write_peer, on(1, write), on(2, write))
+    peer_reads, reads, shared_reads = _turns(_read_peer, on(1, read), on(2, read))
     each = 1e9 / values.size
-    gains = [peer.write / one.write, peer.read / one.read, one.write / two.write, one.read / two.read]
-    return [each * one.write, each * one.read, *gains]
+    gains = [peer_writes / writes, peer_reads / reads, writes / shared_writes, reads / shared_reads]
+    return [float(np.median(own)) for own in (each * writes, each * reads, *gains)]
 
 
 def speed(report: Report) -> None:
@@ -162,8 +153,8 @@ def _question_row(values: Array) -> list[float]:
 
     def gain(ours: Callable[[Any], Any], theirs: Callable[[Any], Any]) -> float:
         np.testing.assert_allclose(ours(itnt.load(STORE)), theirs(np.asarray(itnt.load(STORE))), 1e-9, 1e-9)
-        own, peer = _least(lambda: ours(itnt.load(STORE)), lambda: theirs(_read_peer()))
-        return peer / own
+        own, peer = _turns(lambda: ours(itnt.load(STORE)), lambda: theirs(_read_peer()))
+        return float(np.median(peer / own))
 
     return [gain(*pair) for pair in asked]
 
