@@ -53,7 +53,7 @@ fn arrays_whose_shapes_happen_to_chain_are_not_cores() {
     shop.fails("compress a.npz -o a.tt", &["T, probes", "--variable"]);
     shop.fails("compress b.npz -o a.tt", &["u, v", "--variable"]);
     shop.fails("max b.npz", &["u, v", "FILE/NAME"]);
-    assert_eq!(shop.json("info b.npz/u")["sum"], 64.0);
+    assert!(shop.ok("itnt max b.npz/u").out.starts_with("1 at index"));
     assert_eq!(shop.json("info a.npz")["variables"][1]["shape"], json!([50, 2]));
 }
 
