@@ -109,7 +109,9 @@ impl Reducer<'_> {
             }
             let totals = all.totals[places].iter_mut().zip(&part.totals[own]);
             match self.sign() {
-                Some(_) => totals.for_each(|(total, other)| *total = total.max(*other)),
+                Some(_) => {
+                    totals.for_each(|(total, other)| *total = if *other > *total { *other } else { *total })
+                }
                 None => totals.for_each(|(total, more)| *total += more),
             }
         }

@@ -64,8 +64,10 @@ impl Tile {
                     let (chunks, rest) = row.as_chunks::<LANES>();
                     let mut lanes = [start; LANES];
                     for chunk in chunks {
-                        (0..LANES)
-                            .for_each(|lane| lanes[lane] = join(lanes[lane], term(chunk[lane], centre)));
+                        // A `for_each` here may be left as a call, which loses the wide instructions.
+                        for lane in 0..LANES {
+                            lanes[lane] = join(lanes[lane], term(chunk[lane], centre));
+                        }
                     }
                     let all = lanes.into_iter().chain(rest.iter().map(|&value| term(value, centre)));
                     out[target] = all.fold(out[target], &join);

@@ -69,6 +69,19 @@ impl Boxes {
         spans
     }
 
+    /// The number of the first boxes that hold nearest to this share of the points. Those at the edges are smaller.
+    pub(crate) fn reaching(&self, mut share: f64) -> u64 {
+        let mut number = 0u64;
+        for (&len, &size) in self.shape.iter().zip(&self.size) {
+            let along = len.div_ceil(size);
+            let place = share * len as f64;
+            let whole = (place as u64 / size).min(along - 1);
+            share = (place - (whole * size) as f64) / size.min(len - whole * size) as f64;
+            number = number.saturating_mul(along).saturating_add(whole);
+        }
+        number.saturating_add(share.round() as u64)
+    }
+
     /// All boxes.
     pub fn iter(&self) -> impl Iterator<Item = Vec<Span>> {
         (0..self.count()).map(|number| self.get(number))
@@ -89,6 +102,12 @@ pub(crate) fn outer_sums<N: Copy + Default + std::ops::Add<Output = N>>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn half_of_the_points_lie_in_fewer_than_half_of_the_boxes_if_the_last_are_small() {
+        let boxes = Boxes::of_chunks(&[25, 125], &[4, 8], 1);
+        assert_eq!([0.0, 0.5, 1.0].map(|share| boxes.reaching(share)), [0, 50, 112]);
+    }
 
     #[test]
     fn boxes_in_order_visit_each_point_once_in_c_order() {

@@ -197,7 +197,10 @@ impl<'a> Visitor<'a> {
         let first_failure = AtomicU64::new(u64::MAX);
         let run = |thread: u64| {
             let mut state = start();
-            let edge = |thread: u64| numbers.start + count * thread / threads;
+            let edge = |thread: u64| match numbers == (0..self.boxes.count()) && count > threads {
+                true => self.boxes.reaching(thread as f64 / threads as f64),
+                false => numbers.start + count * thread / threads,
+            };
             // Tiles are dealt out in turn, as the costly ones lie together.
             let own = match self.tiles {
                 Some(_) => (numbers.start + thread..numbers.end).step_by(threads as usize),
