@@ -62,3 +62,21 @@ pub(super) fn roundoff<T: Scalar>(
     }
     Ok(moved)
 }
+
+/// Cuts the few moves that are far larger, beside their values, than most. Those of the points next to a pole would else
+/// set the floor for all. What they then leave in the fit is a few channels.
+pub(super) fn without_outliers<T: Scalar>(moves: &mut [T], values: &[T]) {
+    /// A move is cut to this many times the median share of its value.
+    const OUTLYING: f64 = 4.0;
+    let share = |(&moved, &value): (&T, &T)| magnitude(moved) / magnitude(value);
+    let mut shares: Vec<f64> =
+        moves.iter().zip(values).map(share).filter(|share| share.is_finite()).collect();
+    if shares.is_empty() {
+        return;
+    }
+    let middle = shares.len() / 2;
+    let most = OUTLYING * shares.select_nth_unstable_by(middle, f64::total_cmp).1.max(f64::EPSILON);
+    for (moved, value) in moves.iter_mut().zip(values) {
+        *moved = *moved * (most / share((moved, value))).min(1.0);
+    }
+}

@@ -29,12 +29,14 @@ pub(super) struct Settings {
     pub working_rank: usize,
     /// The relative error allowed at one bond.
     pub bond_tol: f64,
+    /// Whether a round has fallen short.
+    pub is_tightened: bool,
 }
 
 impl Settings {
     pub fn new(max_rank: usize, tol: f64, sites: usize) -> Self {
         let bond_tol = (SWEEP_SHARE * tol / (sites as f64).sqrt()).max(FINEST);
-        Self { max_rank, working_rank: SPARE_RANK.above(max_rank), bond_tol }
+        Self { max_rank, working_rank: SPARE_RANK.above(max_rank), bond_tol, is_tightened: false }
     }
 
     pub fn widen(&mut self) {
@@ -43,6 +45,7 @@ impl Settings {
 
     pub fn tighten(&mut self) {
         self.bond_tol = (self.bond_tol / TIGHTENING).max(FINEST);
+        self.is_tightened = true;
     }
 
     /// How many prefixes to sample for a basis of this rank.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Cross;
-use super::inputs::{blocks, roundoff, slices};
+use super::inputs::{blocks, roundoff, slices, without_outliers};
 use super::sets::{Chain, Set};
 use super::settings::Settings;
 use crate::linalg::{Cut, Matrix, product, range, rows, simd};
@@ -14,8 +14,8 @@ use crate::train::Frames;
 use crate::train::round::relative;
 use crate::{Core, Error, ErrorKind, Options, Result, Scalar};
 
-/// No prefix counts for less than this share of the one that counts most, so that none is ignored.
-const LEAST_LEVERAGE: f64 = 1e-4;
+/// No suffix weighs less than this share of the one that weighs most, so that none is ignored.
+const LEAST_WEIGHT: f64 = 1e-2;
 /// An anchor's suffixes are there to be noticed, and not to lead the fit.
 const ANCHOR_WEIGHT: f64 = 0.1;
 /// A rank of this many tenths of the suffixes may be limited by them.
@@ -48,7 +48,7 @@ impl<T: Scalar> Position<T> {
         (0..inverse.rows)
             .for_each(|i| squares.iter_mut().zip(inverse.row(i)).for_each(|(sum, x)| *sum += x.abs2()));
         let top = simd::largest(&squares);
-        let weights = squares.into_iter().map(|square| (square / top).max(LEAST_LEVERAGE).sqrt()).collect();
+        let weights = squares.into_iter().map(|square| (square / top).sqrt()).collect();
         Self { bond, set: Arc::new(Set { weights, ..set }), basis, inverse }
     }
 }
@@ -66,13 +66,14 @@ pub(super) struct Step<T> {
 pub(super) struct Columns<'a, T> {
     origins: Vec<(&'a Set<T>, usize)>,
     frames: Vec<Frames<T>>,
-    weights: Vec<f64>,
+    /// The weights of the set's own suffixes, by the share of all suffixes that each stands for.
+    weights: &'a [f64],
 }
 
 impl<'a, T: Scalar> Columns<'a, T> {
     pub fn new(set: &'a Set<T>, anchors: impl Iterator<Item = &'a Set<T>>) -> Self {
         let origins = (0..set.keys.len()).map(|row| (set, row)).collect();
-        let mut columns = Self { origins, frames: set.frames.clone(), weights: set.weights.clone() };
+        let mut columns = Self { origins, frames: set.frames.clone(), weights: &set.weights };
         let mut seen: HashSet<u64> = set.keys.iter().copied().collect();
         for anchor in anchors {
             let missing: Vec<usize> =
@@ -84,8 +85,41 @@ impl<'a, T: Scalar> Columns<'a, T> {
             }
             columns.origins.extend(missing.iter().map(|&row| (anchor, row)));
         }
-        columns.weights.resize(columns.origins.len(), ANCHOR_WEIGHT);
         columns
+    }
+
+    /// The weight of each column of some coefficients. A light suffix is raised so that it is noticed, but never until
+    /// it outweighs all others, or its `noise` does theirs. One near a pole would else hide all that is far from it.
+    fn weights(&self, coefficients: &Matrix<T>, noise: Option<&Matrix<T>>, tol: f64) -> Vec<f64> {
+        let of_all = |tops: &[f64]| {
+            self.weights.iter().zip(tops).fold(0.0f64, |all, (weight, top)| all.hypot(weight * top))
+        };
+        let tops = column_tops(coefficients);
+        let noises = noise.map_or_else(|| vec![0.0; tops.len()], column_tops);
+        let all = of_all(&tops);
+        let all_noise = of_all(&noises).max(tol * all);
+        let weight = |column: usize| {
+            let own = self.weights.get(column).copied();
+            let raised = own.map_or(ANCHOR_WEIGHT, |own| own.max(LEAST_WEIGHT));
+            let most = (all / tops[column]).min(all_noise / noises[column]);
+            if all > 0.0 { raised.min(most).max(own.unwrap_or(0.0)) } else { raised }
+        };
+        (0..tops.len()).map(weight).collect()
+    }
+}
+
+/// The largest entry of each column.
+fn column_tops<T: Scalar>(matrix: &Matrix<T>) -> Vec<f64> {
+    let mut tops = vec![0.0; matrix.cols];
+    for row in matrix.data.chunks_exact(matrix.cols) {
+        tops.iter_mut().zip(row).for_each(|(top, &x)| *top = simd::greater(*top, simd::larger_part(x)));
+    }
+    tops
+}
+
+fn weigh<T: Scalar>(coefficients: &mut Matrix<T>, weights: &[f64]) {
+    for row in coefficients.data.chunks_exact_mut(weights.len()) {
+        row.iter_mut().zip(weights).for_each(|(x, &weight)| *x = *x * weight);
     }
 }
 
@@ -121,23 +155,26 @@ impl<T: Scalar> Side<'_, T> {
         let inputs = blocks(self.cross, &children.frames, &columns.frames);
         let mut values = self.cross.call(&slices(&inputs), point)?;
         let may_fit_roundoff = settings.bond_tol < NEGLIGIBLE && basis.rows.cols < settings.max_rank;
-        let noise = may_fit_roundoff
+        let mut noise = may_fit_roundoff
             .then(|| roundoff(self.cross, &children.frames, &columns.frames, inputs, &values))
             .transpose()?;
+        noise.iter_mut().filter(|_| settings.is_tightened).for_each(|noise| without_outliers(noise, &values));
         let exponent = normalise(&mut values);
-        let fit = |mut values: Vec<T>| {
-            for row in values.chunks_exact_mut(width) {
-                row.iter_mut().zip(&columns.weights).for_each(|(x, &weight)| *x = *x * weight);
-            }
+        let fit = |values: Vec<T>| {
             product(inverse.view(), Matrix::new(inverse.cols, children.dim * width, values).view())
                 .with_cols(width)
         };
         let mut coefficients = fit(values);
+        let noise = noise.map(|mut noise| {
+            shift(&mut noise, -exponent);
+            fit(noise)
+        });
+        let weights = columns.weights(&coefficients, noise.as_ref(), settings.bond_tol);
+        weigh(&mut coefficients, &weights);
         // Far from a steep peak the basis can miss the largest sample, and squares of the rest would underflow.
         let fitted_exponent = normalise(&mut coefficients.data);
-        let noise = noise.map_or(0.0, |mut noise| {
-            shift(&mut noise, -exponent);
-            let mut fitted = fit(noise);
+        let noise = noise.map_or(0.0, |mut fitted| {
+            weigh(&mut fitted, &weights);
             shift(&mut fitted.data, -fitted_exponent);
             fitted.squared_norm()
         });
