@@ -14,8 +14,8 @@ use crate::{Interval, Shape};
 const NODE_BUDGET: usize = 3_000_000;
 /// The fewest and the most cells of one depth that are split.
 const BEAM: std::ops::RangeInclusive<usize> = 32..=4096;
-/// Splitting a cell of a field costs a row of a matrix product, so fields get fewer.
-const FIELD_BEAM: usize = 256;
+/// Splitting a cell of a field costs a row of a matrix product. The cells of one depth may take so many multiply-adds.
+const FIELD_WORK: usize = 1 << 18;
 /// Above this rank, the limits of a field are too wide and too dear to be of use.
 const FIELD_RANK: usize = 32;
 /// A grid with more sites, or with a larger site, than these is left as one cell.
@@ -23,6 +23,8 @@ const MAX_SITES: usize = 4096;
 const MAX_DIM: usize = 64;
 /// Limits that keep more than this part of their width through a halving of the cell have not settled.
 const UNSETTLED: f64 = 0.7;
+/// Nor have those that keep less than this part. The cell then lies beside a peak, and may have its flank in a corner.
+const PLUNGED: f64 = 0.05;
 /// Limits narrower than this part of the tolerance, relative to the function's size, hide nothing that matters.
 const IMMATERIAL_SHARE: f64 = 1e-3;
 
@@ -125,8 +127,7 @@ impl<'a> Splitter<'a> {
     fn run(mut self, grid: &Grid, options: &Options) -> Result<Strata> {
         let mut rng = fastrand::Rng::with_seed(options.seed());
         let affordable = NODE_BUDGET / (2 * grid.sites().len() * (self.order.len() + grid.axes().len()));
-        let beam =
-            affordable.clamp(*BEAM.start(), if self.fields.is_empty() { *BEAM.end() } else { FIELD_BEAM });
+        let beam = affordable.min(FIELD_WORK / self.bound.rank().pow(2)).clamp(*BEAM.start(), *BEAM.end());
         let unknown = vec![0.0; self.watched.len()];
         let root = Open {
             id: 0,
@@ -191,9 +192,7 @@ impl<'a> Splitter<'a> {
                 let size = |end: fn(Interval) -> f64| {
                     self.program.outputs.iter().map(|&output| end(limits[output].abs())).fold(0.0, f64::hypot)
                 };
-                if self.fields.is_empty() {
-                    self.strata.limit(id, size(Interval::low), size(Interval::high));
-                }
+                self.strata.limit(id, size(Interval::low), size(Interval::high));
                 let is_rough = !is_point && spread > 0.0 && self.is_crossed(&limits);
                 if is_rough {
                     self.strata.mark_rough(id, spread);
@@ -243,7 +242,8 @@ impl<'a> Splitter<'a> {
 
     fn is_unsettled(&self, cell: &Open) -> bool {
         let is_wide = |(watched, &width): (usize, &f64)| {
-            self.matters(watched, width) && width >= UNSETTLED * cell.earlier_widths[watched]
+            let earlier = cell.earlier_widths[watched];
+            self.matters(watched, width) && !(PLUNGED * earlier..UNSETTLED * earlier).contains(&width)
         };
         cell.is_rough || cell.widths.iter().enumerate().any(is_wide)
     }
