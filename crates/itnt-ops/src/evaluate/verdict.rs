@@ -9,6 +9,8 @@ const NEAR_FLOOR: f64 = 1.5;
 const ITERATED_RANK: usize = 64;
 /// Each function takes the iteration some hundreds of products, so with more than this many it takes too long too.
 const ITERATED_FUNCTIONS: usize = 6;
+/// A cross with an error below this has found every feature, and what is left is beyond the iteration's roundoff too.
+const ITERATED_ERROR: f64 = 1e-4;
 /// A polynomial needs only a few products, so it may be iterated up to this rank.
 const POLYNOMIAL_RANK: usize = 128;
 
@@ -75,7 +77,8 @@ impl Measurement {
                 let is_quick = self.rank <= ITERATED_RANK && self.functions <= ITERATED_FUNCTIONS;
                 let is_noisy_polynomial =
                     self.functions == 0 && self.is_noisy() && self.rank <= POLYNOMIAL_RANK;
-                self.error > NEGLIGIBLE && (is_short && is_quick || is_noisy_polynomial)
+                let least = if self.functions == 0 { NEGLIGIBLE } else { ITERATED_ERROR };
+                self.error > least && (is_short && is_quick || is_noisy_polynomial)
             }
             _ => self.error > NEGLIGIBLE,
         }
@@ -131,7 +134,7 @@ mod tests {
     fn each_kind_of_result_has_its_verdict() {
         let noisy = Measurement { doubt: Trouble::Sampling, ..CAPPED };
         let unsupported = Measurement { doubt: Trouble::Support, ..SHORT };
-        let cases: [(&str, Measurement, &[RouteKind], Verdict); 15] = [
+        let cases: [(&str, Measurement, &[RouteKind], Verdict); 16] = [
             ("within the tolerance", GOOD, &[Cross], Verdict::Accept),
             ("sampled up to the cap", CAPPED, &[Visit, Iteration], Verdict::Accept),
             ("cut at the cap", Measurement { cut: Some(9e-3), ..CAPPED }, &[Cross], Verdict::Accept),
@@ -146,6 +149,7 @@ mod tests {
                 &[Iteration],
                 Verdict::GiveUp,
             ),
+            ("short, but near", Measurement { error: 6e-6, ..SHORT }, &[Iteration], Verdict::GiveUp),
             ("short with no route left", SHORT, &[], Verdict::GiveUp),
             ("a noisy function", noisy, &[Iteration], Verdict::GiveUp),
             ("a noisy polynomial", Measurement { functions: 0, ..noisy }, &[Iteration], Verdict::Try(0)),
