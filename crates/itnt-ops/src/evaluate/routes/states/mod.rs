@@ -4,10 +4,11 @@
 //! many as there are sets of tied axes. Each state is a channel of a sparse, exact train, which is then compressed.
 
 mod residual;
+mod ridge;
 mod sparse;
 
 use residual::{Form, Level};
-use sparse::{Entry, SparseCore};
+use sparse::{Entry, Sharing, SparseCore};
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Certainty, Doubt, Options, Result, Scalar};
 
@@ -32,16 +33,22 @@ pub(super) struct States;
 
 impl<T: Scalar> Route<T> for States {
     fn attempt(&self, job: &Job<'_, T>, _: Care, options: &Options) -> Result<Option<Attempt<T>>> {
-        let Some(Unfolded { cores, has_ties }) = unfold(job.setting, options)? else { return Ok(None) };
+        let interpolated = |cores| Unfolded { cores, has_ties: false, sharing: Sharing::Interpolated };
+        let unfolded = match unfold(job.setting, options)? {
+            None => ridge::unfold(job.setting)?.map(interpolated),
+            exact => exact,
+        };
+        let Some(Unfolded { cores, has_ties, sharing }) = unfolded else { return Ok(None) };
         let cap = options.target_rank(job.setting.bound.rank());
         let working_rank = cap.saturating_mul(2).saturating_add(SPARE_RANK);
         let working =
             options.clone().with_tol(SPARSE_SHARE * options.target_tol()).with_max_rank(working_rank);
-        let Some((train, dropped)) = sparse::compress(&cores, &working)? else { return Ok(None) };
+        let Some((train, dropped)) = sparse::compress(&cores, sharing, &working)? else { return Ok(None) };
         let rounded =
             train.round(&options.clone().with_max_rank(cap).with_tol(FINAL_SHARE * options.target_tol()))?;
         let cut = rounded.report.error;
-        let evidence = match dropped <= NEGLIGIBLE_SHARE * cut + CHAIN_ROUNDOFF && !has_ties {
+        let is_exact = sharing == Sharing::Exact && !has_ties;
+        let evidence = match is_exact && dropped <= NEGLIGIBLE_SHARE * cut + CHAIN_ROUNDOFF {
             true => Evidence::Proven { error: cut.hypot(dropped), kind: Certainty::Exact },
             false => Evidence::Expected { error: cut.hypot(dropped), at_least: cut.hypot(dropped) },
         };
@@ -57,6 +64,7 @@ impl<T: Scalar> Route<T> for States {
 struct Unfolded {
     cores: Vec<SparseCore>,
     has_ties: bool,
+    sharing: Sharing,
 }
 
 /// The channels of one bond. Channel 0 is the constant 1, and the others are atoms.
@@ -143,5 +151,5 @@ fn unfold(setting: &Setting<'_>, options: &Options) -> Result<Option<Unfolded>> 
         level = next;
         channels = next_channels;
     }
-    Ok(Some(Unfolded { cores, has_ties: level.has_ties }))
+    Ok(Some(Unfolded { cores, has_ties: level.has_ties, sharing: Sharing::Exact }))
 }

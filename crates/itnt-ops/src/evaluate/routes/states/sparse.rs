@@ -26,13 +26,22 @@ pub(super) struct SparseCore {
     pub entries: Vec<Entry>,
 }
 
+/// How the prefixes lie on the channels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sharing {
+    /// Each leads to one, or to a few whose overlap is of little account.
+    Exact,
+    /// Each is shared among some that are nearly alike.
+    Interpolated,
+}
+
 impl SparseCore {
-    /// The mean square of each channel's coefficient after this core, from those before it. It leaves out how
-    /// channels overlap, so it is exact where each prefix leads to one of them.
-    fn shares(&self, before: &[f64]) -> Vec<f64> {
+    /// The mean square of each channel's coefficient after this core, from those before it.
+    fn shares(&self, before: &[f64], sharing: Sharing) -> Vec<f64> {
         let mut after = vec![0.0; self.right];
         for entry in &self.entries {
-            after[entry.right] += before[entry.left] * entry.value.powi(2) / self.dim as f64;
+            let weight = if sharing == Sharing::Exact { entry.value.powi(2) } else { entry.value };
+            after[entry.right] += before[entry.left] * weight / self.dim as f64;
         }
         after
     }
@@ -51,9 +60,13 @@ impl SparseCore {
 
 /// The dense train within the options' accuracy, and about the relative error of what was dropped. There is none if
 /// the work or the memory would be too much, or the values pass the range of `f64`.
-pub(super) fn compress(cores: &[SparseCore], options: &Options) -> Result<Option<(Train, f64)>> {
+pub(super) fn compress(
+    cores: &[SparseCore],
+    sharing: Sharing,
+    options: &Options,
+) -> Result<Option<(Train, f64)>> {
     let mut shares = vec![vec![1.0]];
-    cores.iter().for_each(|core| shares.push(core.shares(&shares[shares.len() - 1])));
+    cores.iter().for_each(|core| shares.push(core.shares(&shares[shares.len() - 1], sharing)));
     let max_rank = options.target_rank(1);
     let allowed_share = (options.target_tol().powi(2) / cores.len() as f64).max(SQUARED_FLOOR);
     // Each channel as a row of coefficients in a basis of the later sites, whose functions have mean square 1.
@@ -70,7 +83,8 @@ pub(super) fn compress(cores: &[SparseCore], options: &Options) -> Result<Option
             return Ok(None);
         }
         let joined = core.joined(&rows);
-        let weights: Vec<f64> = shares[site].iter().map(|share| (share / core.dim as f64).sqrt()).collect();
+        let weights: Vec<f64> =
+            shares[site].iter().map(|share| (share.abs() / core.dim as f64).sqrt()).collect();
         let weighted = Matrix::from_fn(joined.rows(), joined.cols(), |i, j| joined[(i, j)] * weights[i]);
         let total = weighted.squared_norm();
         if !total.is_finite() {
