@@ -4,7 +4,7 @@
 //! skip it, and lets a threshold decide it whole.
 
 use crate::linalg::{Matrix, product, simd};
-use crate::{Core, Field, Grid, Lineage, Scalar, Scaled, Sweep, Train};
+use crate::{Core, Field, Grid, Lineage, Scalar, Scaled, Site, Sweep, Train};
 
 /// What is known of the suffixes of one bond, in a basis whose functions have mean square 1.
 struct Bond {
@@ -49,6 +49,26 @@ pub struct Summary {
     pub low: f64,
     /// None is above this, roundoff aside.
     pub high: f64,
+}
+
+/// The least and the greatest product of any of some rows with any vector within `centre +- radius`.
+#[inline(always)]
+fn hull(rows: &[f64], centre: &[f64], radius: &[f64]) -> [f64; 2] {
+    let mut ends = [f64::INFINITY, f64::NEG_INFINITY];
+    for row in rows.chunks_exact(centre.len()) {
+        let middle = simd::inner(row, centre);
+        let reach = simd::weighted_size(row, radius);
+        ends = [ends[0].min(middle - reach), ends[1].max(middle + reach)];
+    }
+    ends
+}
+
+/// The digits that a site has at the indices of a range that is not empty. There may be a few more than occur.
+fn digits_within(site: &Site, range: &std::ops::Range<u64>) -> std::ops::Range<usize> {
+    let dim = site.dim as u64;
+    let first = range.start / site.stride;
+    let last = (range.end - 1) / site.stride;
+    if first / dim == last / dim { (first % dim) as usize..(last % dim) as usize + 1 } else { 0..site.dim }
 }
 
 impl Cells {
@@ -105,13 +125,9 @@ impl Subdivision {
             let root_count = (after.root_count * root_dim).min(1e300);
             let mut bond = Bond { mean: Vec::new(), centre: Vec::new(), radius: Vec::new(), root_count };
             for rows in core.data.chunks_exact(core.dim * core.right) {
-                let (mut mean, mut low, mut high) = (0.0, f64::INFINITY, f64::NEG_INFINITY);
-                for row in rows.chunks_exact(core.right) {
-                    let (centre, reach) =
-                        (simd::inner(row, &after.centre), simd::weighted_size(row, &after.radius));
-                    mean += simd::inner(row, &after.mean) / core.dim as f64;
-                    (low, high) = (low.min(centre - reach), high.max(centre + reach));
-                }
+                let of_row = |row: &[f64]| simd::inner(row, &after.mean) / core.dim as f64;
+                let mean = rows.chunks_exact(core.right).map(of_row).sum();
+                let [mut low, mut high] = hull(rows, &after.centre, &after.radius);
                 if site > 0 {
                     (low, high) = (low.max(-root_count), high.min(root_count));
                 }
@@ -219,6 +235,48 @@ impl Subdivision {
             },
         );
         summaries
+    }
+
+    /// Limits on the values of any box, as a low and a high end, roundoff aside. It has one range of indices for each
+    /// axis, and none is empty. The limits are tightest where the box is a cell.
+    pub fn limits(&self, ranges: &[std::ops::Range<u64>]) -> [f64; 2] {
+        let digits: Vec<_> =
+            self.grid.sites().iter().map(|site| digits_within(site, &ranges[site.axis])).collect();
+        let depth = digits.iter().take_while(|own| own.len() == 1).count();
+        let is_narrowed = |&site: &usize| digits[site].len() < self.cores[site].dim;
+        let end = (depth..digits.len()).rfind(is_narrowed).map_or(depth, |last| last + 1);
+        let mut vector = vec![self.start];
+        let mut centre = self.bonds[end].centre.clone();
+        let mut radius = self.bonds[end].radius.clone();
+        simd::wide(
+            #[inline(always)]
+            || {
+                for (core, digits) in self.cores.iter().zip(&digits).take(depth) {
+                    let mut next = vec![0.0; core.right];
+                    for (rows, &weight) in core.data.chunks_exact(core.dim * core.right).zip(&vector) {
+                        simd::add_scaled(&mut next, weight, &rows[digits.start * core.right..]);
+                    }
+                    vector = next;
+                }
+                for (core, digits) in self.cores[depth..end].iter().zip(&digits[depth..]).rev() {
+                    let mut ends = Vec::with_capacity(core.left);
+                    for rows in core.data.chunks_exact(core.dim * core.right) {
+                        ends.push(hull(
+                            &rows[digits.start * core.right..digits.end * core.right],
+                            &centre,
+                            &radius,
+                        ));
+                    }
+                    centre = ends.iter().map(|[low, high]| low.midpoint(*high)).collect();
+                    radius = ends.iter().map(|[low, high]| (high - low) / 2.0).collect();
+                }
+            },
+        );
+        let [low, high] = hull(&vector, &centre, &radius).map(|end| (Scaled::from(end) * self.unit).value());
+        let vectors = Matrix::new(1, vector.len(), vector);
+        let around =
+            self.summaries(&Cells { depth, vectors, lineage: Lineage::new(), corners: Vec::new() })[0];
+        [low.max(around.low), high.min(around.high)]
     }
 
     /// The cells that can hold one of the `count` highest points. Among cells whose values differ by a constant,
@@ -336,5 +394,32 @@ impl Train {
     /// [`Field::range`] over all points of the train.
     pub fn range(&self) -> crate::Result<Range> {
         Ok(Field::bare(self.clone())?.range())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Layout, Span};
+
+    #[test]
+    fn the_limits_of_any_box_hold_its_values_and_close_on_a_point() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for layout in [Layout::Interleaved, Layout::Sequential, Layout::Whole] {
+            let grid = Grid::new(&[37, 64], layout).unwrap();
+            let field = Field::new(Train::random(&grid.dims(), 3, 5).unwrap(), grid).unwrap();
+            let tree = Subdivision::new(&field);
+            let slack = 1e-12 * field.typical_size().value();
+            for longest in [1, 4, 64].repeat(50) {
+                let ranges = [37, 64].map(|len| {
+                    let start = rng.u64(..len);
+                    start..len.min(start + rng.u64(1..=longest))
+                });
+                let [low, high] = tree.limits(&ranges);
+                let values = field.block(&ranges.map(|range| Span::new(range, 1))).unwrap();
+                assert!(values.iter().all(|value| (low - slack..=high + slack).contains(value)));
+                assert!(longest > 1 || high - low < slack);
+            }
+        }
     }
 }
