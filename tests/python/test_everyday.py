@@ -136,7 +136,7 @@ def test_half_a_field_takes_about_half_its_file(sea, command):
     for path in ("half.tt", "cut.tt"):
         assert os.path.getsize(path) < 0.75 * os.path.getsize("T.tt")
         gap = np.sqrt(np.nanmean((np.asarray(itnt.load(path)) - want) ** 2) / np.nanmean(want**2))
-        assert np.hypot(gap, sea.total_error) == pytest.approx(itnt.load(path).total_error, rel=0.03)
+        assert gap + sea.total_error == pytest.approx(itnt.load(path).total_error, rel=0.03)
         assert gap < 0.6 * sea.total_error
     sea[:12].save("exact.tt", full_precision=True)
     np.testing.assert_allclose(np.asarray(itnt.load("exact.tt")), want, rtol=1e-13)

@@ -218,9 +218,7 @@ def test_patches_and_a_train_convert_to_each_other(sea, command):
     patches = itnt.load("T.zarr")
     reply = command("compress", "T.zarr", "--tol", 1e-4, "--layout", "whole", "-o", "T.tt")
     train = itnt.load("T.tt")
-    assert train.dims == sea.dims and reply["total_error"] == pytest.approx(
-        np.hypot(reply["error"], patches.error)
-    )
+    assert train.dims == sea.dims and reply["total_error"] == pytest.approx(reply["error"] + patches.error)
     within(train, np.asarray(patches), reply["max_error"] * (1 + 1e-9))
     reply = command("compress", "T.tt", "--max-error", 0.02, "-o", "again.zarr")
     within(itnt.load("again.zarr"), np.asarray(train), 0.02)

@@ -52,7 +52,8 @@ impl Encoded {
             other => with_field!(other.into_train()?, field => {
                 let Outcome { value, report, .. } = field.train().round(options)?;
                 let rounded = tt_core::Field::new(value, field.grid().clone())?.with_labels(field.labels().clone());
-                Ok(Outcome::new(rounded.with_error(field.error().map(|old| old.hypot(report.error))).into(), report))
+                let error = field.uncertainty().map(|old| old.then(tt_core::Uncertainty::of_norm(report.error)));
+                Ok(Outcome::new(rounded.with_uncertainty(error).into(), report))
             }),
         }
     }

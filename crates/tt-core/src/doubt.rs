@@ -184,6 +184,21 @@ pub enum Doubt {
         /// The coordinates at which it does.
         places: Vec<f64>,
     },
+    /// Differences of nearly equal numbers magnify roundoff, so that no tolerance or rank would help.
+    Roundoff {
+        /// The relative error that it causes.
+        error: f64,
+    },
+    /// Some statistics of a grid that is too large to visit have errors that are notable beside them.
+    RoughFigures {
+        /// Their names.
+        figures: Vec<String>,
+    },
+    /// The inputs' own errors could change some statistics by far more than they changed the inputs.
+    InputErrorInFigures {
+        /// Their names.
+        figures: Vec<String>,
+    },
 }
 
 /// What a reader has to say about a file.
@@ -248,6 +263,21 @@ impl fmt::Display for Doubt {
                 "the tolerance is relative to values near {mean:.4}, so their error of {error:.2e} is {:.0}% of their \
                  standard deviation",
                 100.0 * error / deviation
+            ),
+            Self::Roundoff { error } => write!(
+                f,
+                "nearly equal numbers cancel, and their roundoff leaves an error of about {error:.1e}; \
+                 rewrite the expression, or take a coarser grid for a derivative"
+            ),
+            Self::RoughFigures { figures } => write!(
+                f,
+                "the grid is too large to visit, and these figures are only rough: {}; each has its own error",
+                figures.join(", ")
+            ),
+            Self::InputErrorInFigures { figures } => write!(
+                f,
+                "the inputs' own error may swamp these figures: {}; compress the inputs at a tighter tolerance",
+                figures.join(", ")
             ),
             Self::SlowTrain => f.write_str(
                 "this data has a high rank, so one train will take long to make and be slow to use; patches take seconds",

@@ -47,6 +47,7 @@ mod strata;
 mod subdivision;
 pub mod thresholds;
 mod train;
+mod uncertainty;
 mod visit;
 
 pub use compress::{Assembly, Deviation, Shard, Source};
@@ -74,6 +75,7 @@ pub use strata::Strata;
 pub use subdivision::Range;
 pub use subdivision::{Cells, Subdivision, Summary};
 pub use train::{Core, Sweep, Train};
+pub use uncertainty::Uncertainty;
 pub use visit::{
     Blocks, Digest, Distance, Effort, Grain, Measured, Outline, Purpose, Synopsis, Tiled, Totals, Visitor,
     Workload, restrided,

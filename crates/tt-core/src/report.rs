@@ -91,6 +91,13 @@ pub struct Report {
     /// The relative distance from the function of the original data, with the inputs' own errors carried
     /// through. There is none if an input does not record its error.
     pub total_error: Option<f64>,
+    /// The largest error at any point that a sampled check met, as a share of the root mean square of the values.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub peak_error: Option<f64>,
+    /// The widest stride of a derivative, in points, if it did not take the grid's own step. What it stepped over lies
+    /// within the error of its argument.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub stride: Option<u64>,
     /// Whether an `error` that equals `error_bound` may lie above the true error.
     pub(crate) bound_is_loose: bool,
 }
@@ -150,8 +157,9 @@ impl Report {
         }
     }
 
-    /// Takes over the doubts and the warnings of a step that went into this result.
+    /// Takes over the doubts, the warnings and the stride of a step that went into this result.
     pub fn inherit_doubts(&mut self, step: &Self) {
+        self.stride = self.stride.max(step.stride);
         step.doubts.iter().for_each(|doubt| self.doubt(doubt.clone()));
         step.warnings.iter().for_each(|warning| self.warn(warning));
     }

@@ -17,7 +17,7 @@ use tt_core::limits::{MAX_VISITED, WHOLE_MARGIN};
 use tt_core::thresholds::{CHAIN_ROUNDOFF, ROUNDOFF};
 use tt_core::{
     AnyField, C64, Deviation, Doubt, ErrorKind, Field, Grid, Layout, Options, Outcome, Report, Result, Route,
-    Scalar, ValueKind, with_field,
+    Scalar, Uncertainty, ValueKind, with_field,
 };
 
 use crate::store::coded::Quantiser;
@@ -209,8 +209,8 @@ impl Compression {
         };
         let candidate = self.best(std::slice::from_ref(&draft))?;
         let dress = |field: Field<T>, deviation: Deviation| {
-            let error = input.error().map(|old| old.hypot(deviation.error));
-            field.with_kind(input.kind()).with_error(error).with_labels(input.labels().clone())
+            let error = input.uncertainty().map(|old| old.then(Uncertainty::of_norm(deviation.error)));
+            field.with_kind(input.kind()).with_uncertainty(error).with_labels(input.labels().clone())
         };
         let mut outcome = self.stored("round", candidate, measure, dress)?;
         outcome.value.input_bytes = (input.train().stored() * size_of::<T>()) as u64;
@@ -257,7 +257,7 @@ impl Compression {
             let kind = if is_exact { whole } else { ValueKind::Real };
             field
                 .with_kind(kind)
-                .with_error(inherited.map(|old| old.hypot(deviation.error)))
+                .with_error(inherited.map(|old| old + deviation.error))
                 .with_labels(array.labels().clone())
         };
         let mut outcome = self.stored("tt-svd", self.best(&drafts)?, measure, dress)?;

@@ -5,7 +5,8 @@ use tt_core::{AnyField, Options, Result, with_field};
 use super::Compression;
 use crate::{Encoded, store};
 
-/// A part is quantised again to this share of the error of the whole. That adds 12% to its error.
+/// A part is quantised again to this share of the error of the whole. That adds 12% to its true error, and
+/// half to the recorded one, which allows for the worst.
 const ADDED_SHARE: f64 = 0.5;
 
 /// The `.tt` file of a slice of a field, or of the field with its axes turned. `file` is that of the `whole`.

@@ -52,7 +52,8 @@ fn check_storable<T: Scalar>(field: &Field<T>) -> Result<()> {
 /// first release opens it too.
 pub(crate) fn exact<T: Scalar>(field: &Field<T>) -> Result<Vec<u8>> {
     check_storable(field)?;
-    if version1::can_hold(field) { Ok(framed(1, &version1::write(field)?)) } else { latest(field, None) }
+    let is_plain = version1::can_hold(field) && version2::shape_labels(field).is_empty();
+    if is_plain { Ok(framed(1, &version1::write(field)?)) } else { latest(field, None) }
 }
 
 /// The file of version 2, with the field's own cores or with their `coded` form.

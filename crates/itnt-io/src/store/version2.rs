@@ -4,9 +4,10 @@ use std::io::Write;
 
 use serde::{Deserialize, Serialize};
 use tt_core::limits::MAX_RANK;
+use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{
     AnyField, Axis, C64, Core, Field, Grid, Labels, Missing, Options, Result, Scalar, Scaled, Train,
-    ValueKind, ensure,
+    Uncertainty, ValueKind, ensure,
 };
 
 use super::coded::Coded;
@@ -23,6 +24,29 @@ const XZ_MEMORY: u32 = 1 << 17;
 
 /// The label that holds the kind of a field of conditions or of whole numbers. It is not one of the field's own.
 const KIND_LABEL: &str = "itnt_kind";
+/// Those that hold the peak and the slope of the error, as multiples of its norm.
+const SHAPE_LABELS: [&str; 2] = ["itnt_error_peak", "itnt_error_slope"];
+
+/// The labels for the shape of a field's error. That of mere roundoff is not worth them.
+pub(super) fn shape_labels<T: Scalar>(field: &Field<T>) -> Labels {
+    let Some(error) = field.uncertainty().filter(|error| error.norm > CHAIN_ROUNDOFF) else {
+        return Labels::new();
+    };
+    let label = |(key, figure): (&str, Option<f64>)| {
+        Some((key.into(), format!("{:.2e}", (figure? / error.norm).min(f64::from(f32::MAX)))))
+    };
+    SHAPE_LABELS.into_iter().zip([error.peak, error.slope]).filter_map(label).collect()
+}
+
+/// The recorded error, with the shape that it takes out of the labels.
+fn take_shape(norm: Option<f64>, labels: &mut Labels) -> Option<Uncertainty> {
+    let [peak, slope] = SHAPE_LABELS.map(|key| {
+        let factor = labels.remove(key)?.parse::<f64>().ok();
+        Some(factor.filter(|factor| factor.is_finite() && *factor >= 0.0)? * norm?)
+    });
+    let plain = Uncertainty::of_norm(norm?);
+    Some(plain.with_peak(peak.or(plain.peak)).with_slope(slope.or(plain.slope)))
+}
 
 #[derive(Serialize, Deserialize)]
 struct Payload<'a> {
@@ -123,11 +147,12 @@ impl<'a> StoredAxis<'a> {
 }
 
 impl<'a> Description<'a> {
-    fn of<T: Scalar>(field: &'a Field<T>) -> Self {
+    fn of<T: Scalar>(field: &'a Field<T>, shape: &'a Labels) -> Self {
         let grid = field.grid();
         let edges = grid.missing().map_or(&[][..], Missing::edges);
         let mut labels = pairs(field.labels());
         labels.extend(field.kind().is_whole().then_some((KIND_LABEL, field.kind().name())));
+        labels.extend(pairs(shape));
         Self {
             labels,
             axes: grid.axes().iter().map(StoredAxis::of).collect(),
@@ -150,7 +175,9 @@ impl<'a> Description<'a> {
 }
 
 pub(super) fn write<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Result<Vec<u8>> {
-    let plain = bincode::serde::encode_to_vec(Description::of(field), config()).map_err(encoding_error)?;
+    let shape = shape_labels(field);
+    let plain =
+        bincode::serde::encode_to_vec(Description::of(field, &shape), config()).map_err(encoding_error)?;
     let packed = packed(&plain)?;
     let is_packed = packed.len() < plain.len() && plain.len() as u64 <= MAX_EXPANSION * packed.len() as u64;
     let core = |core: &Core<T>| PlainCore { right: core.right() as u32, values: to_parts(core.data()) };
@@ -215,7 +242,8 @@ fn field<T: Scalar>(payload: Payload<'_>) -> Result<Field<T>> {
     if kind.is_some() {
         labels.remove(KIND_LABEL);
     }
-    Ok(field.with_kind(kind.unwrap_or(ValueKind::Real)).with_error(payload.error).with_labels(labels))
+    let error = take_shape(payload.error, &mut labels);
+    Ok(field.with_kind(kind.unwrap_or(ValueKind::Real)).with_uncertainty(error).with_labels(labels))
 }
 
 fn plain_train<T: Scalar>(cores: &[PlainCore], dims: &[usize]) -> Result<Train<T>> {

@@ -10,6 +10,8 @@ use crate::{Doubt, Options, Purpose, Report, Result, Scalar, Scaled, Train, Work
 /// What a check found. All errors are relative.
 pub(super) struct Check {
     pub error: f64,
+    /// The largest error at a sampled point, as a share of the root mean square.
+    pub peak: Option<f64>,
     /// What the method itself knows that it dropped.
     pub at_least: f64,
     /// The error that jumps and kinks could hide between the sampled points.
@@ -32,6 +34,7 @@ impl Check {
     pub fn exact(error: f64, worst: Vec<Vec<usize>>) -> Self {
         Self {
             error,
+            peak: None,
             at_least: 0.0,
             unseen: 0.0,
             best_scale: 1.0,
@@ -143,7 +146,9 @@ impl<T: Scalar> Cross<'_, T> {
             }
             if !estimate.needs_more_points() {
                 let squared_norm = tally.squared_norm(batches);
-                return Ok(self.with_cell_norms(tally.into_check(estimate.unseen), train, squared_norm));
+                let peak = Some(tally.peak(squared_norm / self.grid.valid_points()));
+                let check = Check { peak, ..tally.into_check(estimate.unseen) };
+                return Ok(self.with_cell_norms(check, train, squared_norm));
             }
         }
     }
@@ -184,6 +189,7 @@ impl<T: Scalar> Cross<'_, T> {
         }
         let seen = check.error.max(check.at_least);
         let mut report = Report::new(method, train, seen.max(check.unseen), options);
+        report.peak_error = check.peak;
         if !report.converged && Report::new(method, train, seen, options).converged {
             report.doubt(Doubt::TooFewPoints { seen });
         }

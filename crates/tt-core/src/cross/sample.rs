@@ -56,6 +56,12 @@ impl Tally {
         self.total(|sample| sample.norm) / Scaled::from(batches as f64)
     }
 
+    /// The largest error at a point, as a share of the root of a mean square.
+    pub fn peak(&self, mean_square: Scaled) -> f64 {
+        let top = self.0.iter().map(|sample| sample.log_residual).fold(f64::NEG_INFINITY, f64::max);
+        ratio(Scaled::exp2(2.0 * top), mean_square)
+    }
+
     pub fn top_share(&self) -> f64 {
         self.share_of_largest(|sample| sample.error)
     }
@@ -89,6 +95,7 @@ impl Tally {
         let of_rival = |sample: &Sample| sample.rival_error.unwrap_or(0.0.into());
         Check {
             error: self.error(),
+            peak: None,
             at_least: 0.0,
             unseen,
             best_scale: (self.total(|sample| sample.overlap) / self.total(|sample| sample.result_norm))

@@ -12,7 +12,9 @@ mod turn;
 use std::sync::{Arc, OnceLock};
 
 use crate::limits::MAX_DENSE;
-use crate::{C64, Grid, Labels, Options, Result, Scalar, Scaled, Train, ValueKind, Visitor, ensure};
+use crate::{
+    C64, Grid, Labels, Options, Result, Scalar, Scaled, Train, Uncertainty, ValueKind, Visitor, ensure,
+};
 
 /// An array with axes, held as a train. Nothing that it returns includes padding. Sums, means and norms
 /// skip missing points, and a missing value is NaN. Clones share the train.
@@ -23,7 +25,7 @@ pub struct Field<T: Scalar = f64> {
     size: Arc<OnceLock<Scaled>>,
     grid: Grid,
     kind: ValueKind,
-    error: Option<f64>,
+    error: Option<Uncertainty>,
     labels: Labels,
 }
 
@@ -78,11 +80,22 @@ impl<T: Scalar> Field<T> {
     /// Records the relative l2 error by which the field differs from the data that it stands for.
     #[must_use]
     pub fn with_error(self, error: impl Into<Option<f64>>) -> Self {
+        self.with_uncertainty(error.into().map(Uncertainty::of_norm))
+    }
+
+    /// Records that error with what is known of its shape.
+    #[must_use]
+    pub fn with_uncertainty(self, error: impl Into<Option<Uncertainty>>) -> Self {
         Self { error: error.into(), ..self }
     }
 
     /// The recorded error. Functions use it to tell compression noise from values outside their domain.
     pub fn error(&self) -> Option<f64> {
+        self.error.map(|error| error.norm)
+    }
+
+    /// The recorded error with what is known of its shape.
+    pub fn uncertainty(&self) -> Option<Uncertainty> {
         self.error
     }
 
@@ -176,6 +189,11 @@ impl AnyField {
     /// The recorded error.
     pub fn error(&self) -> Option<f64> {
         with_field!(self, field => field.error())
+    }
+
+    /// The recorded error with what is known of its shape.
+    pub fn uncertainty(&self) -> Option<Uncertainty> {
+        with_field!(self, field => field.uncertainty())
     }
 
     /// The highest rank of the train.

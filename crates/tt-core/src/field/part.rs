@@ -2,7 +2,9 @@
 
 use super::Field;
 use crate::thresholds::ROUNDOFF;
-use crate::{Axis, Core, Grid, Missing, Options, Result, Scalar, Scaled, Span, Train, ensure};
+use crate::{
+    Axis, Core, Grid, Missing, Options, Purpose, Result, Scalar, Scaled, Span, Train, Workload, ensure,
+};
 
 /// A step passes from digit to digit as a carry, and each value of that multiplies the rank.
 const MAX_CARRIES: usize = 256;
@@ -30,7 +32,8 @@ impl<T: Scalar> Field<T> {
                 missing.contains(&whole)
             })
         });
-        self.like(self.train.slice(&digits)?, grid.with_missing(missing.transpose()?)?)
+        let slice = self.like(self.train.slice(&digits)?, grid.with_missing(missing.transpose()?)?)?;
+        Ok(slice.with_error_of_whole(self))
     }
 
     /// The field over one span of each axis. Its points keep their coordinates.
@@ -55,7 +58,20 @@ impl<T: Scalar> Field<T> {
             })
         });
         let grid = field.grid.clone().with_missing(missing.transpose()?)?;
-        field.with_grid(grid)
+        Ok(field.with_grid(grid)?.with_error_of_whole(self))
+    }
+
+    /// A part of small values has the error of the whole, which is a larger share of them. On a grid that is visited,
+    /// the visit allows for that, and the two norms could cost more than the part.
+    fn with_error_of_whole(self, whole: &Self) -> Self {
+        let workload = Workload::of_field(whole.grid.points().value(), whole.train.rank());
+        let Some(error) =
+            whole.error.filter(|error| error.norm > 0.0 && !workload.is_visited(Purpose::Store))
+        else {
+            return self;
+        };
+        let growth = (whole.typical_size() / self.typical_size()).value();
+        self.with_uncertainty(error.times(growth.min(error.norm.recip()).max(1.0)))
     }
 
     /// One span of one axis. The old index is `start + step * new`, which is worked out digit by digit from the
@@ -138,7 +154,7 @@ impl<T: Scalar> Field<T> {
     pub(super) fn like(&self, train: Train<T>, grid: Grid) -> Result<Self> {
         Ok(Self::new(train, grid)?
             .with_kind(self.kind)
-            .with_error(self.error)
+            .with_uncertainty(self.error)
             .with_labels(self.labels.clone()))
     }
 }

@@ -69,13 +69,13 @@ impl Distance {
         Self { max: self.max.max(other.max), norm: self.norm.hypot(other.norm) }
     }
 
-    /// The distance after one more rounding of the same points, which has nothing to do with the first.
+    /// The distance after one more rounding of the same points. It adds up in full, as a repeated step drops the same.
     #[must_use]
     pub fn then(self, other: Self) -> Self {
         let sum = self.max + other.max;
         // A sum of two limits must not be rounded down.
         let max = if sum - self.max < other.max || sum - other.max < self.max { sum.next_up() } else { sum };
-        Self { max, norm: self.norm.hypot(other.norm) }
+        Self { max, norm: self.norm + other.norm }
     }
 }
 
