@@ -8,7 +8,7 @@ use tt_core::{
 use crate::evaluate::Planner;
 use crate::graph::Task;
 use crate::stages::{Carried, Stages};
-use crate::visited::{Columns, Mode, Visit};
+use crate::visited::{Columns, Jostled, Mode, Visit};
 
 /// An expression that is computed box by box, with its distance from the same expression of the original data.
 pub struct Computed {
@@ -54,8 +54,9 @@ impl Computed {
         if !visit.reads_originals() || visit.report().route != Some(Route::Visit) {
             let enclosed = stages.enclosure(&task.columns, false)?;
             let are_known = visit.reads_recorded_errors();
-            let jostled =
-                are_known.then(|| stages.visit_as(&task.columns, false, Mode::Jostled)).transpose()?;
+            let jostled = are_known
+                .then(|| stages.visit_as(&task.columns, false, Mode::Jostled(Jostled::All)))
+                .transpose()?;
             errors = Some(Errors { enclosed, jostled: jostled.map(|(visit, _)| visit) });
         }
         let axes = if lazy.axes().is_empty() { vec![Axis::new(1)] } else { lazy.axes().to_vec() };

@@ -7,6 +7,7 @@ use tt_core::{
     Scalar, Span, ValueKind, ensure, with_field,
 };
 
+use crate::errors::Staged;
 use crate::evaluate::{Method, Planner};
 use crate::expression::Leaves;
 use crate::graph::{Layouts, Task};
@@ -147,9 +148,10 @@ impl Evaluator {
 
     fn field(&self, task: &Task) -> Result<Outcome<AnyField>> {
         self.planner.options.check()?;
-        let mut outcome = stages::field_of(&task.columns[0], &self.planner, &task.layouts)?;
-        task.doubts.iter().for_each(|doubt| outcome.report.doubt(doubt.clone()));
-        Ok(outcome)
+        let Staged { field, mut report, .. } =
+            stages::field_of(&task.columns[0], &self.planner, &task.layouts)?;
+        task.doubts.iter().for_each(|doubt| report.doubt(doubt.clone()));
+        Ok(Outcome::new(field, report))
     }
 
     /// The values of an expression at every point, which must fit in memory. They are exact for the stored fields,
@@ -207,8 +209,8 @@ impl Evaluator {
     /// The statistics of a real expression.
     ///
     /// A grid of up to 2^32 points is visited in blocks, and the result is exact for the stored fields. On a larger one
-    /// the moments and the extrema come from a train where one of a modest rank holds the values, and all else from a
-    /// sample. The report's error is then the largest uncertainty among the count, the mean and each bin's share.
+    /// each figure comes from a train of the values or from a sample that is refined for it, and has an error of its own.
+    /// The report's error is then the largest uncertainty among the count, the mean and each bin's share.
     ///
     /// ```
     /// use itnt_ops::{Evaluator, Inputs, Query};

@@ -31,6 +31,7 @@ mod compute;
 mod computed;
 mod diagram;
 mod driver;
+mod errors;
 mod evaluate;
 mod evaluator;
 mod expression;
@@ -64,7 +65,7 @@ pub use graph::{Inputs, Lazy, Pick};
 pub use interval::Interval;
 pub use newton::Newton;
 pub use picard::{Picard, refine};
-pub use statistics::{Answer, Bounds, Formula, Query, Statistics};
+pub use statistics::{Answer, Bounds, FigureErrors, Formula, Query, Statistics};
 pub use tally::Histogram;
 pub use transform::{Domain, LinkedTransform, Shape, Transform, transforms};
 #[doc(hidden)]

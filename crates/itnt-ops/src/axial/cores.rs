@@ -6,11 +6,13 @@ use tt_core::{
     ensure, with_field,
 };
 
+use super::derivative::{RESOLVED_POINTS, derivative};
 use super::digits;
 use super::line::{Filter, Line, fourier_line, map_lines};
 use super::operation::Operation;
 use super::reduce::contracted;
 use super::rounding::{Applied, rounded};
+use crate::errors::Staged;
 
 /// How an operation along an axis is done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +31,8 @@ struct Facts {
     is_one_site: bool,
     /// The most states of the automaton, if there is one.
     states: Option<usize>,
+    /// Whether it is a derivative along an axis whose neighbours may be too near for a visit to subtract.
+    is_unresolved: bool,
     workload: Workload,
 }
 
@@ -45,6 +49,8 @@ impl Facts {
         Self {
             is_one_site: dims.len() == 1,
             states,
+            is_unresolved: operation == Operation::Filter(Filter::Derivative)
+                && grid.axes()[axis].points() > RESOLVED_POINTS,
             workload: Workload::of_field(grid.points().value(), field.rank()),
         }
     }
@@ -52,13 +58,29 @@ impl Facts {
     fn way(self) -> Way {
         match self.states {
             _ if self.is_one_site => Way::Core,
-            Some(states) if !self.workload.is_visited(Purpose::Filter { states }) => Way::Digits,
+            Some(states) if self.is_unresolved || !self.workload.is_visited(Purpose::Filter { states }) => {
+                Way::Digits
+            }
             _ => Way::Visit,
         }
     }
 }
 
-/// A linear operation on a field with no missing point. There is no result if the lines of an axis must be visited.
+/// The derivative along an axis in digits, which has a rule of its own for errors. Any other call gives none.
+pub(crate) fn derivative_on_digits(
+    operation: Operation,
+    argument: &Staged,
+    axes: &[usize],
+    options: &Options,
+) -> Result<Option<Staged>> {
+    let is_derivative = operation == Operation::Filter(Filter::Derivative);
+    if !is_derivative || Facts::of(operation, &argument.field, axes[0]).way() != Way::Digits {
+        return Ok(None);
+    }
+    derivative(argument, axes[0], options).map(Some)
+}
+
+/// Any other linear operation on a field with no missing point. There is no result if the lines of an axis must be visited.
 pub(crate) fn on_cores(
     operation: Operation,
     field: &AnyField,
@@ -71,7 +93,7 @@ pub(crate) fn on_cores(
     if let Operation::Reduce(reduction) = operation {
         let mut applied = with_field!(field, field => {
             let sums = contracted(field, axes, reduction)?;
-            Applied::new(rounded(sums.train(), sums.grid().clone(), options)?, gain)
+            rounded(sums.train(), sums.grid().clone(), gain, options)?
         });
         applied.outcome.report.route = Some(Route::Contraction);
         return Ok(Some(applied));
@@ -142,7 +164,7 @@ where
     }
     let own = &field.grid().axes()[axis];
     let train = on_one_core(field, axis, &*filter.on(own, 0))?;
-    Ok(Applied::new(rounded(&train, field.grid().clone(), options)?, filter.gain(own)))
+    rounded(&train, field.grid().clone(), filter.gain(own).into(), options)
 }
 
 /// A Fourier transform, in which each step has the accuracy `each`.
@@ -161,15 +183,15 @@ fn transformed(
     let mut applied = Applied::unchanged(field);
     for axis in with_way(Way::Core) {
         let line = fourier_line(latest.grid().axes()[axis].points() as usize, is_inverse);
-        let next = rounded(&on_one_core(&latest, axis, &*line)?, latest.grid().clone(), each)?;
-        latest = next.value.clone();
-        applied = applied.then(Applied::new(next, 1.0), options);
+        let next = rounded(&on_one_core(&latest, axis, &*line)?, latest.grid().clone(), 1.0.into(), each)?;
+        latest = with_field!(&next.outcome.value, field => field.to_complex());
+        applied = applied.then(next, options);
     }
     let by_digits: Vec<usize> = with_way(Way::Digits).collect();
     if !by_digits.is_empty() {
         let next = crate::fourier::along_axes(latest, &by_digits, if is_inverse { 1.0 } else { -1.0 }, each)?;
         latest = next.value.clone();
-        applied = applied.then(Applied::new(next, 1.0), options);
+        applied = applied.then(Applied::new(next.map(AnyField::from), 1.0.into()), options);
     }
     let dual = Grid::from_sites(operation.axes(field.grid().axes(), axes)?, &latest.grid().site_list())?;
     applied.outcome.value = latest.with_grid(dual)?.into();
@@ -182,11 +204,17 @@ mod tests {
 
     #[test]
     fn each_kind_of_field_has_its_way() {
-        let bits = Facts { is_one_site: false, states: Some(3), workload: Workload::of_field(1e7, 20) };
+        let bits = Facts {
+            is_one_site: false,
+            states: Some(3),
+            is_unresolved: false,
+            workload: Workload::of_field(1e7, 20),
+        };
         let data = Facts { workload: Workload::of_field(1e7, 500), ..bits };
         let cases = [
             (bits, Way::Digits),
             (data, Way::Visit),
+            (Facts { is_unresolved: true, ..data }, Way::Digits),
             (Facts { workload: Workload::of_field(1e12, 500), ..bits }, Way::Digits),
             (Facts { states: None, ..bits }, Way::Visit),
             (Facts { is_one_site: true, states: None, ..data }, Way::Core),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tt_core::{AnyField, Axis, Core, Field, Grid, Options, Report, Result, Scalar, Train};
+use tt_core::{AnyField, Axis, Core, Error, Field, Grid, Options, Result, Scalar, Train};
 
 use super::line::{Filter, gaussian, radius};
 use super::rounding::{Applied, rounded};
@@ -10,16 +10,9 @@ use crate::linear::{along, rescaled};
 
 /// The widest Gaussian. Its automaton has some hundred states.
 pub(super) const MAX_SIGMA: f64 = 32.0;
-/// On a longer axis, neighbours differ by so little that the train's own error swamps their difference.
-pub(crate) const RESOLVED_POINTS: u64 = 1 << 22;
-/// The stride of a difference on such an axis starts at this share of it, where both errors are near 1e-9.
-const FIRST_STRIDE_BITS: u32 = 18;
-/// A stride whose error is above this is too wide for the function, and one this many times narrower is tried.
-const FINE_ENOUGH: f64 = 1e-7;
-const NARROWING: u64 = 16;
 
 /// An offset and its weight.
-type Tap = (i64, f64);
+pub(super) type Tap = (i64, f64);
 
 /// The operator `out[i] = sum of weight * f[i + offset]`, for `i` in `writes` and `i + offset` in `reads`.
 struct Band {
@@ -31,7 +24,7 @@ struct Band {
 /// The most states of a filter's automaton, if it has one.
 pub(super) fn states(filter: Filter, axis: &Axis) -> Option<usize> {
     match filter {
-        Filter::Derivative => (axis.listed().is_none() && axis.points() > 2).then_some(12),
+        Filter::Derivative => (axis.listed().is_none() && axis.points() > 2).then_some(3),
         Filter::RunningSum | Filter::Shift(_) => Some(4),
         Filter::Roll(_) => Some(8),
         Filter::Smooth(sigma) => (sigma <= MAX_SIGMA).then(|| 4 * radius(sigma) as usize + 4),
@@ -39,7 +32,12 @@ pub(super) fn states(filter: Filter, axis: &Axis) -> Option<usize> {
 }
 
 /// The train times the indicator of a range of one axis.
-fn within<T: Scalar>(train: Train<T>, grid: &Grid, axis: usize, range: &Range<u64>) -> Result<Train<T>> {
+pub(super) fn within<T: Scalar>(
+    train: Train<T>,
+    grid: &Grid,
+    axis: usize,
+    range: &Range<u64>,
+) -> Result<Train<T>> {
     let covers_all = range.start == 0 && range.end == grid.axes()[axis].points();
     if covers_all && !grid.padded_axes().contains(&axis) {
         return Ok(train);
@@ -72,7 +70,12 @@ fn within<T: Scalar>(train: Train<T>, grid: &Grid, axis: usize, range: &Range<u6
 
 /// `out[i] = sum of weight * f[i + offset]`, with zeros past the sites. The offset is added digit by digit from the
 /// least significant, with the carry as an extra channel.
-fn convolved<T: Scalar>(train: &Train<T>, grid: &Grid, axis: usize, taps: &[Tap]) -> Result<Train<T>> {
+pub(super) fn convolved<T: Scalar>(
+    train: &Train<T>,
+    grid: &Grid,
+    axis: usize,
+    taps: &[Tap],
+) -> Result<Train<T>> {
     let first = grid.sites().iter().position(|site| site.axis == axis);
     // The carries at the bond after a site. There are none yet past the axis's last site.
     let mut carries: Option<Vec<i64>> = None;
@@ -135,21 +138,6 @@ fn banded<T: Scalar>(field: &Field<T>, axis: usize, bands: &[Band], options: &Op
     Train::sum_of(&terms.iter().map(|term| (T::ONE, term)).collect::<Vec<_>>())
 }
 
-fn difference_bands(axis: &Axis, stride: u64) -> [Band; 3] {
-    let len = axis.points();
-    let band = |weights: [Tap; 3], writes: Range<u64>| {
-        let taps = weights.into_iter().filter(|tap| tap.1 != 0.0);
-        let taps =
-            taps.map(|(offset, weight)| (offset * stride as i64, weight / (stride as f64 * axis.step())));
-        Band { taps: taps.collect(), reads: 0..len, writes }
-    };
-    [
-        band([(0, -1.5), (1, 2.0), (2, -0.5)], 0..stride),
-        band([(-1, -0.5), (0, 0.0), (1, 0.5)], stride..len - stride),
-        band([(-2, 0.5), (-1, -2.0), (0, 1.5)], len - stride..len),
-    ]
-}
-
 /// The Gaussian within the axis, and what its tails take from each end point.
 fn smoothing_bands(len: u64, sigma: f64) -> [Band; 3] {
     let weights = gaussian(sigma);
@@ -161,41 +149,6 @@ fn smoothing_bands(len: u64, sigma: f64) -> [Band; 3] {
         band((0..reach).map(|distance| (-distance, tail(distance))).collect(), 0..1),
         band((0..reach).map(|distance| (distance, tail(distance))).collect(), len - 1..len),
     ]
-}
-
-/// The derivative on an axis whose neighbours are too near to subtract. It takes the stride at which doubling that
-/// stride changes the result least, and reports that change as its error.
-fn wide_derivative<T: Scalar>(field: &Field<T>, axis: usize, options: &Options) -> Result<Applied>
-where
-    AnyField: From<Field<T>>,
-{
-    let own = &field.grid().axes()[axis];
-    let norm = |stride: u64, weights: &[Tap]| {
-        let taps = weights.iter().map(|&(offset, weight)| (offset * stride as i64, weight)).collect();
-        let inner = Band { taps, reads: 0..own.points(), writes: 2 * stride..own.points() - 2 * stride };
-        banded(field, axis, &[inner], options).map(|train| train.norm())
-    };
-    let trial = |stride: u64| {
-        let gap = norm(stride, &[(-2, 0.25), (-1, -0.5), (1, 0.5), (2, -0.25)])?;
-        let change = (gap / norm(stride, &[(-1, -0.5), (1, 0.5)])?).value();
-        Ok::<_, tt_core::Error>(if change.is_nan() { 0.0 } else { change })
-    };
-    let mut stride = own.points().next_power_of_two() >> FIRST_STRIDE_BITS;
-    let mut change = trial(stride)?;
-    while change > FINE_ENOUGH.min(options.tol().unwrap_or(1.0)) && stride >= NARROWING {
-        let narrower = trial(stride / NARROWING)?;
-        if narrower >= change {
-            break;
-        }
-        change = narrower;
-        stride /= NARROWING;
-    }
-    let train = banded(field, axis, &difference_bands(own, stride), options)?;
-    // What lies below the difference's own error is noise, and would only cost rank.
-    let rough = options.clone().with_tol((0.5 * options.target_tol()).max(0.1 * change.min(FINE_ENOUGH)));
-    let mut outcome = rounded(&train, field.grid().clone(), &rough)?;
-    outcome.report = Report::new("cores", outcome.value.train(), outcome.report.error + change, options);
-    Ok(Applied::new(outcome, Filter::Derivative.gain(own) / stride as f64))
 }
 
 pub(super) fn filter<T: Scalar>(
@@ -211,8 +164,7 @@ where
     let own = &grid.axes()[axis];
     let len = own.points();
     let train = match filter {
-        Filter::Derivative if len > RESOLVED_POINTS => return wide_derivative(field, axis, options),
-        Filter::Derivative => banded(field, axis, &difference_bands(own, 1), options)?,
+        Filter::Derivative => return Err(Error::invalid("a derivative needs the errors of its argument")),
         Filter::Shift(points) if points.unsigned_abs() >= len => Train::constant(&grid.dims(), T::ZERO)?,
         Filter::Shift(0) => field.train().clone(),
         // An axis of one point may have no site.
@@ -238,5 +190,5 @@ where
             along(field.train(), grid, axis, [&[T::ONE, T::ZERO], &[T::ONE, T::ONE]], compare)?
         }
     };
-    Ok(Applied::new(rounded(&train, grid.clone(), options)?, filter.gain(own)))
+    rounded(&train, grid.clone(), filter.gain(own).into(), options)
 }

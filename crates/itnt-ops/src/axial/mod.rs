@@ -4,14 +4,16 @@
 //! An axis in bits takes an automaton on its digits (`digits`).
 
 mod cores;
+mod derivative;
 mod digits;
 mod line;
 mod operation;
 mod reduce;
 mod rounding;
+mod scales;
 
-pub(crate) use cores::on_cores;
-pub(crate) use digits::RESOLVED_POINTS;
+pub(crate) use cores::{derivative_on_digits, on_cores};
+pub(crate) use derivative::RESOLVED_POINTS;
 pub(crate) use line::{Filter, Line, fourier_line, map_lines, radius};
 pub use operation::Reduction;
 pub(crate) use operation::{Operation, Signature, check_share};

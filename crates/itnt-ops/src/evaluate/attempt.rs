@@ -15,7 +15,7 @@ pub(super) trait Route<T: Scalar> {
 pub(super) enum Care {
     /// As the tolerance should need.
     Usual,
-    /// Down to roundoff.
+    /// Down to roundoff, and with zeros in any padding.
     Utmost,
 }
 

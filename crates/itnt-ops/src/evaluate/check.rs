@@ -27,12 +27,17 @@ pub(super) fn check<T: Scalar>(
             // The route's own figure includes the padding.
             Some(seen) if job.setting.bound.grid.has_gaps() && error > SAMPLED_ROUNDOFF => seen,
             Some(seen) if seen.error > CONFIRMING_FACTOR * error + SAMPLED_ROUNDOFF => seen,
-            _ => stated(error, kind),
+            seen => {
+                let mut proven = stated(error, kind);
+                proven.peak_error = seen.and_then(|seen| seen.peak_error);
+                proven
+            }
         },
         Evidence::Expected { error, at_least } => match on_fresh_points(job, method, &train, options)? {
             Some(seen) if seen.error_kind() == Certainty::Estimate && seen.error < at_least => {
                 let mut raised = stated(at_least, Certainty::Estimate);
                 raised.converged &= seen.converged;
+                raised.peak_error = seen.peak_error;
                 seen.doubts.into_iter().for_each(|doubt| raised.doubt(doubt));
                 raised
             }

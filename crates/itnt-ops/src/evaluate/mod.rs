@@ -13,7 +13,6 @@ mod check;
 mod closure;
 mod course;
 mod facts;
-mod inherited;
 mod job;
 mod levels;
 mod method;
@@ -24,7 +23,6 @@ mod setting;
 mod split;
 mod steps;
 mod verdict;
-mod witnesses;
 
 use std::sync::Arc;
 
@@ -93,7 +91,7 @@ impl Planner {
         Ok(Outcome::new(rounded.value, report.with_error_kind(kind)))
     }
 
-    /// Puts a result on its grid, with the inputs' errors carried through.
+    /// Puts a result on its grid.
     fn field<T: Scalar>(&self, setting: &Setting<'_>, outcome: Outcome<Train<T>>) -> Result<Outcome<AnyField>>
     where
         AnyField: From<Field<T>>,
@@ -101,8 +99,7 @@ impl Planner {
         let field = Field::new(outcome.value, setting.bound.grid.clone())?;
         let mut report = outcome.report;
         setting.pointwise.doubts().into_iter().for_each(|doubt| report.doubt(doubt));
-        inherited::add_total(setting, &field, &mut report, &self.options)?;
-        Ok(Outcome::new(field.with_error(report.total_error).into(), report))
+        Ok(Outcome::new(field.into(), report))
     }
 }
 

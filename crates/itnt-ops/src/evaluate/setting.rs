@@ -9,7 +9,6 @@ use super::bound::Bound;
 use super::cells;
 use super::method::Method;
 use super::scout::Scout;
-use super::witnesses::Witnesses;
 use crate::expression::{Node, NodeId, Pointwise, Program, Switch};
 use crate::{Interval, Shape, SignDiagram};
 
@@ -24,7 +23,6 @@ pub(crate) struct Setting<'a> {
     pub pointwise: Pointwise<'a>,
     /// The diagrams that have been built, by their gap.
     pub(super) levels: Mutex<BTreeMap<NodeId, Option<Arc<SignDiagram>>>>,
-    pub(super) witnesses: Witnesses,
     /// The highest and lowest points of the input fields.
     extremes: OnceLock<Vec<Vec<u64>>>,
     strata: OnceLock<Option<Strata>>,
@@ -47,7 +45,6 @@ impl<'a> Setting<'a> {
             primitives,
             pointwise: Pointwise::new(program, noise),
             levels: Mutex::default(),
-            witnesses: Witnesses::default(),
             extremes: OnceLock::new(),
             strata: OnceLock::new(),
         })
@@ -93,8 +90,30 @@ impl<'a> Setting<'a> {
         options: &Options,
         body: impl FnOnce(Cross<'_, T>) -> Result<R>,
     ) -> Result<R> {
+        self.as_masked_cross(roots, trains, None, options, body)
+    }
+
+    /// The same, with zeros wherever a `mask` is zero.
+    pub(super) fn as_masked_cross<T: Scalar, R>(
+        &self,
+        roots: &[NodeId],
+        trains: &[&Train<T>],
+        mask: Option<&Train<T>>,
+        options: &Options,
+        body: impl FnOnce(Cross<'_, T>) -> Result<R>,
+    ) -> Result<R> {
+        let trains: Vec<&Train<T>> = trains.iter().copied().chain(mask).collect();
         let kernel = |sources: &[&[T]], out: &mut [T]| {
-            let inputs = self.slot_values(sources);
+            let mut inputs = self.slot_values(sources);
+            // A missing value raises no doubt, where one that overflows would.
+            let masks = mask.map_or(&[][..], |_| sources[sources.len() - 1]);
+            for input in &mut inputs {
+                input
+                    .iter_mut()
+                    .zip(masks)
+                    .filter(|(_, mask)| mask.re() < 0.5)
+                    .for_each(|(x, _)| *x = f64::NAN);
+            }
             self.pointwise.run(
                 roots,
                 &inputs.iter().map(Vec::as_slice).collect::<Vec<_>>(),
@@ -103,7 +122,9 @@ impl<'a> Setting<'a> {
                         *out = T::from_parts(parts[0][i], parts.get(1).map_or(0.0, |imaginary| imaginary[i]));
                     }
                 },
-            )
+            )?;
+            out.iter_mut().zip(masks).filter(|(_, mask)| mask.re() < 0.5).for_each(|(out, _)| *out = T::ZERO);
+            Ok(())
         };
         let scout = Scout::new(self.bound, &self.pointwise, self.switches, &self.extremes);
         let is_whole = roots == self.program.outputs;
@@ -111,13 +132,11 @@ impl<'a> Setting<'a> {
         let strata = if is_whole || self.program.is_rough(roots) { self.strata(options)? } else { None };
         let needs_scout = strata.is_none() || !self.cells_suffice();
         let landmarks = |seed| if needs_scout { scout.landmarks(seed) } else { Ok(Vec::new()) };
-        let witness =
-            |sources: &[&[T]], shares: &[f64]| self.witnesses.record(self.slot_values(sources), shares);
-        let mut cross = Cross::new(trains, &kernel)?.on_grid(&self.bound.grid)?.with_scout(&landmarks);
+        let mut cross = Cross::new(&trains, &kernel)?.on_grid(&self.bound.grid)?.with_scout(&landmarks);
         if let Some(strata) = strata {
             cross = cross.with_strata(strata)?;
         }
-        body(if is_whole && !self.bound.is_formula() { cross.with_witness(&witness) } else { cross })
+        body(cross)
     }
 
     /// The indices of local extrema and zeros of the expression's parts.

@@ -58,6 +58,7 @@ impl Node {
 }
 
 /// A name, with the real inputs that are its real part and its imaginary part.
+#[derive(Clone)]
 pub(crate) struct Variable {
     pub name: String,
     pub real: usize,

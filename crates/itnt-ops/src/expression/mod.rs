@@ -16,7 +16,7 @@ pub(crate) use compile::{Node, NodeId, Program, Variable, check_arity};
 pub(crate) use enclosure::Limits;
 pub(crate) use graph::{Leaves, locate};
 pub(crate) use logic::{COMPARISONS, is_derived};
-pub(crate) use noise::Noise;
+pub(crate) use noise::{Noise, RULE_RANK, jostled};
 pub(crate) use operator::Operator;
 pub(crate) use pointwise::Pointwise;
 pub(crate) use structure::{Sum, Switch};

@@ -1,7 +1,7 @@
 //! How near an input's values may come to the edge of a domain before they count as on it.
 
-use tt_core::thresholds::{PEAK_FACTOR, ROUNDOFF};
-use tt_core::{AnyField, Core, Field, Result, Scaled, Train, with_field};
+use tt_core::thresholds::ROUNDOFF;
+use tt_core::{AnyField, Core, Field, Result, Scaled, Train, Uncertainty, with_field};
 
 /// The worst roundoff of any one value, in the same units.
 const WORST_ROUNDOFF: f64 = 1e-11;
@@ -11,6 +11,9 @@ const TYPICAL_SHARE: f64 = 0.1;
 const WORST_SHARE: f64 = 0.3;
 /// A value that moves by less than this part of itself under roundoff has digits of its own.
 const OWN_PRECISION: f64 = 1e-6;
+
+/// Above this rank, cores come from a compression and not from a rule.
+pub(crate) const RULE_RANK: usize = 32;
 
 /// A total error above this leaves the result hardly a digit.
 const SWAMPING_ERROR: f64 = 0.03;
@@ -39,10 +42,12 @@ impl Noise {
             return Ok(Self::default());
         }
         let size = with_field!(any, field => field.typical_size()).value();
-        let peak = any.grid().points().sqrt().value().min(PEAK_FACTOR);
+        // A measured peak is the largest that a sample met, so the likely one still counts.
+        let measured = any.uncertainty().and_then(|own| own.peak).unwrap_or(0.0);
+        let peak = Uncertainty::of_norm(error).likely_peak(any.grid().points()).max(measured);
         Ok(Self {
             typical: size * (TYPICAL_SHARE * error).max(ROUNDOFF),
-            worst: size * (peak * error).clamp(WORST_ROUNDOFF, WORST_SHARE),
+            worst: size * peak.clamp(WORST_ROUNDOFF, WORST_SHARE),
         })
     }
 
@@ -52,11 +57,20 @@ impl Noise {
     }
 }
 
+/// A train with each entry moved at random, within a width that is this share of it.
+pub(crate) fn jostled(train: &Train, share: f64) -> Result<Train> {
+    let mut rng = fastrand::Rng::with_seed(0);
+    let jostle = |core: &Core| {
+        let entries = core.data().iter().map(|entry| entry * (1.0 + share * (rng.f64() - 0.5)));
+        Core::new(core.left(), core.dim(), core.right(), entries.collect())
+    };
+    Ok(Train::new(train.cores().iter().map(jostle).collect::<Result<_>>()?)?
+        .scaled(Scaled::new(1.0, train.exponent())))
+}
+
 /// Whether even the smallest values of a field have digits of their own, as a product of positive weights has. In
 /// most trains they are what is left of large terms that cancel.
 fn keeps_small_values(field: &Field) -> Result<bool> {
-    /// Above this rank, cores come from a compression and not from a rule.
-    const RULE_RANK: usize = 32;
     const PROBES: usize = 64;
     let train = field.train();
     if train.cores().iter().all(|core| core.data().iter().all(|&entry| entry >= 0.0)) {
@@ -69,12 +83,7 @@ fn keeps_small_values(field: &Field) -> Result<bool> {
     let range = field.range();
     let mut points = vec![range.low_point, range.high_point];
     points.extend((0..PROBES).map(|_| train.dims().iter().map(|&dim| rng.usize(..dim)).collect()));
-    let mut jostle = |core: &Core| {
-        let entries = core.data().iter().map(|entry| entry * (1.0 + ROUNDOFF * (rng.f64() - 0.5)));
-        Core::new(core.left(), core.dim(), core.right(), entries.collect())
-    };
-    let jostled = Train::new(train.cores().iter().map(&mut jostle).collect::<Result<_>>()?)?;
-    let moved = jostled.scaled(Scaled::new(1.0, train.exponent())).scaled_values(&points)?;
+    let moved = jostled(train, ROUNDOFF)?.scaled_values(&points)?;
     let values = train.scaled_values(&points)?;
     let has_one_sign = values.iter().all(|value| value.mantissa() * values[0].mantissa() > 0.0);
     Ok(has_one_sign

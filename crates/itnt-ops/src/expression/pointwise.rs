@@ -33,10 +33,18 @@ type Buffers = Vec<Vec<f64>>;
 enum Rigour {
     /// The inputs need not be data. It is moved into a closed domain, and nothing is refused or noted.
     Lenient,
+    /// The same, where each call's values also move by their roundoff.
+    Jittered,
     /// It is moved if compression may have put it outside, which is noted. Otherwise the value is NaN.
     Strict,
     /// The same, but that it is not moved in a branch, which may well not be taken.
     BranchesAside,
+}
+
+impl Rigour {
+    fn is_strict(self) -> bool {
+        matches!(self, Self::Strict | Self::BranchesAside)
+    }
 }
 
 /// The inputs at some points.
@@ -72,6 +80,11 @@ impl<'a> Pointwise<'a> {
             .values()
             .map(|incident| incident.1.clone())
             .collect()
+    }
+
+    /// Drops the doubts so far.
+    pub fn forget(&self) {
+        self.incidents.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 
     fn note(&self, node: usize, size: f64, doubt: impl FnOnce() -> Doubt) {
@@ -222,12 +235,21 @@ impl<'a> Pointwise<'a> {
     /// The values of every node up to `roots` for inputs that need not be data, so that nothing is refused or
     /// noted. Nodes that are not needed stay empty.
     pub fn trial(&self, roots: &[usize], inputs: &[&[f64]]) -> Result<Buffers> {
+        self.unchecked(roots, inputs, Rigour::Lenient)
+    }
+
+    /// The same, with each call rounded up or down at random. The change shows what roundoff does.
+    pub fn jittered(&self, roots: &[usize], inputs: &[&[f64]]) -> Result<Buffers> {
+        self.unchecked(roots, inputs, Rigour::Jittered)
+    }
+
+    fn unchecked(&self, roots: &[usize], inputs: &[&[f64]], rigour: Rigour) -> Result<Buffers> {
         let mut buffers = vec![Vec::new(); self.program.nodes.len()];
         let count = inputs.first().map_or(0, |input| input.len());
         self.fill(
             &self.program.needed(roots),
             &Chunk { inputs: inputs.to_vec(), count },
-            Rigour::Lenient,
+            rigour,
             &mut buffers,
         )?;
         Ok(buffers)
@@ -251,7 +273,7 @@ impl<'a> Pointwise<'a> {
                 Node::Call { transform, args, shape, domain, operator } => {
                     out.resize(chunk.count, 0.0);
                     let admitted = match *domain {
-                        Some(_) if rigour != Rigour::Lenient => {
+                        Some(_) if rigour.is_strict() => {
                             self.admitted(node, order, chunk, rigour, buffers, &mut moved)?
                         }
                         Some((place, Domain::Closed(low, high))) => {
@@ -264,6 +286,9 @@ impl<'a> Pointwise<'a> {
                         values[place] = admitted;
                     }
                     transform.values(&values, &mut out)?;
+                    if rigour == Rigour::Jittered {
+                        jitter(&mut out, node);
+                    }
                     // A comparison or a maximum would hide an undefined argument.
                     let decisive = match (operator, shape) {
                         (Operator::IsNan, _) => 0,
@@ -276,7 +301,7 @@ impl<'a> Pointwise<'a> {
                             .for_each(|(out, arg)| *out = if arg.is_nan() { f64::NAN } else { *out });
                     }
                     has_nan[node] = lacks_a_value(&out);
-                    if rigour != Rigour::Lenient && has_nan[node] && out.iter().any(|x| x.is_infinite()) {
+                    if rigour.is_strict() && has_nan[node] && out.iter().any(|x| x.is_infinite()) {
                         self.note(node, f64::INFINITY, || Doubt::Overflow {
                             function: transform.name().into(),
                         });
@@ -384,4 +409,18 @@ impl<'a> Pointwise<'a> {
 /// Whether any value is NaN or infinite. The loop has no exit, so that it uses vectors.
 fn lacks_a_value(values: &[f64]) -> bool {
     values.iter().fold(false, |any, value| any | (value * 0.0).is_nan())
+}
+
+/// Moves some of the values to a neighbouring double. Whole numbers are taken to be exact.
+fn jitter(values: &mut [f64], node: NodeId) {
+    /// With one value in this many moved each way, the moves are as large as those of rounding to the nearest.
+    const ODDS: u8 = 16;
+    let mut rng = fastrand::Rng::with_seed(node as u64);
+    for value in values.iter_mut().filter(|value| value.fract() != 0.0) {
+        match rng.u8(..ODDS) {
+            0 => *value = value.next_up(),
+            1 => *value = value.next_down(),
+            _ => {}
+        }
+    }
 }

@@ -15,12 +15,14 @@ use crate::Expression;
 use crate::expression::{COMPARISONS, Item, Program, Term, Variable};
 
 /// A field, a coordinate or a call along axes, as a stage sees it.
+#[derive(Clone)]
 pub(crate) struct Operand {
     pub node: Lazy,
     pub view: View,
 }
 
 /// An expression with no call along axes.
+#[derive(Clone)]
 pub(crate) struct Stage {
     pub axes: Arc<[Axis]>,
     pub operands: Vec<Operand>,

@@ -1,84 +1,75 @@
-//! The errors that stages on trains hand to the stages after them.
+//! The rule for a visit that reads the results of stages on trains.
+//!
+//! The visit runs a second time with those results moved by their errors, and the change is what it inherits.
 
-use tt_core::thresholds::ROUNDOFF;
-use tt_core::{AnyField, Certainty, Doubt, Options, Outcome, Report, Result, Scaled, with_field};
+use tt_core::{Options, Report, Result, Span, Uncertainty};
 
-use crate::axial::{Filter, Operation};
-use crate::expression::Noise;
+use crate::errors::Errors;
+use crate::visited::Visit;
 
-/// How far some fields are from the exact results of the stages that gave them, as a relative l2 error.
+/// The change is measured on about so many points, which are spread over the result.
+const PROBED_POINTS: f64 = 4096.0;
+
+/// What the stages on trains below a visit do to its values.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Carried {
+    /// The relative l2 error.
     pub error: f64,
-    /// The largest error, from all causes, that the fields which carry `error` record.
-    recorded: f64,
-    doubts: Vec<Doubt>,
+    /// It gathers their doubts.
+    pub notes: Report,
 }
 
 impl Carried {
-    pub(super) fn add(&mut self, error: f64, field: &AnyField) {
-        if error > ROUNDOFF {
-            self.error = self.error.hypot(error);
-            self.recorded = self.recorded.max(field.error().unwrap_or(error));
-        }
+    pub fn errors(&self) -> Errors {
+        Errors { stages: Uncertainty::of_norm(self.error), ..Errors::NONE }
     }
 
-    pub(super) fn add_stage(&mut self, stage: &Outcome<AnyField>) {
-        self.doubts.extend(stage.report.doubts.iter().cloned());
-        self.add(stage.report.error, &stage.value);
-    }
-
-    /// Adds itself to the report of the stage that it went into. It grows there as the recorded errors did.
     pub fn add_to(&self, report: &mut Report, options: &Options) {
-        self.doubts.iter().for_each(|doubt| report.doubt(doubt.clone()));
-        if self.error > 0.0 {
-            let inherited =
-                report.total_error.map(|total| (total.powi(2) - report.error.powi(2)).max(0.0).sqrt());
-            let growth = inherited
-                .filter(|&inherited| inherited > 0.0)
-                .map_or(1.0, |inherited| inherited / self.recorded);
-            raise(report, report.error.hypot(growth * self.error), options);
+        report.inherit_doubts(&self.notes);
+        self.errors().add_to(report, options);
+    }
+}
+
+/// Sums of squares over the points at which both of two arrays have a value.
+#[derive(Default)]
+pub(super) struct Squares {
+    change: f64,
+    norm: f64,
+}
+
+impl Squares {
+    /// Takes in a box. `size` is about that of the values.
+    pub fn look(&mut self, clean: &[f64], noisy: &[f64], size: f64) {
+        let scale = if size.is_normal() { size.recip() } else { 1.0 };
+        for (clean, noisy) in clean.iter().zip(noisy) {
+            let change = ((noisy - clean) * scale).powi(2);
+            // Noise that leaves a domain says nothing, as the original data lay within it.
+            if change.is_finite() {
+                self.change += change;
+                self.norm += (noisy * scale).powi(2);
+            }
         }
     }
-}
 
-/// Gives a report a larger, estimated error.
-fn raise(report: &mut Report, error: f64, options: &Options) {
-    report.error = error;
-    report.converged &= options.allows(error);
-    *report = report.clone().with_error_kind(Certainty::Estimate);
-}
-
-fn root_mean_square(field: &AnyField) -> Result<Scaled> {
-    with_field!(field, field => Ok(field.norm()? / field.grid().points().sqrt()))
-}
-
-/// The result of a call, with the errors of its argument carried through. `gain` is the factor by which the call scales
-/// the root mean square of an error.
-pub(super) fn through_call(
-    operation: Operation,
-    argument: &Outcome<AnyField>,
-    result: Outcome<AnyField>,
-    gain: Scaled,
-    options: &Options,
-) -> Result<Outcome<AnyField>> {
-    let Outcome { value, mut report, .. } = result;
-    let recorded = argument.value.error();
-    let size = root_mean_square(&value)?;
-    // A result of zero has no relative error, so the error is then relative to what the argument could give.
-    let growth =
-        if size.is_zero() { 1.0 } else { (gain * root_mean_square(&argument.value)? / size).value() };
-    report.total_error = recorded.map(|recorded| report.error.hypot(growth * recorded));
-    if argument.report.error > ROUNDOFF {
-        let error = report.error.hypot(growth * argument.report.error);
-        raise(&mut report, error, options);
+    pub fn merged(self, other: Self) -> Self {
+        Self { change: self.change + other.change, norm: self.norm + other.norm }
     }
-    report.inherit_doubts(&argument.report);
-    if let (Operation::Filter(Filter::Derivative), Some(recorded), Some(total)) =
-        (operation, recorded, report.total_error)
-        && Noise::swamps(growth * recorded, recorded)
-    {
-        report.doubt(Doubt::InputErrorSwamps { total });
+
+    pub fn relative(&self) -> f64 {
+        if self.change == 0.0 { 0.0 } else { (self.change / self.norm.max(self.change)).sqrt() }
     }
-    Ok(Outcome::new(with_field!(value, field => field.with_error(report.total_error).into()), report))
+}
+
+/// The largest relative change of a column between two visits of the points `region`.
+pub(super) fn change(clean: &Visit, jostled: &Visit, region: &[Span]) -> Result<f64> {
+    let each = PROBED_POINTS.powf((region.len().max(1) as f64).recip()) as u64;
+    let thinned = |span: &Span| Span::new(0..span.count, span.count.div_ceil(each));
+    let spans: Vec<Span> = region.iter().map(thinned).collect();
+    let of_column = |(clean, noisy): (Vec<f64>, Vec<f64>)| {
+        let mut squares = Squares::default();
+        squares.look(&clean, &noisy, noisy.iter().fold(0.0, |top, value| value.abs().max(top)));
+        squares.relative()
+    };
+    let columns = clean.large_columns(&spans)?.into_iter().zip(jostled.large_columns(&spans)?);
+    Ok(columns.map(of_column).fold(0.0, f64::max))
 }

@@ -4,6 +4,7 @@ mod calls;
 mod carried;
 mod operands;
 mod pieces;
+mod retry;
 mod store;
 mod way;
 
@@ -13,19 +14,18 @@ use std::sync::Arc;
 pub(crate) use carried::Carried;
 use operands::Interims;
 pub(crate) use operands::Operands;
+use retry::{INNER_SHARE, RETRIES, Run};
 use tt_core::limits::MAX_RANK;
-use tt_core::{AnyField, Options, Outcome, Purpose, Report, Result, Route, with_field};
+use tt_core::thresholds::ROUNDOFF;
+use tt_core::{ErrorKind, Options, Purpose, Result, Uncertainty, with_field};
 use way::{CallFacts, Facts, Form, Way};
 
 use crate::axial::{self, Filter, Operation, Reduction};
+use crate::errors::{Staged, Step};
 use crate::evaluate::{Method, Planner};
-use crate::graph::{Along, Layouts, Lazy, Stage, Traits};
-use crate::visited::{Known, Mode, Visit};
+use crate::graph::{Along, Layouts, Lazy, Stage, Traits, all_points};
+use crate::visited::{Jostled, Known, Mode, Visit};
 
-/// The part of the tolerance that an inner stage may spend at first.
-const INNER_SHARE: f64 = 0.1;
-/// A later stage can magnify that error. The inner ones then run again more tightly, at most this often.
-const RETRIES: usize = 2;
 /// An inner stage may have this many times the rank of the result.
 const INNER_RANK: usize = 2;
 
@@ -46,23 +46,32 @@ struct Frontier {
 }
 
 /// The field of a graph. Inner stages run again more tightly if a later one magnifies their error.
-pub(crate) fn field_of(lazy: &Lazy, planner: &Planner, layouts: &Layouts) -> Result<Outcome<AnyField>> {
-    let mut share = INNER_SHARE;
-    let mut stages = Stages::with_share(planner, layouts, share);
-    let mut best = stages.field(lazy)?;
-    let has_stages = stages.interims.values().any(|interim| interim.report.error > 0.0);
+pub(crate) fn field_of(lazy: &Lazy, planner: &Planner, layouts: &Layouts) -> Result<Staged> {
+    let mut stages = Stages::new(planner, layouts);
+    let mut latest = stages.field(lazy);
+    let mut best: Option<Staged> = None;
     for _ in 0..RETRIES {
-        let Some(tol) = planner.options.tol().filter(|&tol| has_stages && best.report.error > tol) else {
-            break;
+        let Some(tol) = stages.run(&latest).and_then(|run| run.tighter()) else { break };
+        best = better(best, latest.ok());
+        // With no cap, a stage that cannot reach the tighter tolerance would take all memory.
+        let cap = stages.inner.max_rank().unwrap_or(stages.rank_for_retry());
+        stages = Stages {
+            inner: stages.inner.with_tol(tol).with_max_rank(cap),
+            interims: Interims::new(),
+            ..stages
         };
-        share *= INNER_SHARE * tol / best.report.error;
-        let again = Stages::with_share(planner, layouts, share).field(lazy)?;
-        if again.report.error >= best.report.error {
-            break;
-        }
-        best = again;
+        latest = stages.field(lazy);
     }
-    Ok(best)
+    latest.map(|latest| better(best, Some(latest.clone())).unwrap_or(latest))
+}
+
+/// Of two results the later is the better, unless its error is clearly larger.
+fn better(earlier: Option<Staged>, later: Option<Staged>) -> Option<Staged> {
+    let error = |own: &Staged| own.report.error.min(tt_core::thresholds::POOR_ERROR);
+    earlier
+        .into_iter()
+        .chain(later)
+        .reduce(|earlier, later| if error(&earlier) < error(&later) { earlier } else { later })
 }
 
 /// Whether trains have no form of a call.
@@ -76,17 +85,33 @@ fn needs_points(along: &Along) -> bool {
 
 impl<'a> Stages<'a> {
     pub fn new(planner: &'a Planner, layouts: &'a Layouts) -> Self {
-        Self::with_share(planner, layouts, INNER_SHARE)
-    }
-
-    /// Inner stages get this `share` of the tolerance.
-    fn with_share(planner: &'a Planner, layouts: &'a Layouts, share: f64) -> Self {
         let options = &planner.options;
         let inner = options
             .clone()
-            .with_tol(options.tol().map(|tol| share * tol))
+            .with_tol(options.tol().map(|tol| INNER_SHARE * tol))
             .with_max_rank(options.max_rank().map(|rank| (INNER_RANK * rank).min(MAX_RANK)));
         Self { planner, layouts, inner, interims: Interims::new() }
+    }
+
+    /// What a retry depends on. A loose inner stage can also put a later one outside its domain.
+    fn run(&self, latest: &Result<Staged>) -> Option<Run> {
+        let cuts = self.interims.values().map(|interim| interim.errors.stages.norm);
+        let run = Run {
+            tol: self.planner.options.tol()?,
+            error: 1.0,
+            fixed: 0.0,
+            inner_tol: self.inner.tol()?,
+            inner_cut: cuts.filter(|&cut| cut > ROUNDOFF).reduce(f64::min),
+        };
+        match latest {
+            Ok(own) => Some(Run { error: own.report.error, fixed: own.fixed_error, ..run }),
+            Err(error) => (error.kind() == ErrorKind::Domain).then_some(run),
+        }
+    }
+
+    fn rank_for_retry(&self) -> usize {
+        let reached = self.interims.values().map(|interim| interim.field.rank()).max().unwrap_or(1);
+        (INNER_RANK * Options::new().target_rank(reached)).min(MAX_RANK)
     }
 
     /// Some columns as an exact source of blocks, and the error of the stages that are too large for that.
@@ -103,8 +128,9 @@ impl<'a> Stages<'a> {
     ) -> Result<(Visit, Carried)> {
         let frontier = self.frontier(columns);
         self.prepare(frontier.on_trains.clone())?;
-        let (known, carried) = self.known(&frontier)?;
-        Ok((Visit::new(columns, has_condition, &known, mode, &self.planner.options)?, carried))
+        let known = self.known(&frontier)?;
+        let visit = Visit::new(columns, has_condition, &known, mode, &self.planner.options)?;
+        Ok((visit, self.carried(columns, has_condition, &frontier, &known)?))
     }
 
     /// The visit that encloses some columns, unless an input is a train, which has no bound on each point.
@@ -135,10 +161,10 @@ impl<'a> Stages<'a> {
     /// The last stage of some columns, with its operands as trains.
     pub fn operands(&mut self, columns: &[Lazy]) -> Result<Operands> {
         self.prepare(calls_of(columns))?;
-        self.last_stage(columns, &self.planner.options)
+        self.last_stage(columns)
     }
 
-    fn field(&mut self, lazy: &Lazy) -> Result<Outcome<AnyField>> {
+    fn field(&mut self, lazy: &Lazy) -> Result<Staged> {
         self.prepare(self.needs(lazy, &self.planner.options))?;
         self.compute(lazy, &self.planner.options)
     }
@@ -183,14 +209,39 @@ impl<'a> Stages<'a> {
         frontier
     }
 
-    fn known(&self, frontier: &Frontier) -> Result<(Known, Carried)> {
-        let mut known = Known::new();
+    /// What the stages on trains do to a visit that reads them.
+    fn carried(
+        &self,
+        columns: &[Lazy],
+        has_condition: bool,
+        frontier: &Frontier,
+        known: &Known,
+    ) -> Result<Carried> {
         let mut carried = Carried::default();
-        for lazy in &frontier.on_trains {
-            let interim = &self.interims[&lazy.id()];
-            carried.add_stage(interim);
-            known.insert(lazy.id(), interim.value.clone());
+        if frontier.on_trains.is_empty() {
+            return Ok(carried);
         }
+        let mut own = known.clone();
+        own.values_mut()
+            .for_each(|any| *any = with_field!(&*any, field => field.clone().with_error(None).into()));
+        for lazy in &frontier.on_trains {
+            let Staged { field, report, errors, .. } = &self.interims[&lazy.id()];
+            carried.notes.inherit_doubts(report);
+            own.insert(
+                lazy.id(),
+                with_field!(field, field => field.clone().with_uncertainty(errors.own()).into()),
+            );
+        }
+        let visit = |known, mode| Visit::new(columns, has_condition, known, mode, &self.planner.options);
+        let jostled = visit(&own, Mode::Jostled(Jostled::Known))?;
+        carried.error =
+            carried::change(&visit(known, Mode::Exact)?, &jostled, &all_points(columns[0].axes()))?;
+        Ok(carried)
+    }
+
+    fn known(&self, frontier: &Frontier) -> Result<Known> {
+        let of_stage = |lazy: &Lazy| (lazy.id(), self.interims[&lazy.id()].field.clone());
+        let mut known: Known = frontier.on_trains.iter().map(of_stage).collect();
         for lazy in &frontier.contracted {
             let Some(Along { operation: Operation::Reduce(reduction), argument, axes, .. }) = lazy.as_along()
             else {
@@ -200,7 +251,7 @@ impl<'a> Stages<'a> {
                 with_field!(argument.stored()?, field => axial::contracted(&field, axes, *reduction)?.into());
             known.insert(lazy.id(), sums);
         }
-        Ok((known, carried))
+        Ok(known)
     }
 
     fn way(&self, lazy: &Lazy, options: &Options) -> Way {
@@ -255,26 +306,20 @@ impl<'a> Stages<'a> {
         Ok(())
     }
 
-    fn last_stage(&self, columns: &[Lazy], options: &Options) -> Result<Operands> {
+    fn last_stage(&self, columns: &[Lazy]) -> Result<Operands> {
         let mut stage = Stage::of(columns);
         stage.sharpen_tests(self.planner.method != Method::Iterative, columns.len() > 1);
-        Operands::new(stage, &self.interims, self.layouts, options, &self.inner)
+        Operands::new(stage, &self.interims, self.layouts, &self.inner)
     }
 
     /// The field of a node whose needs are at hand.
-    fn compute(&self, lazy: &Lazy, options: &Options) -> Result<Outcome<AnyField>> {
+    fn compute(&self, lazy: &Lazy, options: &Options) -> Result<Staged> {
         let columns = std::slice::from_ref(lazy);
-        let (outcome, known) = match (self.way(lazy, options), lazy.bare().as_along()) {
+        let (staged, known) = match (self.way(lazy, options), lazy.bare().as_along()) {
             (Way::Visit, _) => {
-                let (known, carried) = self.known(&self.frontier(columns))?;
-                let grid = self.layouts.grid(lazy.axes(), lazy.node().sites.clone())?;
-                let mut outcome = store::stored(lazy, &known, self.mode(columns), &grid, options)?;
-                // The planner calls its own visit a cross, and scripts know the method by that name.
-                if Stage::of(columns).is_plain() && !lazy.may_be_missing() {
-                    outcome.report.method = "cross".into();
-                }
-                carried.add_to(&mut outcome.report, options);
-                (outcome, Some(known))
+                let frontier = self.frontier(columns);
+                let known = self.known(&frontier)?;
+                (self.by_visit(lazy, &frontier, &known, options)?, Some(known))
             }
             (Way::Trains, Some(Along { spelled_out: Some(spelled_out), .. })) => {
                 (self.compute(spelled_out, options)?, None)
@@ -283,33 +328,56 @@ impl<'a> Stages<'a> {
                 (self.call(along, options).map_err(|error| along.locate(error))?, None)
             }
             (Way::Trains, None) => {
-                let operands = self.last_stage(columns, options)?;
-                let bound = operands.bound()?;
-                let planner = Planner { options: options.clone(), ..self.planner.clone() };
-                let mut outcome = planner.run(operands.program(&bound)?, &bound)?;
-                operands.carried.add_to(&mut outcome.report, options);
                 let is_checked =
                     calls_of(columns).is_empty() && lazy.node().traits.rank.is_some() && is_small(lazy);
-                (outcome, is_checked.then(Known::new))
+                (self.by_planner(columns, options)?, is_checked.then(Known::new))
             }
         };
-        let mut outcome = dressed(outcome, lazy)?;
+        let mut staged = dressed(staged, lazy)?;
         if let Some(known) = known.filter(|_| lazy.kind().is_whole()) {
-            store::inexactness(lazy, &known, &outcome, options)?
+            store::inexactness(lazy, &known, &staged, options)?
                 .into_iter()
-                .for_each(|doubt| outcome.report.doubt(doubt));
+                .for_each(|doubt| staged.report.doubt(doubt));
         }
-        Ok(outcome)
+        Ok(staged)
     }
 
-    fn call(&self, along: &Along, options: &Options) -> Result<Outcome<AnyField>> {
+    fn by_visit(&self, lazy: &Lazy, frontier: &Frontier, known: &Known, options: &Options) -> Result<Staged> {
+        let columns = std::slice::from_ref(lazy);
+        let grid = self.layouts.grid(lazy.axes(), lazy.node().sites.clone())?;
+        let mut step = store::stored(lazy, known, self.mode(columns), &grid, options)?;
+        // The planner calls its own visit a cross, and scripts know the method by that name.
+        if Stage::of(columns).is_plain() && !lazy.may_be_missing() {
+            step.outcome.report.method = "cross".into();
+        }
+        let carried = self.carried(columns, false, frontier, known)?;
+        step.outcome.report.inherit_doubts(&carried.notes);
+        step.inherited.stages = carried.errors().stages;
+        // The fields of earlier stages record their whole error, so the visit has counted their own part already.
+        let without_stages =
+            |inputs: Uncertainty| Uncertainty::of_norm((inputs.norm - carried.error).max(0.0));
+        step.inherited.inputs = step.inherited.inputs.map(without_stages);
+        Ok(step.concluded(options))
+    }
+
+    fn by_planner(&self, columns: &[Lazy], options: &Options) -> Result<Staged> {
+        let operands = self.last_stage(columns)?;
+        let bound = operands.bound()?;
+        let program = operands.program(&bound)?;
+        let function = operands.function(&bound)?;
+        let planner = Planner { options: function.attainable(options)?, ..self.planner.clone() };
+        let mut outcome = planner.run(program, &bound)?;
+        outcome.report.converged &= options.allows(outcome.report.error);
+        outcome.report.inherit_doubts(&operands.notes);
+        let inherited = function.inherited(&outcome.value, options.seed())?;
+        let own = function.own_error(&outcome.value, &outcome.report, &inherited)?;
+        Ok(Step { outcome, own, inherited, input_error: function.input_error() }.concluded(options))
+    }
+
+    fn call(&self, along: &Along, options: &Options) -> Result<Staged> {
         match self.interims.get(&along.argument.id()) {
             Some(argument) => calls::on_trains(along, argument, options),
-            None => calls::on_trains(
-                along,
-                &Outcome::new(along.argument.stored()?, Report::exact("", Route::Cores)),
-                options,
-            ),
+            None => calls::on_trains(along, &Staged::stored(along.argument.stored()?), options),
         }
     }
 }
@@ -341,11 +409,10 @@ fn is_contracted(along: &Along) -> bool {
 }
 
 /// A result with the axes and the kind of its node.
-fn dressed(outcome: Outcome<AnyField>, lazy: &Lazy) -> Result<Outcome<AnyField>> {
-    let Outcome { value, report, .. } = outcome;
-    let has_axes = lazy.axes().is_empty() || value.grid().axes() == lazy.axes();
-    let field = with_field!(value, field => {
+fn dressed(staged: Staged, lazy: &Lazy) -> Result<Staged> {
+    let has_axes = lazy.axes().is_empty() || staged.field.grid().axes() == lazy.axes();
+    let field = with_field!(staged.field, field => {
         if has_axes { field } else { field.with_axes(lazy.axes().to_vec())? }.with_kind(lazy.kind()).into()
     });
-    Ok(Outcome::new(field, report))
+    Ok(Staged { field, ..staged })
 }

@@ -3,24 +3,20 @@
 use tt_core::limits::WHOLE_MARGIN;
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{
-    AnyField, C64, Certainty, Doubt, Field, Grid, Options, Outcome, Result, Route, Span, with_field,
+    AnyField, C64, Certainty, Doubt, Field, Grid, Options, Outcome, Result, Route, Span, Uncertainty,
+    with_field,
 };
 
-use crate::expression::Noise;
+use super::carried::Squares;
+use crate::errors::{Errors, Staged, Step};
 use crate::graph::Lazy;
-use crate::visited::{Known, Mode, Visit};
+use crate::visited::{Jostled, Known, Mode, Visit};
 
 /// A result may have this many times the rank of its inputs, where that is above the default cap.
 const RANK_GROWTH: usize = 2;
 
 /// The train of a graph on a grid. Conditions and whole numbers are stored exactly, whatever the tolerance.
-pub(super) fn stored(
-    lazy: &Lazy,
-    known: &Known,
-    mode: Mode,
-    grid: &Grid,
-    options: &Options,
-) -> Result<Outcome<AnyField>> {
+pub(super) fn stored(lazy: &Lazy, known: &Known, mode: Mode, grid: &Grid, options: &Options) -> Result<Step> {
     let visit = Visit::new(std::slice::from_ref(lazy), false, known, mode, options)?;
     let input_rank = RANK_GROWTH * lazy.node().traits.rank.unwrap_or(1);
     let accuracy = match lazy.kind().is_whole() {
@@ -31,7 +27,7 @@ pub(super) fn stored(
         true => Field::<C64>::from_blocks(grid, &visit, &accuracy)?.map(AnyField::from),
         false => Field::<f64>::from_blocks(grid, &visit, &accuracy)?.map(AnyField::from),
     };
-    let visited = visit.report();
+    let visited = visit.detour_report();
     if visited.route == Some(Route::Iteration) {
         report.method = visited.method;
         report.iterations = visited.iterations;
@@ -43,68 +39,48 @@ pub(super) fn stored(
     let is_kept = |doubt: &Doubt| !matches!(doubt, Doubt::InputErrorSwamps { .. });
     visited.doubts.into_iter().filter(is_kept).for_each(|doubt| report.doubt(doubt));
     let errors: Option<Vec<f64>> = visit.input_errors()?.into_iter().collect();
-    if let Some(largest) = errors.map(|errors| errors.into_iter().fold(0.0, f64::max)) {
-        let size = with_field!(&value, field => field.typical_size()).value();
-        let inherited = if largest > 0.0 {
-            inherited(
-                &visit,
-                &Visit::new(std::slice::from_ref(lazy), false, known, Mode::Jostled, options)?,
-                size,
-            )?
-        } else {
-            0.0
-        };
-        let total = inherited.hypot(report.error);
-        report.total_error = Some(total);
-        if Noise::swamps(inherited, largest.max(report.error)) {
-            report.doubt(Doubt::InputErrorSwamps { total });
+    let largest = errors.map(|errors| errors.into_iter().fold(0.0, f64::max));
+    let of_inputs = |largest: f64| {
+        if largest == 0.0 {
+            return Ok(Uncertainty::ZERO);
         }
-    }
-    Ok(Outcome::new(with_field!(value, field => field.with_error(report.total_error).into()), report))
-}
-
-/// Sums of squares over the points at which both of two arrays have a value.
-#[derive(Default)]
-struct Squares {
-    change: f64,
-    norm: f64,
+        let mode = Mode::Jostled(Jostled::All);
+        let jostled = Visit::new(std::slice::from_ref(lazy), false, known, mode, options)?;
+        let size = with_field!(&value, field => field.typical_size()).value();
+        inherited(&visit, &jostled, size).map(Uncertainty::of_norm)
+    };
+    Ok(Step {
+        inherited: Errors { inputs: largest.map(of_inputs).transpose()?, ..visit.errors() },
+        own: Uncertainty::of_norm(report.error),
+        input_error: largest.unwrap_or(0.0),
+        outcome: Outcome::new(value, report),
+    })
 }
 
 /// The relative change of a result when its fields move by their recorded errors. `size` is that of its values.
 fn inherited(clean: &Visit, jostled: &Visit, size: f64) -> Result<f64> {
-    let scale = if size.is_normal() { size.recip() } else { 1.0 };
     let look = |squares: &mut Squares, spans: &[Span]| {
-        for (clean, noisy) in clean.columns(spans)?.concat().into_iter().zip(jostled.columns(spans)?.concat())
-        {
-            let change = ((noisy - clean) * scale).powi(2);
-            // Noise that leaves a domain says nothing, as the original data lay within it.
-            if change.is_finite() {
-                squares.change += change;
-                squares.norm += (noisy * scale).powi(2);
-            }
-        }
+        squares.look(&clean.columns(spans)?.concat(), &jostled.columns(spans)?.concat(), size);
         Ok(())
     };
     let parts = clean.visitor().fold("total error", Squares::default, look)?;
-    let change: f64 = parts.iter().map(|part| part.change).sum();
-    let norm: f64 = parts.iter().map(|part| part.norm).sum();
-    Ok(if change == 0.0 { 0.0 } else { (change / norm.max(change)).sqrt() })
+    Ok(parts.into_iter().fold(Squares::default(), Squares::merged).relative())
 }
 
 /// The doubt about a stored condition or count, unless every point reads as it should.
 pub(super) fn inexactness(
     lazy: &Lazy,
     known: &Known,
-    stored: &Outcome<AnyField>,
+    stored: &Staged,
     options: &Options,
 ) -> Result<Option<Doubt>> {
-    let AnyField::Real(field) = &stored.value else { return Ok(None) };
+    let AnyField::Real(field) = &stored.field else { return Ok(None) };
     // No single point is off by more than all of them together.
     let norm = field.typical_size() * field.train().points().sqrt();
     if stored.report.error.max(CHAIN_ROUNDOFF) * norm.value() <= WHOLE_MARGIN {
         return Ok(None);
     }
-    let read = Lazy::field(stored.value.clone()).with_axes_of(lazy);
+    let read = Lazy::field(stored.field.clone()).with_axes_of(lazy);
     let visit = Visit::new(&[lazy.clone(), read], false, known, Mode::Exact, options)?;
     let look = |wrong: &mut u64, spans: &[Span]| {
         let columns = visit.columns(spans)?;

@@ -3,7 +3,7 @@
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 use tt_core::{Digest, Result, Span};
 
-use super::population::Roles;
+use super::roles::Roles;
 use crate::Interval;
 use crate::visited::{Columns, Settled, Visit};
 

@@ -1,14 +1,19 @@
 //! Counts, moments, extrema, quantiles and histograms of an array.
 
 mod bounds;
-mod large;
-mod population;
+mod cells;
+mod figure_errors;
+mod judgement;
 mod query;
 mod reducer;
+mod roles;
+mod sum_check;
 mod survey;
+mod trains;
 mod way;
 
 pub use bounds::Bounds;
-pub(crate) use population::Roles;
+pub use figure_errors::FigureErrors;
 pub use query::{Answer, Formula, Query, Statistics};
 pub(crate) use reducer::Reducer;
+pub(crate) use roles::Roles;

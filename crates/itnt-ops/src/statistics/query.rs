@@ -3,6 +3,7 @@
 use tt_core::{Expr, Result, Scaled, ensure};
 
 use super::bounds::Bounds;
+use super::figure_errors::FigureErrors;
 use crate::Expression;
 use crate::axial::{Reduction, check_share};
 use crate::expression::Leaves;
@@ -147,9 +148,52 @@ pub struct Statistics {
     /// Limits for the original data. There are none unless every input has a bound on each point, as patches do.
     #[cfg_attr(feature = "serde", serde(default))]
     pub bounds: Option<Bounds>,
+    /// How far each figure may be from that of the stored fields.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub errors: FigureErrors,
+    /// How far each may be from that of the original data. There are none on a grid that was visited, or if an input
+    /// records no error.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub total_errors: Option<FigureErrors>,
 }
 
 impl Statistics {
+    /// Those of no points.
+    pub(super) fn of_nothing() -> Self {
+        Self {
+            count: Scaled::ZERO,
+            sum: Scaled::ZERO,
+            mean: f64::NAN,
+            std: f64::NAN,
+            min: f64::NAN,
+            max: f64::NAN,
+            certified: false,
+            quantiles: Vec::new(),
+            histogram: None,
+            bounds: None,
+            errors: FigureErrors::default(),
+            total_errors: None,
+        }
+    }
+
+    /// Takes another error for the sum and the mean, if that is smaller.
+    pub(super) fn tighten_sum(&mut self, error: Scaled) {
+        let own = self.errors.sum;
+        if error.log2() >= own.log2() {
+            return;
+        }
+        for errors in self.total_errors.iter_mut().chain([&mut self.errors]) {
+            // What is left of a total is from the inputs, and may be below the roundoff of this difference.
+            errors.sum = (errors.sum + own * (-1.0).into()).abs() + error;
+            errors.mean = (errors.sum / self.count).value();
+        }
+    }
+
+    /// The root mean square of the values.
+    pub(super) fn size(&self) -> f64 {
+        self.mean.hypot(self.std)
+    }
+
     /// One of its figures. A quantile is the first that was asked for. It has no integral.
     pub(crate) fn answer(&self, reduction: Reduction) -> Answer {
         let deviation = |ddof: f64| {
@@ -168,6 +212,11 @@ impl Statistics {
             Reduction::Integral => f64::NAN.into(),
         })
     }
+}
+
+/// The nearest whole number, where a double tells whole numbers apart.
+pub(super) fn nearest_whole(number: Scaled) -> Scaled {
+    if number.exponent() < i64::from(f64::MANTISSA_DIGITS) { number.value().round().into() } else { number }
 }
 
 /// One number of all points of an array.

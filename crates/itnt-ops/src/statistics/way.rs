@@ -20,7 +20,7 @@ pub(super) enum Way {
     Visit,
     /// A train of the values: contracted for the moments, and bounded cell by cell for the extrema.
     Train,
-    /// An even sample of the points.
+    /// A sample of the points, in cells that are refined.
     Sample,
 }
 

@@ -81,26 +81,25 @@ struct Tally {
 pub(crate) struct Bins {
     spacing: Spacing,
     edges: Vec<f64>,
-    /// For each part of the population, the count in each bin.
-    pub counts: Vec<Vec<f64>>,
+    counts: Vec<f64>,
     sums: Vec<f64>,
 }
 
 impl Bins {
     /// As in NumPy, a single value gets bins of a total width of 1.
-    pub fn new(count: usize, keys: Extent, parts: usize) -> Self {
+    pub fn new(count: usize, keys: Extent) -> Self {
         let margin = if keys.low == keys.high { 0.5 } else { 0.0 };
         let low = keys.low - margin;
         let high = keys.high + margin;
         let spacing = Spacing { low, width: (high - low) / count as f64, last: count as f64 - 1.0 };
         let edge = |k: usize| if k == count { high } else { spacing.lower_edge(k as f64) };
         let edges = (0..=count).filter(|_| count > 0).map(edge).collect();
-        Self { spacing, edges, counts: vec![vec![0.0; count]; parts], sums: vec![0.0; count] }
+        Self { spacing, edges, counts: vec![0.0; count], sums: vec![0.0; count] }
     }
 
     pub fn look(&mut self, batch: &Batch) {
         let keys = batch.keys.as_ref().unwrap_or(&batch.values);
-        let counts = &mut self.counts[batch.part];
+        let counts = &mut self.counts;
         // With more bins than points, the tallies would cost more than they save.
         if TURNS * counts.len() > keys.len() {
             return self.spacing.sort(keys, &batch.values, |_, bin, value| {
@@ -121,18 +120,15 @@ impl Bins {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        let counts = self.counts.iter_mut().flatten().zip(other.counts.iter().flatten());
+        let counts = self.counts.iter_mut().zip(&other.counts);
         counts.chain(self.sums.iter_mut().zip(&other.sums)).for_each(|(own, other)| *own += other);
     }
 
-    /// Each point that was seen stands for `weight` points of the grid.
-    pub fn histogram(&self, weight: Scaled) -> Histogram {
-        let counts: Vec<f64> =
-            (0..self.sums.len()).map(|bin| self.counts.iter().map(|part| part[bin]).sum()).collect();
+    pub fn histogram(self) -> Histogram {
         Histogram {
-            edges: self.edges.clone(),
-            means: self.sums.iter().zip(&counts).map(|(sum, count)| sum / count).collect(),
-            counts: counts.into_iter().map(|count| weight * count.into()).collect(),
+            edges: self.edges,
+            means: self.sums.iter().zip(&self.counts).map(|(sum, count)| sum / count).collect(),
+            counts: self.counts.into_iter().map(Scaled::from).collect(),
         }
     }
 }
@@ -144,11 +140,11 @@ mod tests {
     #[test]
     fn a_key_on_an_edge_or_just_below_it_falls_on_the_edges_side() {
         for (low, high, count, repeats) in [(0.1, 0.7, 6, 1), (-3.0, 1e3, 97, 5), (1e9, 1e9 + 1.0, 30, 9)] {
-            let mut bins = Bins::new(count, Extent { low, high }, 1);
+            let mut bins = Bins::new(count, Extent { low, high });
             let keys = bins.edges[1..].iter().map(|edge| edge.next_down()).chain(bins.edges.clone());
-            bins.look(&Batch { part: 0, values: keys.collect::<Vec<_>>().repeat(repeats), keys: None });
+            bins.look(&Batch { values: keys.collect::<Vec<_>>().repeat(repeats), keys: None });
             let want = (0..count).map(|bin| (repeats * (2 + usize::from(bin + 1 == count))) as f64);
-            assert_eq!(bins.counts[0], want.collect::<Vec<_>>());
+            assert_eq!(bins.counts, want.collect::<Vec<_>>());
         }
     }
 }

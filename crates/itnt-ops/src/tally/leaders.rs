@@ -30,6 +30,11 @@ impl Leaders {
         Self { sign: if highest { 1.0 } else { -1.0 }, count, best: Vec::new() }
     }
 
+    /// The number of points that it keeps.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     pub fn value(&self, leader: &Leader) -> f64 {
         self.sign * leader.score
     }

@@ -8,5 +8,5 @@ mod quantiles;
 pub(crate) use bins::Bins;
 pub use bins::Histogram;
 pub(crate) use leaders::{Leader, Leaders};
-pub(crate) use moments::{Batch, Moments};
+pub(crate) use moments::{Batch, Extent, Moments};
 pub(crate) use quantiles::{Ranks, between, neighbours};

@@ -2,6 +2,7 @@
 //!
 //! No stage is rounded. A call along axes gives a small array that is held, or is computed again for each block.
 
+mod calls;
 mod ends;
 mod filters;
 mod jostle;
@@ -12,7 +13,7 @@ mod run;
 mod settle;
 mod tiles;
 
-pub(crate) use mode::{Columns, Detour, Mode};
+pub(crate) use mode::{Columns, Detour, Jostled, Mode};
 pub(crate) use plan::Known;
 pub(crate) use run::{Visit, interleaved};
 pub(crate) use settle::Settled;

@@ -23,10 +23,18 @@ pub(crate) trait Detour: Send + Sync {
 pub(crate) enum Mode {
     Exact,
     Detoured(Arc<dyn Detour>),
-    /// Each input is moved by noise as large as its recorded error, and nothing is refused.
-    Jostled,
+    /// Some inputs are moved by noise as large as their recorded errors, and nothing is refused.
+    Jostled(Jostled),
     /// Two values, between which that for the original data lies. No input may be a train.
     Enclosed,
+}
+
+/// The inputs that are moved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Jostled {
+    All,
+    /// Only the results of calls that were at hand.
+    Known,
 }
 
 impl Mode {

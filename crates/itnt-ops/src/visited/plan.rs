@@ -47,6 +47,8 @@ pub(super) struct Step {
     pub axes: Arc<[Axis]>,
     /// The lists of values that it gives: two if it is complex, or one for each column.
     pub parts: usize,
+    /// Whether it is the result of a call that was at hand.
+    pub is_known: bool,
     /// How many later steps read it.
     pub readers: usize,
     /// Where the tiles of the data below it end along each of its axes.
@@ -90,6 +92,7 @@ impl Plan {
                 _ => Work::Coordinate,
             };
             let step = plan.push(work, &lazy);
+            plan.steps[step].is_known = known.contains_key(&lazy.id());
             plan.places.insert(lazy.id(), step);
         }
         let formula = plan.formula(&last, has_condition)?;
@@ -110,7 +113,14 @@ impl Plan {
             },
         };
         let axes = lazy.node().shape.axes.clone();
-        self.steps.push(Step { grain: self.grain(&work, axes.len()), work, axes, parts, readers: 0 });
+        self.steps.push(Step {
+            grain: self.grain(&work, axes.len()),
+            work,
+            axes,
+            parts,
+            is_known: false,
+            readers: 0,
+        });
         self.steps.len() - 1
     }
 

@@ -4,22 +4,20 @@ use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, PoisonError};
 
+use tt_core::thresholds::NEGLIGIBLE;
 use tt_core::{
     AnyField, Blocks, Doubt, Effort, Error, ErrorKind, Options, Report, Result, Route, Scalar, Span, Tiled,
-    ValueKind, Visitor, restrided, with_field,
+    Uncertainty, ValueKind, Visitor, restrided, with_field,
 };
 
-use super::ends::{self, Take};
-use super::filters::{self, CARRY_POINTS, Narrowing};
+use super::ends;
 use super::jostle::{jostle, size_of_error};
-use super::mode::{Columns, Lapses, Mode};
+use super::mode::{Columns, Jostled, Lapses, Mode};
 use super::plan::{Call, Formula, Known, Plan, Request, Step, StepId, Work};
-use super::reduce::{Partial, Reducer};
-use super::tiles;
 use crate::axial::{Filter, Operation, Reduction};
+use crate::errors::Errors;
 use crate::expression::{Noise, locate};
-use crate::graph::{Lazy, Pick, Traits, View, all_points};
-use crate::tally::Ranks;
+use crate::graph::{Lazy, Traits, all_points};
 
 /// The result of a call is held if it has at most this many points, which take 16 MB.
 const HELD_POINTS: f64 = (1 << 21) as f64;
@@ -33,13 +31,13 @@ const TILED_VALUES: f64 = (1 << 18) as f64;
 const DECODING_WORK: f64 = 200.0;
 
 /// The values of a step on a region.
-struct Held {
-    region: Vec<Span>,
-    parts: Columns,
+pub(super) struct Held {
+    pub region: Vec<Span>,
+    pub parts: Columns,
 }
 
 impl Held {
-    fn block(&self, spans: &[Span]) -> Columns {
+    pub fn block(&self, spans: &[Span]) -> Columns {
         let stride = |axis: usize| Span::points(&self.region[axis + 1..]) as u64;
         let place = |axis: usize| (spans[axis].start - self.region[axis].start) / self.region[axis].step;
         let first: u64 = (0..spans.len()).map(|axis| place(axis) * stride(axis)).sum();
@@ -52,31 +50,31 @@ impl Held {
 }
 
 /// The boxes that several steps read for one block of the result.
-type Scope = RefCell<HashMap<(StepId, Vec<Span>), Columns>>;
+pub(super) type Scope = RefCell<HashMap<(StepId, Vec<Span>), Columns>>;
 
 /// The squared norms of what went into a derivative, and of what came out.
 #[derive(Clone, Copy, Default)]
-struct Energies {
-    argument: f64,
-    result: f64,
+pub(super) struct Energies {
+    pub argument: f64,
+    pub result: f64,
 }
 
 /// Some columns on the same axes, as a source of blocks.
 pub(crate) struct Visit {
     pub(super) plan: Plan,
-    options: Options,
+    pub(super) options: Options,
     /// All points of the columns.
     region: Vec<Span>,
     held: Vec<Option<Held>>,
     /// For a running sum along a long axis, the totals before every so many points.
-    carries: Vec<Option<Held>>,
+    pub(super) carries: Vec<Option<Held>>,
     pub(super) mode: Mode,
     /// What has left it without bounds so far if it is enclosed, or without an error if it is jostled.
     pub lapses: Lapses,
     /// The largest relative error of an input, where a derivative magnifies it.
     input_error: f64,
     /// For each derivative that is computed everywhere.
-    energies: HashMap<StepId, Mutex<Energies>>,
+    pub(super) energies: HashMap<StepId, Mutex<Energies>>,
 }
 
 impl Visit {
@@ -116,6 +114,7 @@ impl Visit {
             }
             let size = Span::points(&region) * (own.parts * size_of::<f64>()) as f64;
             if Span::points(&region) <= HELD_POINTS
+                && !visit.passes_through(step)
                 && bytes + size <= HELD_SHARE * options.max_memory() as f64
             {
                 bytes += size;
@@ -126,6 +125,16 @@ impl Visit {
             visit.input_error = visit.input_errors()?.into_iter().flatten().fold(0.0, f64::max);
         }
         Ok(visit)
+    }
+
+    /// Whether a step is a reduction that is the result as it is, and so large that holding it would only add copies.
+    fn passes_through(&self, step: StepId) -> bool {
+        let own = &self.plan.steps[step];
+        let last = &self.plan.steps[self.plan.last()];
+        let is_shown = matches!(&last.work, Work::Formula(formula)
+            if formula.is_bare && formula.operands[0].0 == step && formula.operands[0].1.is_whole(&own.axes, &last.axes));
+        let is_reduction = matches!(&own.work, Work::Call(Call { operation: Operation::Reduce(_), .. }));
+        is_shown && is_reduction && Span::points(&self.region) > TILED_VALUES
     }
 
     /// The relative l2 error of each input, where it is known.
@@ -182,7 +191,7 @@ impl Visit {
         self.visitor_of(self.plan.last(), &self.region)
     }
 
-    fn visitor_of(&self, step: StepId, region: &[Span]) -> Visitor<'_> {
+    pub(super) fn visitor_of(&self, step: StepId, region: &[Span]) -> Visitor<'_> {
         let effort = |spans: &[Span]| self.effort_of(step, spans);
         Visitor::along_grain(region, &self.plan.steps[step].grain, &effort, &self.options)
     }
@@ -199,6 +208,34 @@ impl Visit {
 
     /// The report on the blocks so far.
     pub fn report(&self) -> Report {
+        let mut report = self.detour_report();
+        self.errors().add_to(&mut report, &self.options);
+        report
+    }
+
+    /// The roundoff of the blocks so far, where derivatives have magnified it. Any other is what NumPy has too.
+    pub fn errors(&self) -> Errors {
+        let mut all: Vec<f64> = Vec::new();
+        for (place, step) in self.plan.steps.iter().enumerate() {
+            all.push(match &step.work {
+                Work::Formula(formula) => formula.operands.iter().map(|own| all[own.0]).fold(0.0, f64::max),
+                Work::Call(call) => self.growth(place, call).unwrap_or(1.0) * all[call.argument],
+                _ => f64::EPSILON,
+            });
+        }
+        let roundoff = all.last().filter(|&&roundoff| roundoff > NEGLIGIBLE).map_or(0.0, |own| own.min(1.0));
+        Errors { roundoff: Uncertainty::of_norm(roundoff), ..Errors::NONE }
+    }
+
+    /// The factor by which a derivative has magnified the relative size of noise, if it is one and is not zero.
+    fn growth(&self, step: StepId, call: &Call) -> Option<f64> {
+        let Energies { argument, result } =
+            *self.energies.get(&step)?.lock().unwrap_or_else(PoisonError::into_inner);
+        (result > 0.0).then(|| self.plan.gain(call) * (argument / result).sqrt())
+    }
+
+    /// The report without its roundoff.
+    pub fn detour_report(&self) -> Report {
         let mut report = match &self.mode {
             Mode::Detoured(detour) => detour.report(),
             _ => Report::exact("visit", Route::Visit),
@@ -210,13 +247,11 @@ impl Visit {
     /// What the blocks so far gave reason to doubt.
     fn doubts(&self) -> Vec<Doubt> {
         let error = self.input_error;
-        let of_step = |(place, step): (StepId, &Step)| match (&step.work, self.energies.get(&place)) {
-            (Work::Formula(formula), _) => formula.pointwise.doubts(),
-            (Work::Call(call), Some(energies)) => {
-                let Energies { argument, result } = *energies.lock().unwrap_or_else(PoisonError::into_inner);
-                let total = error * self.plan.gain(call) * (argument / result).sqrt();
-                let is_swamped = result > 0.0 && Noise::swamps(total, error);
-                is_swamped.then_some(Doubt::InputErrorSwamps { total }).into_iter().collect()
+        let of_step = |(place, step): (StepId, &Step)| match &step.work {
+            Work::Formula(formula) => formula.pointwise.doubts(),
+            Work::Call(call) => {
+                let total = error * self.growth(place, call).unwrap_or(1.0);
+                Noise::swamps(total, error).then_some(Doubt::InputErrorSwamps { total }).into_iter().collect()
             }
             _ => Vec::new(),
         };
@@ -259,7 +294,7 @@ impl Visit {
     }
 
     /// Whether a call goes through its argument in tiles of any shape.
-    fn is_tiled(&self, call: &Call) -> bool {
+    pub(super) fn is_tiled(&self, call: &Call) -> bool {
         let axes = &self.plan.steps[call.argument].axes;
         let line: f64 = call.along.iter().map(|&axis| axes[axis].points() as f64).product();
         match call.operation {
@@ -284,7 +319,7 @@ impl Visit {
         Ok(if parts == 1 { vec![values] } else { (0..parts).map(part).collect() })
     }
 
-    fn block_of(&self, step: StepId, spans: &[Span], scope: &Scope) -> Result<Columns> {
+    pub(super) fn block_of(&self, step: StepId, spans: &[Span], scope: &Scope) -> Result<Columns> {
         if let Some(held) = &self.held[step] {
             return Ok(held.block(spans));
         }
@@ -337,7 +372,8 @@ impl Visit {
             ValueKind::Whole => parts[0].iter_mut().for_each(|value| *value = value.round_ties_even()),
             _ => {}
         }
-        if matches!(self.mode, Mode::Jostled) {
+        if matches!(self.mode, Mode::Jostled(which) if which == Jostled::All || self.plan.steps[step].is_known)
+        {
             self.jostle(step, &mut parts, field.kind(), size_of_error(field), spans);
         }
         Ok(parts)
@@ -347,8 +383,8 @@ impl Visit {
         let mut parts = data.parts(spans)?;
         let kind = data.outline().kind;
         match self.mode {
-            Mode::Exact | Mode::Detoured(_) => {}
-            Mode::Jostled => {
+            Mode::Exact | Mode::Detoured(_) | Mode::Jostled(Jostled::Known) => {}
+            Mode::Jostled(Jostled::All) => {
                 let size = self.lapses.norm_of(&data.synopsis(spans)?) / Span::points(spans).sqrt();
                 self.jostle(step, &mut parts, kind, size, spans);
             }
@@ -387,7 +423,7 @@ impl Visit {
                 let mut outputs = exact()?;
                 detour.replace(&pointwise.program, &inputs, &mut outputs).map(|()| outputs)
             }
-            Mode::Jostled => pointwise.lenient_values(&inputs, count),
+            Mode::Jostled(_) => pointwise.lenient_values(&inputs, count),
             Mode::Enclosed => {
                 Ok(pointwise.program.enclosed(&inputs, count, *has_condition).unwrap_or_else(|function| {
                     self.lapses.note_function(function);
@@ -395,159 +431,6 @@ impl Visit {
                 }))
             }
         }
-    }
-
-    /// A reduction of a region of its argument.
-    fn reduced(&self, call: &Call, reduction: Reduction, region: &[Span], scope: &Scope) -> Result<Columns> {
-        let of = |reduction: Reduction, take: Take| self.reduction_of(call, reduction, take, region, scope);
-        match reduction {
-            _ if !matches!(self.mode, Mode::Enclosed) => of(reduction, Take::All),
-            Reduction::Variance { ddof } | Reduction::Deviation { ddof } => {
-                let centres = of(Reduction::Deviation { ddof }, Take::Centres)?.swap_remove(0);
-                let radii = of(Reduction::Max, Take::Radius)?.swap_remove(0);
-                let is_squared = matches!(reduction, Reduction::Variance { .. });
-                Ok(ends::of_deviations(&centres, &radii, ddof, is_squared))
-            }
-            _ => of(reduction, Take::All).map(ends::ordered),
-        }
-    }
-
-    fn reduction_of(
-        &self,
-        call: &Call,
-        reduction: Reduction,
-        take: Take,
-        region: &[Span],
-        scope: &Scope,
-    ) -> Result<Columns> {
-        let argument = &self.plan.steps[call.argument];
-        let is_reduced = (0..region.len()).map(|axis| call.along.contains(&axis)).collect();
-        let reducer = Reducer { reduction, axes: &argument.axes, is_reduced };
-        if let Reduction::Quantile(share) = reduction {
-            return self.quantiles(call, &reducer, share, region, scope);
-        }
-        let of_tile = |spans: &[Span], scope: &Scope| -> Result<Vec<Partial>> {
-            let parts = take.of(self.block_of(call.argument, spans, scope)?);
-            Ok(parts.into_iter().map(|values| reducer.of_tile(values, spans)).collect())
-        };
-        let visitor = self.visitor_of(call.argument, region);
-        if visitor.boxes() == 1 {
-            return Ok(reducer.finish(of_tile(region, scope)?));
-        }
-        let kept = reducer.kept(region);
-        let start = || vec![reducer.nothing(Span::points(&kept) as usize); take.count(argument.parts)];
-        let merge = |all: &mut Vec<Partial>, parts: &[Partial], spans: &[Span]| {
-            all.iter_mut().zip(parts).for_each(|(all, part)| reducer.merge(all, &kept, part, spans));
-        };
-        let look = |all: &mut Vec<Partial>, spans: &[Span]| {
-            of_tile(spans, &Scope::default()).map(|parts| merge(all, &parts, &reducer.kept(spans)))
-        };
-        // A reduction that is asked for its whole result at once is the outermost loop.
-        let stage = if *region == all_points(&argument.axes) { "along axes" } else { "" };
-        let states = visitor.fold(stage, start, look)?.into_iter();
-        let all = states.reduce(|mut all, state| {
-            merge(&mut all, &state, &kept);
-            all
-        });
-        Ok(reducer.finish(all.unwrap_or_else(start)))
-    }
-
-    fn quantiles(
-        &self,
-        call: &Call,
-        reducer: &Reducer<'_>,
-        share: f64,
-        region: &[Span],
-        scope: &Scope,
-    ) -> Result<Columns> {
-        if !self.is_tiled(call) {
-            let parts = self.block_of(call.argument, region, scope)?.into_iter();
-            return Ok(parts
-                .map(|values| tiles::quantiles(values, region, &reducer.is_reduced, share))
-                .collect());
-        }
-        let kept = reducer.kept(region);
-        let of_line = |part: usize, place: usize| {
-            let point: Vec<Span> =
-                Span::index(&kept, place).into_iter().map(|i| Span::new(i..i + 1, 1)).collect();
-            let visitor = self.visitor_of(call.argument, &self.plan.reduced_region(call, &point));
-            Ranks::quantile(&visitor, share, |spans| {
-                let mut values = self.block_of(call.argument, spans, &Scope::default())?.swap_remove(part);
-                values.retain(|value| !value.is_nan());
-                Ok(values)
-            })
-        };
-        let of_part =
-            |part: usize| (0..Span::points(&kept) as usize).map(|place| of_line(part, place)).collect();
-        (0..self.plan.steps[call.argument].parts).map(of_part).collect()
-    }
-
-    fn filtered(&self, step: StepId, call: &Call, spans: &[Span], scope: &Scope) -> Result<Columns> {
-        let own = &self.plan.steps[call.argument];
-        let sources = filters::sources(call.operation, &own.axes, &call.along, spans);
-        if let (Operation::Filter(filter), &[axis]) = (call.operation, &call.along[..])
-            && let Some(pieces) = filters::pieces(filter, own.axes[axis].points(), spans[axis])
-        {
-            let read = sources
-                .iter()
-                .map(|spans| self.block_of(call.argument, spans, scope))
-                .collect::<Result<Vec<_>>>()?;
-            let part = |part: usize| {
-                let mut read = read.iter().map(|parts| &parts[part][..]);
-                let pieces: Vec<_> =
-                    pieces.iter().map(|&piece| (piece, piece.source.and_then(|_| read.next()))).collect();
-                filters::joined(&pieces, spans, axis)
-            };
-            return Ok((0..own.parts).map(part).collect());
-        }
-        let lines = Narrowing { axes: &own.axes, along: &call.along, source: &sources[0], result: spans };
-        lines.reserve(&self.options).map_err(|error| locate(call.column, error))?;
-        let parts = self.block_of(call.argument, &sources[0], scope)?;
-        if matches!(self.mode, Mode::Enclosed) && call.operation.reach(&own.axes[call.along[0]], 0).is_some()
-        {
-            return ends::through_lines(&lines, call.operation, parts);
-        }
-        let Operation::Filter(filter) = call.operation else {
-            let is_inverse = call.operation == Operation::Fourier { is_inverse: true };
-            return lines.transformed(&parts, is_inverse).map_err(|error| locate(call.column, error));
-        };
-        let energies = self.energies.get(&step).map(|energies| (energies, mean_square(&parts)));
-        let mut parts: Columns = parts.into_iter().map(|values| lines.filtered(values, filter)).collect();
-        if let Some((energies, argument)) = energies {
-            let mut energies = energies.lock().unwrap_or_else(PoisonError::into_inner);
-            energies.argument += argument * Span::points(spans);
-            energies.result += mean_square(&parts) * Span::points(spans);
-        }
-        if let Some(carries) = &self.carries[step] {
-            add_carries(&mut parts, carries, spans, call.along[0]);
-        }
-        Ok(parts)
-    }
-
-    /// The totals from which a running sum starts, if a region of it reaches past the first.
-    fn carries_of(&self, call: &Call, region: &[Span]) -> Result<Option<Held>> {
-        let axis = call.along[0];
-        let starts = region[axis].at(region[axis].count - 1) / CARRY_POINTS + 1;
-        if starts == 1 {
-            return Ok(None);
-        }
-        let mut stretch = region.to_vec();
-        let others = Span::points(region) as usize / region[axis].count as usize;
-        let mut totals = vec![vec![0.0; others]; self.plan.steps[call.argument].parts];
-        let mut parts = totals.clone();
-        for start in (0..starts - 1).map(|number| number * CARRY_POINTS) {
-            self.options.progress("along axes", start as usize, (starts * CARRY_POINTS) as usize)?;
-            stretch[axis] = Span::new(start..start + CARRY_POINTS, 1);
-            let sums = self.reduced(call, Reduction::Sum, &stretch, &Scope::default())?;
-            for ((part, totals), sums) in parts.iter_mut().zip(&mut totals).zip(sums) {
-                totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
-                part.extend_from_slice(totals);
-            }
-        }
-        // The numbers of the stretches are the first axis, and the others follow.
-        stretch.remove(axis);
-        stretch.insert(0, Span::new(0..starts, 1));
-        Ok(Some(Held { region: stretch, parts }))
     }
 }
 
@@ -558,21 +441,6 @@ fn decoding(data: &dyn Tiled, spans: &[Span]) -> Effort {
     let mut effort = Effort::default();
     effort.work = DECODING_WORK * data.outline().grain().into_iter().zip(spans).map(touched).product::<f64>();
     effort
-}
-
-/// Adds to a box of running sums the totals of the stretches before it.
-fn add_carries(parts: &mut Columns, carries: &Held, spans: &[Span], axis: usize) {
-    let others = (0..spans.len()).filter(|&other| other != axis).map(Pick::whole);
-    let view = View::new([Pick::Fixed(spans[axis].start / CARRY_POINTS)].into_iter().chain(others));
-    for (values, totals) in parts.iter_mut().zip(carries.block(&view.source_spans(spans))) {
-        values.iter_mut().zip(view.arranged(totals, spans)).for_each(|(value, total)| *value += total);
-    }
-}
-
-fn mean_square(parts: &Columns) -> f64 {
-    let squares: f64 =
-        parts.iter().flatten().filter(|value| !value.is_nan()).map(|value| value * value).sum();
-    squares / parts[0].len() as f64
 }
 
 /// The parts of each value side by side. Parts that are lacking are zero, or NaN at a missing point.

@@ -13,13 +13,18 @@ const GUIDE_RANK: usize = 256;
 pub(super) struct GuidedCross;
 
 impl<T: Scalar> Route<T> for GuidedCross {
-    fn attempt(&self, job: &Job<'_, T>, _: Care, options: &Options) -> Result<Option<Attempt<T>>> {
+    fn attempt(&self, job: &Job<'_, T>, care: Care, options: &Options) -> Result<Option<Attempt<T>>> {
         let guides = if T::COMPLEX { Vec::new() } else { guides(job, options)? };
         let trains: Vec<&Train<T>> = job.sources.iter().copied().chain(&guides).collect();
+        let grid = &job.setting.bound.grid;
+        // The function mostly goes on smoothly in the padding, which costs no rank. But it may also dwarf the grid there.
+        let mask = (care == Care::Utmost).then(|| grid.mask()).transpose()?.map(|mask| mask.cast());
+        mask.iter().for_each(|_| job.setting.pointwise.forget());
         let outputs = &job.setting.program.outputs;
-        Ok(Some(Attempt::checked(
-            job.setting.as_cross(outputs, &trains, options, |cross| cross.run(options))?,
-        )))
+        let outcome = job
+            .setting
+            .as_masked_cross(outputs, &trains, mask.as_ref(), options, |cross| cross.run(options))?;
+        Ok(Some(Attempt { can_refine: grid.is_padded() && mask.is_none(), ..Attempt::checked(outcome) }))
     }
 }
 
