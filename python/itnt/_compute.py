@@ -59,4 +59,6 @@ def statistics(
     }
     if found["bounds"] is not None:
         found["bounds"]["count"] = [_whole(end) for end in found["bounds"]["count"]]
+    for errors in filter(None, (found["errors"], found["total_errors"])):
+        errors |= {name: np.array(errors[name]) for name in ("quantiles", "counts", "means")}
     return Statistics(**found, error=report.error, error_kind=report.error_kind, report=report)

@@ -192,7 +192,7 @@ class Reductions(Base):
         """The count, the moments, the extrema, and any quantiles and bins, with no train for the result.
 
         Only the points of the condition `where` count. With `by`, the bins are of that field, and their
-        means are conditional means. Above 2^32 points the field is sampled.
+        means are conditional means. Above 2^32 points, `errors` has the error of each figure.
         """
         condition = None if where is None else node_of(where)
         if condition is not None and condition.has_holes and condition.lazy.kind != "truth":

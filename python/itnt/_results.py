@@ -29,6 +29,8 @@ class Report:
     """The way that the work took, such as `visit`, `cores`, `cross` or `sample`."""
     doubts: tuple[Doubt, ...] = ()
     """The warnings as values."""
+    stride: int | None = None
+    """The widest stride of a derivative, in points, if it did not take the grid's own step."""
 
 
 def reported(fields: dict[str, Any]) -> Report:
@@ -80,6 +82,11 @@ class Statistics:
     bounds: dict[str, list[float]] | None = None
     """`[low, high]` for the `count`, `sum`, `mean`, `min` and `max` of the original data. There are none
     unless every input has a bound on each point, as patches do."""
+    errors: dict[str, Any] | None = None
+    """How far each figure may be from that of the stored fields, by its name and in its own units."""
+    total_errors: dict[str, Any] | None = None
+    """The same for the original data. There are none on a grid that was visited, or if an input records no
+    error."""
 
 
 @dataclass(frozen=True)

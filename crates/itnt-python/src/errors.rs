@@ -82,6 +82,7 @@ pub fn report<'py>(py: Python<'py>, mut report: Report, options: &Options) -> Py
     fields.set_item("converged", report.converged)?;
     fields.set_item("method", &report.method)?;
     fields.set_item("route", report.route.map(|route| route.to_string()))?;
+    fields.set_item("stride", report.stride)?;
     fields.set_item("warnings", report.doubts.iter().map(warning).collect::<Vec<_>>())?;
     fields.set_item("doubts", Doubts(report.doubts))?;
     Ok(fields)

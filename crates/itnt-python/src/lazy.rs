@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use itnt::ops::{self, Bounds, Dense, Pick, Statistics};
+use itnt::ops::{self, Bounds, Dense, FigureErrors, Pick, Statistics};
 use itnt::prelude::*;
 use itnt::tt::{Labels, Scaled, ValueKind};
 use pyo3::prelude::*;
@@ -52,6 +52,23 @@ impl Values {
     }
 }
 
+fn errors<'py>(py: Python<'py>, errors: &FigureErrors) -> PyResult<Bound<'py, PyDict>> {
+    let fields = PyDict::new(py);
+    let figures = [
+        ("count", errors.count.value()),
+        ("sum", errors.sum.value()),
+        ("mean", errors.mean),
+        ("std", errors.std),
+        ("min", errors.min),
+        ("max", errors.max),
+    ];
+    figures.into_iter().try_for_each(|(name, figure)| fields.set_item(name, figure))?;
+    fields.set_item("quantiles", &errors.quantiles)?;
+    fields.set_item("counts", errors.counts.iter().map(|count| count.value()).collect::<Vec<_>>())?;
+    fields.set_item("means", &errors.means)?;
+    Ok(fields)
+}
+
 fn statistics<'py>(py: Python<'py>, found: &Statistics) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
     let figures = [
@@ -74,6 +91,8 @@ fn statistics<'py>(py: Python<'py>, found: &Statistics) -> PyResult<Bound<'py, P
         ])
     };
     fields.set_item("bounds", found.bounds.map(named))?;
+    fields.set_item("errors", errors(py, &found.errors)?)?;
+    fields.set_item("total_errors", found.total_errors.as_ref().map(|own| errors(py, own)).transpose()?)?;
     fields.set_item("quantiles", &found.quantiles)?;
     let histogram = found.histogram.clone().unwrap_or_default();
     fields.set_item("edges", histogram.edges)?;

@@ -41,8 +41,9 @@ fn losses(field: &AnyField, output: &Path) -> Vec<Doubt> {
     if is_bare(output) { io::losses(field.grid()) } else { Vec::new() }
 }
 
-/// The total error is shown beside a result's own once it is this many times as large.
-const NOTABLE_TOTAL: f64 = 1.05;
+/// The total error is shown beside a result's own once it is this many times as large, and more than roundoff. The
+/// stages of one expression alone can make it the root of 2 times.
+const NOTABLE_TOTAL: f64 = 1.5;
 
 /// Saves a result and reports on it.
 pub fn written(session: &Session, outcome: Outcome<AnyField>, output: &Path) -> Result<Reply> {
@@ -60,9 +61,11 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
         "error_kind": report.error_kind().to_string(), "total_error": field.error(),
         "converged": report.converged, "method": report.method, "iterations": report.iterations,
         "route": report.route.map(|route| route.to_string()), "kind": field.kind().name(),
+        "stride": report.stride,
     });
     let state = if report.converged { "" } else { ", not converged" };
-    let is_larger = |total: &f64| *total > NOTABLE_TOTAL * report.error;
+    let is_larger =
+        |total: &f64| *total > (NOTABLE_TOTAL * report.error).max(crate::tt::thresholds::CHAIN_ROUNDOFF);
     let total = field
         .error()
         .filter(is_larger)
@@ -75,6 +78,7 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
         report.error_kind(),
         report.method
     );
+    let text = [text].into_iter().chain(super::reply::stepped_over(&report)).collect::<Vec<_>>().join("\n");
     let reply = Reply::receipt(json, text).warned(report.doubts).warned(losses(field, output));
     Reply { status: if report.converged { 0 } else { SHORT }, ..reply }
 }

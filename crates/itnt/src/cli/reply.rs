@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::tt::{Doubt, Error, Result, Scalar, Scaled};
+use crate::tt::{Doubt, Error, Report, Result, Scalar, Scaled};
 use serde_json::{Value, json};
 
 use crate::cli::args::Common;
@@ -63,6 +63,14 @@ impl Reply {
 
 pub fn complain(level: &str, message: &str) {
     _ = writeln!(std::io::stderr(), "{level}: {message}");
+}
+
+/// A line that says what a derivative stepped over, if it did not take the grid's own step.
+pub fn stepped_over(report: &Report) -> Option<String> {
+    let line = |stride| {
+        format!("diff took a stride of {stride} points, over detail that is within its argument's error")
+    };
+    report.stride.map(line)
 }
 
 /// A real number as text, at any size.

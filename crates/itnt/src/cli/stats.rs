@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use crate::io::Chart;
-use crate::ops::{Bounds, Histogram, Query, Statistics};
+use crate::ops::{Bounds, FigureErrors, Histogram, Query, Statistics};
 use crate::prelude::*;
 use crate::tt::{Certainty, Doubt, Scaled};
 use serde_json::{Value, json};
 
 use crate::cli::args::Stats;
 use crate::cli::fields::{evaluator, inputs};
-use crate::cli::reply::{Reply, SHORT, literal, number, real};
+use crate::cli::reply::{Reply, SHORT, literal, number, real, stepped_over};
 use crate::cli::session::Session;
 
 /// The bins of a plot, unless `--bins` says.
@@ -57,6 +57,7 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
         "histogram": found.histogram.as_ref().map(histogram), "error": report.error,
         "error_kind": report.error_kind().to_string(), "converged": report.converged, "method": report.method,
         "route": report.route.map(|route| route.to_string()), "certified": found.certified,
+        "errors": errors(&found.errors), "total_errors": found.total_errors.as_ref().map(errors), "stride": report.stride,
     });
     if let Some(Bounds { count, sum, mean, min, max, .. }) = found.bounds {
         json["bounds"] =
@@ -66,8 +67,37 @@ pub fn run(session: &Session, args: &Stats) -> Result<Reply> {
     if report.error_kind() != Certainty::Exact {
         lines.push(format!("error  {:.1e} ({}, {})", report.error, report.error_kind(), report.method));
     }
+    lines.extend(stepped_over(&report));
     let reply = Reply::answer(json, lines.join("\n")).warned(report.doubts);
     Ok(Reply { status: if report.converged { 0 } else { SHORT }, ..reply })
+}
+
+/// An error that is not known is `null`.
+fn errors(errors: &FigureErrors) -> Value {
+    let counts: Vec<Value> = errors.counts.iter().copied().map(number).collect();
+    json!({
+        "count": number(errors.count), "sum": number(errors.sum), "mean": errors.mean, "std": errors.std,
+        "min": errors.min, "max": errors.max, "quantiles": errors.quantiles, "counts": counts, "means": errors.means,
+    })
+}
+
+/// Each figure's error, in the order of the lines.
+fn in_order(errors: &FigureErrors) -> Vec<Scaled> {
+    let plain =
+        [errors.mean, errors.std, errors.min, errors.max].into_iter().chain(errors.quantiles.iter().copied());
+    [errors.count, errors.sum].into_iter().chain(plain.map(Scaled::from)).collect()
+}
+
+/// Adds to the line of each figure its error, and its total error where that is notably larger.
+fn add_errors(lines: &mut [String], found: &Statistics) {
+    let own = in_order(&found.errors);
+    let totals = found.total_errors.as_ref().map_or(own.clone(), in_order);
+    for ((line, own), total) in lines.iter_mut().zip(own).zip(totals).filter(|(_, total)| !total.is_zero()) {
+        *line = format!("{line:<32} +- {own:.1}");
+        if total.log2() > own.log2() + 1.0 {
+            *line += &format!("; {total:.1} with the inputs' errors");
+        }
+    }
 }
 
 fn table(found: &Statistics, shares: &[f64]) -> Vec<String> {
@@ -83,12 +113,29 @@ fn table(found: &Statistics, shares: &[f64]) -> Vec<String> {
     lines.extend(
         shares.iter().zip(&found.quantiles).map(|(share, &value)| format!("q{share:<5} {}", shown(value))),
     );
+    add_errors(&mut lines, found);
     if let Some(histogram) = found.histogram.as_ref().filter(|histogram| !histogram.counts.is_empty()) {
-        lines.push(format!("{:>13} {:>13} {:>22} {:>13}", "from", "to", "count", "mean"));
-        for ((edges, &each), mean) in histogram.edges.windows(2).zip(&histogram.counts).zip(&histogram.means)
-        {
+        let errors = &found.errors.counts;
+        let has_errors = errors.iter().any(|error| !error.is_zero());
+        let last = |text: String| if has_errors { format!(" {text:>13}") } else { String::new() };
+        lines.push(format!(
+            "{:>13} {:>13} {:>22} {:>13}{}",
+            "from",
+            "to",
+            "count",
+            "mean",
+            last("count +-".into())
+        ));
+        let bins = histogram.edges.windows(2).zip(&histogram.counts).zip(&histogram.means);
+        for (((edges, &each), mean), error) in bins.zip(errors) {
+            let error = last(format!("{error:.1}"));
             let mean = if mean.is_finite() { format!("{mean:.5e}") } else { "-".into() };
-            lines.push(format!("{:>13.5e} {:>13.5e} {:>22} {mean:>13}", edges[0], edges[1], count(each)));
+            lines.push(format!(
+                "{:>13.5e} {:>13.5e} {:>22} {mean:>13}{error}",
+                edges[0],
+                edges[1],
+                count(each)
+            ));
         }
     }
     lines
