@@ -8,6 +8,7 @@ mod fuzzing;
 mod hard_cases;
 mod inherited_error;
 mod known_faults;
+mod large_grids;
 mod laws;
 mod limits;
 mod linear;
