@@ -47,6 +47,8 @@ SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
     "large": (storage.large, False),
     "questions": (questions.run, True),
     "hard": (hard.run, False),
+    "hard-programs": (hard.chains, False),
+    "hard-jobs": (hard.slow, False),
     "release": (release.run, True),
 }
 

@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 import itnt
 
 from .measure import OUT, THREADS, command_line, measured, megabytes
+from .patches import configure
 from .peers import best_of
 from .report import Report
 from .storage import FIELDS
@@ -46,11 +46,6 @@ QUESTIONS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _configure() -> None:
-    itnt.configure(threads=THREADS, progress=False)
-    warnings.simplefilter("ignore", itnt.ItntWarning)
-
-
 def _added_megabytes(question: str) -> float:
     """How far one question raises the peak memory of a process that has only loaded the field."""
     field = itnt.load(STORED)
@@ -76,7 +71,7 @@ def _row(report: Report, name: str, field: itnt.Field, question: str) -> None:
 
 
 def run(report: Report) -> None:
-    _configure()
+    configure(THREADS)
     columns = ["ms", "time / expanding and NumPy", "added memory / the array's"]
     report.table("Everyday questions", "field", "question", *columns)
     for name in ("isabel", "fingers"):
@@ -87,5 +82,5 @@ def run(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    _configure()
+    configure(THREADS)
     print(json.dumps({"added": _added_megabytes(sys.argv[1])}))

@@ -10,7 +10,7 @@ from .report import Report
 MANY = 50
 
 
-def _axes(count: int, span: str) -> list[object]:
+def axes(count: int, span: str) -> list[object]:
     return [word for k in range(count) for word in ("--axis", f"x{k}={span}")]
 
 
@@ -18,13 +18,17 @@ def _sum(term: str, count: int = MANY) -> str:
     return "+".join(term.format(x=f"x{k}", next=f"x{k + 1}") for k in range(count))
 
 
-def _jobs() -> dict[str, list[object]]:
-    wide = [*_axes(MANY, "-5:5.12:8"), "--layout", "sequential"]
-    cosines = "*".join(f"cos(x{k}/sqrt({k + 1}))" for k in range(MANY))
-    ackley = f"20+e-20*exp(-0.2*sqrt(({_sum('{x}^2')})/50))-exp(({_sum('cos(2*pi*{x})')})/50)"
+def narrow_peaks() -> list[object]:
     place = random.Random(1).random
     peaks = "+".join(f"exp(-1e5*((x0-{place():.3f})^2+(x1-{place():.3f})^2))" for _ in range(30))
-    ridge = [*_axes(20, "0.001:1:8"), "--layout", "sequential", "--max-rank", 32]
+    return [peaks, *axes(2, "0:1:16"), "--max-rank", 128]
+
+
+def _jobs() -> dict[str, list[object]]:
+    wide = [*axes(MANY, "-5:5.12:8"), "--layout", "sequential"]
+    cosines = "*".join(f"cos(x{k}/sqrt({k + 1}))" for k in range(MANY))
+    ackley = f"20+e-20*exp(-0.2*sqrt(({_sum('{x}^2')})/50))-exp(({_sum('cos(2*pi*{x})')})/50)"
+    ridge = [*axes(20, "0.001:1:8"), "--layout", "sequential", "--max-rank", 32]
     return {
         "Rastrigin, 50 axes": [_sum("{x}^2-10*cos(2*pi*{x})+10"), *wide],
         "Schwefel": [_sum("418.98-100*{x}*sin(sqrt(abs(100*{x})))"), *wide],
@@ -32,7 +36,7 @@ def _jobs() -> dict[str, list[object]]:
         "Griewank": [f"1+({_sum('{x}^2')})/4000-{cosines}", *wide],
         "Ackley": [ackley, *wide],
         "1/sum of 20 axes, rank 32": [f"1/({_sum('{x}', 20)})", *ridge],
-        "30 narrow peaks, rank 128": [peaks, *_axes(2, "0:1:16"), "--max-rank", 128],
+        "30 narrow peaks, rank 128": narrow_peaks(),
     }
 
 

@@ -30,7 +30,7 @@ RARE = 0.999
 BINS = 100
 
 
-def _configure(threads: int) -> None:
+def configure(threads: int) -> None:
     itnt.configure(threads=threads, progress=False)
     warnings.simplefilter("ignore", itnt.ItntWarning)
 
@@ -74,7 +74,7 @@ def _sizes_at_equal_bound(report: Report, name: str, values: Array, share: float
 
 
 def sizes(report: Report) -> None:
-    _configure(2)
+    configure(2)
     arrays = {name: field.values() for name, field in FIELDS.items()}
     report.table("Size as f32 over size, at equal l2 error", "field", "error", "itnt", "SPERR", "gain")
     for name, values in arrays.items():
@@ -99,7 +99,7 @@ def _speed_row(values: Array, limit: dict[str, float], settings: Any) -> list[fl
 
     def on(threads: int, work: Callable[[], object]) -> Callable[[], object]:
         def run() -> object:
-            _configure(threads)
+            configure(threads)
             return work()
 
         return run
@@ -118,7 +118,7 @@ def _speed_row(values: Array, limit: dict[str, float], settings: Any) -> list[fl
 
 
 def speed(report: Report) -> None:
-    _configure(1)
+    configure(1)
     arrays = {name: field.values() for name, field in FIELDS.items()}
     columns = ["write, ns a point", "read, ns a point", "SPERR / write", "SPERR / read"]
     columns += ["write, 1 / 2 threads", "read, 1 / 2 threads"]
@@ -160,7 +160,7 @@ def _question_row(values: Array) -> list[float]:
 
 
 def questions(report: Report) -> None:
-    _configure(1)
+    configure(1)
     columns = ["max", "a rare count", "a histogram", "a mean along the first axis"]
     report.table("Reading SPERR's file and NumPy, over itnt on one thread", "field", *columns)
     for name in LARGE:
