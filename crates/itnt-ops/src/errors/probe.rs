@@ -2,7 +2,7 @@
 //!
 //! Where an operand's error lies is not known, so a few likely places are tried, and the one that does most harm counts.
 
-use tt_core::thresholds::CHAIN_ROUNDOFF;
+use tt_core::thresholds::{CHAIN_ROUNDOFF, PEAK_FACTOR};
 use tt_core::{AnyField, Result, Uncertainty};
 
 use super::{Cause, Errors};
@@ -138,6 +138,10 @@ impl<'a> Probe<'a> {
             {
                 responses.push(self.respond_across_jumps(operand.slot, &sizes, error.norm)?);
             }
+            if peak.is_finite() && peak > PEAK_FACTOR * typical {
+                let sizes = at_the_top(values, &self.sample.shares, typical, peak);
+                responses.push(self.respond(operand.slot, &sizes, 1.0)?);
+            }
             if peak.is_finite() && peak > 0.0 {
                 // A narrow feature that the train has lost could lie anywhere.
                 responses.push(self.respond(
@@ -210,7 +214,32 @@ impl<'a> Probe<'a> {
     }
 }
 
+/// The sizes of an error that has its `peak` where the values are largest, as at a pole. It falls off with the least
+/// power of the values that leaves it no more than its `typical` size. There is none if they have no such narrow top.
+fn at_the_top(values: &[f64], shares: &[f64], typical: f64, peak: f64) -> Vec<f64> {
+    const POWERS: [f64; 8] = [1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0];
+    let top = values.iter().fold(f64::MIN_POSITIVE, |top, value| top.max(value.abs()));
+    let sizes =
+        |power: f64| values.iter().map(|value| peak * (value.abs() / top).powf(power)).collect::<Vec<_>>();
+    let fits = |sizes: &Vec<f64>| {
+        sizes.iter().zip(shares).map(|(size, share)| share * (size / typical).powi(2)).sum::<f64>() <= 1.0
+    };
+    POWERS.into_iter().map(sizes).find(fits).unwrap_or_else(|| vec![0.0; values.len()])
+}
+
 /// A standard normal number, by the Box-Muller transform.
 fn gaussian(rng: &mut fastrand::Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_with_a_high_peak_fits_on_a_pole_and_not_on_a_plateau() {
+        let shares = [1.0, 1e-8];
+        assert_eq!(at_the_top(&[1.0, 1024.0], &shares, 1.0, 4096.0), [0.125, 4096.0]);
+        assert_eq!(at_the_top(&[1.0, 1.0], &shares, 1.0, 4096.0), [0.0, 0.0]);
+    }
 }
