@@ -227,7 +227,10 @@ pub(super) fn derivative(argument: &Staged, axis: usize, options: &Options) -> R
     outcome.report.route = Some(Route::Cores);
     outcome.report.inherit_doubts(&argument.report);
     let inherited = rule.inherited(argument.errors)?;
-    Ok(Step { outcome, own, inherited, input_error: argument.errors.input_norm() }.concluded(options))
+    let staged =
+        Step { outcome, own, inherited, input_error: argument.errors.input_norm() }.concluded(options);
+    // The error of a wider stride is mostly the noise of the argument, which tighter stages would lessen.
+    Ok(if rule.stride() > 1 { Staged { fixed_error: inherited.roundoff.norm, ..staged } } else { staged })
 }
 
 fn rule_of(argument: &AnyField, result: &AnyField, axis: usize, scale: Option<Scale>) -> Result<Rule> {

@@ -149,9 +149,7 @@ impl Step {
         let own = Errors { roundoff: train_roundoff(), stages: self.own, ..Errors::NONE };
         let errors = self.inherited.then(own);
         let is_swamped = Noise::swamps(errors.input_norm(), self.input_error.max(report.error));
-        // The error of a wider stride is mostly the noise of the derivative's argument.
-        let of_step = if report.stride.is_some() { 0.0 } else { report.error };
-        let fixed_error = of_step.hypot(self.inherited.roundoff.norm);
+        let fixed_error = report.error.hypot(self.inherited.roundoff.norm);
         self.inherited.add_to(&mut report, options);
         let total = errors.total();
         report.total_error = total.map(|total| total.norm);

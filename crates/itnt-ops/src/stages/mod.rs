@@ -16,7 +16,7 @@ use operands::Interims;
 pub(crate) use operands::Operands;
 use retry::{INNER_SHARE, RETRIES, Run};
 use tt_core::limits::MAX_RANK;
-use tt_core::thresholds::ROUNDOFF;
+use tt_core::thresholds::{POOR_ERROR, ROUNDOFF};
 use tt_core::{ErrorKind, Options, Purpose, Result, Uncertainty, with_field};
 use way::{CallFacts, Facts, Form, Way};
 
@@ -48,30 +48,28 @@ struct Frontier {
 /// The field of a graph. Inner stages run again more tightly if a later one magnifies their error.
 pub(crate) fn field_of(lazy: &Lazy, planner: &Planner, layouts: &Layouts) -> Result<Staged> {
     let mut stages = Stages::new(planner, layouts);
-    let mut latest = stages.field(lazy);
-    let mut best: Option<Staged> = None;
+    let mut best = stages.field(lazy);
     for _ in 0..RETRIES {
-        let Some(tol) = stages.run(&latest).and_then(|run| run.tighter()) else { break };
-        best = better(best, latest.ok());
+        let Some(tol) = stages.run(&best).and_then(|run| run.tighter()) else { break };
         // With no cap, a stage that cannot reach the tighter tolerance would take all memory.
         let cap = stages.inner.max_rank().unwrap_or(stages.rank_for_retry());
-        stages = Stages {
-            inner: stages.inner.with_tol(tol).with_max_rank(cap),
-            interims: Interims::new(),
-            ..stages
-        };
-        latest = stages.field(lazy);
+        let inner = stages.inner.with_tol(tol).with_max_rank(cap);
+        stages = Stages { inner, interims: Interims::new(), ..stages };
+        let again = stages.field(lazy);
+        if best.as_ref().is_ok_and(|best| is_no_better(&again, best)) {
+            break;
+        }
+        best = again;
     }
-    latest.map(|latest| better(best, Some(latest.clone())).unwrap_or(latest))
+    best
 }
 
-/// Of two results the later is the better, unless its error is clearly larger.
-fn better(earlier: Option<Staged>, later: Option<Staged>) -> Option<Staged> {
-    let error = |own: &Staged| own.report.error.min(tt_core::thresholds::POOR_ERROR);
-    earlier
-        .into_iter()
-        .chain(later)
-        .reduce(|earlier, later| if error(&earlier) < error(&later) { earlier } else { later })
+/// Whether a retry has run into a limit, or has a larger error. Two errors that have swallowed their results say nothing.
+fn is_no_better(again: &Result<Staged>, earlier: &Staged) -> bool {
+    match again {
+        Ok(again) => again.report.error.min(POOR_ERROR) > earlier.report.error,
+        Err(error) => matches!(error.kind(), ErrorKind::Limit | ErrorKind::Diverged),
+    }
 }
 
 /// Whether trains have no form of a call.
