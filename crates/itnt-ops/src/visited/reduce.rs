@@ -77,8 +77,11 @@ impl Reducer<'_> {
             self.weigh(&mut values, spans);
         }
         let tile = Tile::new(spans, &self.is_reduced);
-        let totals = self.sign().map_or_else(|| tile.sums(&values), |sign| tile.highest(&values, sign));
-        let counts = if self.has_counts() { tile.counts(&values) } else { Vec::new() };
+        let [totals, counts] = match self.sign() {
+            Some(sign) => [tile.highest(&values, sign), Vec::new()],
+            None if self.has_counts() => tile.counted_sums(&values),
+            None => [tile.sums(&values), Vec::new()],
+        };
         let means = || totals.iter().zip(&counts).map(|(sum, count)| sum / count).collect::<Vec<_>>();
         let squares = if self.has_squares() { tile.squares(&values, &means()) } else { Vec::new() };
         Partial { totals, counts, squares }

@@ -89,8 +89,13 @@ impl Tile {
         )
     }
 
-    pub fn counts(&self, values: &[f64]) -> Vec<f64> {
-        self.total(values, |_| 1.0)
+    /// The sums, and the counts of their terms. Plain sums that meet no missing point need no second pass for those.
+    pub fn counted_sums(&self, values: &[f64]) -> [Vec<f64>; 2] {
+        let sums = self.fold(values, values, 0.0, |value, _| value, |a, b| a + b);
+        if sums.iter().any(|sum| sum.is_nan()) {
+            return [self.sums(values), self.total(values, |_| 1.0)];
+        }
+        [sums, vec![(values.len() / self.size) as f64; self.size]]
     }
 
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
