@@ -41,7 +41,8 @@ fn transform(field: Field<C64>, sign: f64, options: &Options) -> Result<Outcome<
 /// The axis of the frequencies, from 0 up.
 pub(crate) fn dual(axis: &Axis) -> Axis {
     let plain = Axis::new(axis.points());
-    axis.spacing()
+    axis.evened()
+        .and_then(|even| even.spacing())
         .into_iter()
         .fold(plain, |plain, (_, step)| plain.spaced(0.0, 1.0 / (step * axis.points() as f64)))
 }

@@ -13,6 +13,12 @@ pub struct Interval {
 }
 
 impl Interval {
+    /// The coordinates of the points of an axis from `first` to `last`.
+    pub(crate) fn of_axis(axis: &tt_core::Axis, first: u64, last: u64) -> Self {
+        let [low, high] = axis.ends(first, last);
+        Self::new(low, high)
+    }
+
     /// Every number.
     pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 

@@ -87,12 +87,15 @@ pub(crate) fn along<T: Scalar>(
     rescaled(train.cores().iter().zip(grid.sites()).enumerate().map(core).collect::<Result<_>>()?, train)
 }
 
+/// The axis at some place of a grid with one step for all its points.
+pub(crate) fn even(axis: &tt_core::Axis, place: usize) -> Result<tt_core::Axis> {
+    let uneven = || format!("axis {place} is not evenly spaced, which this operator needs");
+    axis.evened().ok_or_else(|| tt_core::Error::invalid(uneven()))
+}
+
 /// These operators take one step for a whole axis, and a value at every point.
 pub(crate) fn check_plain(grid: &Grid, axis: usize) -> Result<()> {
-    ensure!(
-        grid.axes()[axis].listed().is_none(),
-        "axis {axis} is not evenly spaced, which this operator needs"
-    );
+    even(&grid.axes()[axis], axis)?;
     ensure!(grid.missing().is_none(), "the field has missing values, which this operator cannot skip");
     Ok(())
 }
@@ -221,7 +224,7 @@ pub fn cumulative_integral<T: Scalar>(
 /// The grid with `axis` changed to `len` points `factor` steps apart, on these sites.
 fn regridded(grid: &Grid, axis: usize, len: u64, factor: f64, sites: &[(usize, usize)]) -> Result<Grid> {
     let mut axes = grid.axes().to_vec();
-    let resized = axes[axis].clone().resized(len);
+    let resized = even(&axes[axis], axis)?.resized(len);
     axes[axis] = resized
         .spacing()
         .into_iter()

@@ -84,7 +84,7 @@ unsafe fn read_axes(field: &abi::Field) -> Result<Vec<Axis>> {
         let axis = |(place, table): (usize, &abi::Axis)| {
             let listed = entry(field.coordinates, place)?;
             let bare = if !listed.is_null() {
-                Axis::at(read_slice(listed, table.points as usize)?)?
+                Axis::in_any_order(read_slice(listed, table.points as usize)?)?
             } else if table.step != 0.0 {
                 Axis::new(table.points).spaced(table.origin, table.step)
             } else {

@@ -212,12 +212,14 @@ impl Operation {
         for &axis in along {
             let is_too_short = self == Self::Filter(Filter::Derivative) && own[axis].points() == 1;
             ensure!(!is_too_short, "a derivative needs two points, and axis {axis} has one");
+            let needs_order =
+                matches!(self, Self::Filter(Filter::Derivative) | Self::Reduce(Reduction::Integral));
+            ensure!(
+                own[axis].is_ordered() || !needs_order,
+                "the coordinates of axis {axis} neither all rise nor all fall, which this operator needs"
+            );
             if let Self::Fourier { .. } = self {
-                ensure!(
-                    own[axis].listed().is_none(),
-                    "axis {axis} is not evenly spaced, which this operator needs"
-                );
-                axes[axis] = dual_axis(&own[axis]);
+                axes[axis] = dual_axis(&crate::linear::even(&own[axis], axis)?);
             }
         }
         let places = self.places(own.len(), along);
@@ -243,9 +245,11 @@ impl Operation {
             (if is_end { 6.0 } else { 2.0 }) / gap
         };
         match self {
-            Self::Filter(Filter::Derivative) => {
-                Some(axis.listed().map_or(if is_end { 4.0 } else { 1.0 } / axis.step().abs(), slope))
-            }
+            Self::Filter(Filter::Derivative) => Some(
+                axis.listed()
+                    .filter(|listed| listed.len() > 2)
+                    .map_or(if is_end { 4.0 } else { 1.0 } / axis.step().abs(), slope),
+            ),
             Self::Fourier { is_inverse } => Some(if is_inverse { 1.0 } else { axis.points() as f64 }),
             _ => None,
         }

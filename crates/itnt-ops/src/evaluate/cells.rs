@@ -217,10 +217,7 @@ impl<'a> Splitter<'a> {
             if let Some(index) = self.bound.axis_of(slot) {
                 let axis = &self.bound.grid.axes()[index];
                 let last = (corner[index] + self.extents[index]).min(axis.points()) - 1;
-                *input = Interval::new(
-                    axis.coordinate(corner[index].min(last) as f64),
-                    axis.coordinate(last as f64),
-                );
+                *input = Interval::of_axis(axis, corner[index].min(last), last);
             }
         }
     }

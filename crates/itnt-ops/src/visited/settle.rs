@@ -61,9 +61,9 @@ impl Visit {
         let step = &self.plan.steps[step];
         match &step.work {
             Work::Coordinate => {
-                let end = |place: u64| step.axes[0].coordinate(spans[0].at(place) as f64);
+                let last = spans[0].at(spans[0].count - 1);
                 Some(Limits {
-                    interval: Interval::new(end(0), end(spans[0].count - 1)),
+                    interval: Interval::of_axis(&step.axes[0], spans[0].start, last),
                     may_be_missing: false,
                 })
             }

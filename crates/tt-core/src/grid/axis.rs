@@ -11,6 +11,11 @@ use crate::{Result, ensure};
 /// the like. A field's own name has the key `name`.
 pub type Labels = BTreeMap<String, String>;
 
+/// Coordinates count as even if none is off by more than this share of a step, which allows for those that were printed.
+const EVEN_SHARE: f64 = 1e-3;
+/// Single precision may put them further off, up to this share.
+const ROUNDED_SHARE: f64 = 0.05;
+
 /// One axis: a number of points, and perhaps a name, labels and coordinates.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Axis {
@@ -27,8 +32,10 @@ enum Coordinates {
         origin: f64,
         step: f64,
     },
-    /// At least three, and all rising or all falling.
+    /// At least two, and all rising or all falling.
     Listed(Arc<[f64]>),
+    /// At least two, which turn back or repeat.
+    Unordered(Arc<[f64]>),
 }
 
 impl Axis {
@@ -49,16 +56,26 @@ impl Axis {
 
     /// The axis with these coordinates, which must all rise or all fall. They need not be evenly spaced.
     pub fn at(coordinates: &[f64]) -> Result<Self> {
+        let axis = Self::in_any_order(coordinates)?;
+        ensure!(axis.is_ordered(), "the coordinates neither all rise nor all fall");
+        Ok(axis)
+    }
+
+    /// The axis with these coordinates, which may also turn back or repeat, as longitudes do that pass 180 degrees.
+    pub fn in_any_order(coordinates: &[f64]) -> Result<Self> {
         ensure!(!coordinates.is_empty(), "an axis needs at least one coordinate");
         ensure!(coordinates.iter().all(|x| x.is_finite()), "a coordinate is NaN or infinite");
         let origin = coordinates[0];
         let step = coordinates.get(1).map_or(1.0, |second| second - origin);
-        let is_monotone = coordinates.windows(2).all(|pair| (pair[1] - pair[0]) * step.signum() > 0.0);
-        ensure!(is_monotone && step.is_finite(), "the coordinates neither all rise nor all fall");
+        ensure!(step.is_finite(), "the coordinates lie too far apart");
         let even = Self::new(coordinates.len() as u64).spaced(origin, step);
-        let is_even = coordinates.len() < 3
-            || coordinates.iter().enumerate().all(|(i, &x)| even.coordinate(i as f64) == x);
-        Ok(if is_even { even } else { Self { coordinates: Coordinates::Listed(coordinates.into()), ..even } })
+        let is_ordered = coordinates.windows(2).all(|pair| (pair[1] - pair[0]) * step.signum() > 0.0);
+        let is_even = coordinates.iter().enumerate().all(|(i, &x)| even.coordinate(i as f64) == x);
+        Ok(match (is_ordered, is_even) {
+            (true, true) => even,
+            (true, false) => Self { coordinates: Coordinates::Listed(coordinates.into()), ..even },
+            (false, _) => Self { coordinates: Coordinates::Unordered(coordinates.into()), ..even },
+        })
     }
 
     /// Gives the axis a name.
@@ -89,7 +106,7 @@ impl Axis {
     /// The axis of the same points in the opposite order.
     pub fn reversed(&self) -> Result<Self> {
         let coordinates = match self.listed() {
-            Some(all) => Self::at(&all.iter().rev().copied().collect::<Vec<_>>())?.coordinates,
+            Some(all) => Self::in_any_order(&all.iter().rev().copied().collect::<Vec<_>>())?.coordinates,
             None => Coordinates::Even { origin: self.coordinate((self.len - 1) as f64), step: -self.step() },
         };
         Ok(Self { coordinates, ..self.clone() })
@@ -107,8 +124,8 @@ impl Axis {
             last.unwrap_or(0)
         );
         let coordinates = match &self.coordinates {
-            Coordinates::Listed(all) => {
-                Self::at(&span.indices().into_iter().map(|i| all[i as usize]).collect::<Vec<_>>())?
+            Coordinates::Listed(all) | Coordinates::Unordered(all) => {
+                Self::in_any_order(&span.indices().into_iter().map(|i| all[i as usize]).collect::<Vec<_>>())?
                     .coordinates
             }
             _ if span.start == 0 && span.step == 1 => self.coordinates.clone(),
@@ -147,15 +164,53 @@ impl Axis {
 
     /// The coordinates, if they are not evenly spaced.
     pub fn listed(&self) -> Option<&[f64]> {
-        if let Coordinates::Listed(all) = &self.coordinates { Some(all) } else { None }
+        match &self.coordinates {
+            Coordinates::Listed(all) | Coordinates::Unordered(all) => Some(all),
+            _ => None,
+        }
     }
 
-    /// The change of the coordinate from one point to the next. For uneven coordinates it is the mean change.
+    /// Whether its coordinates all rise or all fall.
+    pub fn is_ordered(&self) -> bool {
+        !matches!(self.coordinates, Coordinates::Unordered(_))
+    }
+
+    /// The same axis with an origin and a step, if its coordinates are even but for their rounding.
+    pub fn evened(&self) -> Option<Self> {
+        let Some(listed) = self.listed() else { return Some(self.clone()) };
+        let even = self.clone().spaced(listed[0], self.step());
+        let step = self.step().abs();
+        let is_single = listed.iter().all(|&x| f64::from(x as f32) == x);
+        let size = listed[0].abs().max(listed[listed.len() - 1].abs());
+        let rounding = if is_single { 2.0 * f64::from(f32::EPSILON) * size } else { 0.0 };
+        let slack = rounding.clamp(EVEN_SHARE * step, ROUNDED_SHARE * step);
+        let is_near = |(i, x): (usize, &f64)| (even.coordinate(i as f64) - x).abs() <= slack;
+        (self.is_ordered() && listed.iter().enumerate().all(is_near)).then_some(even)
+    }
+
+    /// The least and the greatest coordinate of the points from `first` to `last`.
+    pub fn ends(&self, first: u64, last: u64) -> [f64; 2] {
+        let widened = |[low, high]: [f64; 2], &x: &f64| [low.min(x), high.max(x)];
+        let start = [self.coordinate(first as f64); 2];
+        match &self.coordinates {
+            Coordinates::Unordered(all) => {
+                all.iter().take(last as usize + 1).skip(first as usize).fold(start, widened)
+            }
+            _ => widened(start, &self.coordinate(last as f64)),
+        }
+    }
+
+    /// The change of the coordinate from one point to the next. For uneven coordinates it is the mean change, and
+    /// for those in no order the mean distance.
     pub fn step(&self) -> f64 {
         match &self.coordinates {
             Coordinates::Index => 1.0,
             Coordinates::Even { step, .. } => *step,
             Coordinates::Listed(all) => (all[all.len() - 1] - all[0]) / (all.len() - 1) as f64,
+            Coordinates::Unordered(all) => {
+                let path: f64 = all.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
+                (path / (all.len() - 1) as f64).max(f64::MIN_POSITIVE)
+            }
         }
     }
 
@@ -164,7 +219,7 @@ impl Axis {
         match &self.coordinates {
             Coordinates::Index => index,
             Coordinates::Even { origin, step } => origin + index * step,
-            Coordinates::Listed(all) => {
+            Coordinates::Listed(all) | Coordinates::Unordered(all) => {
                 let near = (index as usize).min(all.len() - 1);
                 let pair = near.min(all.len() - 2);
                 all[near] + (index - near as f64) * (all[pair + 1] - all[pair])
@@ -193,5 +248,24 @@ mod tests {
         assert_eq!(levels.part(Span::new(0..3, 2)).unwrap().spacing(), Some((850.0, -650.0)));
         assert_eq!(Axis::at(&[90.0, 89.25, 88.5]).unwrap().spacing(), Some((90.0, -0.75)));
         assert!(Axis::at(&[1.0, 3.0, 2.0]).is_err() && Axis::at(&[1.0, 1.0]).is_err());
+        assert_eq!(Axis::at(&[850.3, 0.1]).unwrap().coordinate(1.0), 0.1);
+    }
+
+    #[test]
+    fn coordinates_in_no_order_have_their_true_ends_and_an_ordered_part_is_ordered() {
+        let longitudes = Axis::in_any_order(&[0.0, 90.0, -180.0, -90.0]).unwrap();
+        assert_eq!([longitudes.ends(0, 3), longitudes.ends(2, 3)], [[-180.0, 90.0], [-180.0, -90.0]]);
+        assert!(!longitudes.is_ordered() && longitudes.evened().is_none());
+        assert_eq!(longitudes.part(Span::new(2..4, 1)).unwrap().spacing(), Some((-180.0, 90.0)));
+    }
+
+    #[test]
+    fn rounded_coordinates_are_even_and_stretched_ones_are_not() {
+        let is_even = |points: u32, at: fn(f64) -> f64| {
+            Axis::at(&(0..points).map(|i| at(i.into())).collect::<Vec<_>>()).unwrap().evened().is_some()
+        };
+        assert!(is_even(100_000, |i| f64::from((0.1 * i) as f32)));
+        assert!(is_even(30, |i| (i / 3.0 * 1e4).round() / 1e4));
+        assert!(!is_even(30, |i| i + 1e-4 * i * i));
     }
 }

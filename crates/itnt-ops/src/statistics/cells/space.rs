@@ -90,8 +90,7 @@ impl<'a> Space<'a> {
         let input = |(slot, field): (usize, &Option<FieldLimits>)| match (bound.axis_of(slot), field) {
             (Some(axis), _) => {
                 let range = &ranges[self.axes.partition_point(|&own| own < axis)];
-                let at = |index: u64| bound.grid.axes()[axis].coordinate(index as f64);
-                Interval::new(at(range.start), at(range.end - 1))
+                Interval::of_axis(&bound.grid.axes()[axis], range.start, range.end - 1)
             }
             (_, Some(field)) => field.of(ranges),
             _ => Interval::ALL,

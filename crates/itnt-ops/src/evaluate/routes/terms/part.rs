@@ -51,9 +51,7 @@ fn program_of(part: &Part, whole: &Program, bound: &Bound<'_>) -> Result<(Progra
         Outer::Nothing => inner,
         Outer::Recip => program.call_named("recip", &[inner])?,
         Outer::Exp => {
-            let span = |axis: &tt_core::Axis| {
-                Interval::new(axis.coordinate(0.0), axis.coordinate((axis.points() - 1) as f64))
-            };
+            let span = |axis: &tt_core::Axis| Interval::of_axis(axis, 0, axis.points() - 1);
             let mut limits = vec![Interval::ALL; program.nodes.len()];
             program.bound(
                 &program.needed(&[inner]),
