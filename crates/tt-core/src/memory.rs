@@ -9,7 +9,8 @@ const FRESH: Duration = Duration::from_secs(10);
 /// What is assumed where the system tells nothing.
 const FALLBACK: u64 = 8_000_000_000;
 
-/// Four fifths of the least of free memory, the control groups' limits and the address-space limit.
+/// Four fifths of the least of free memory, the control groups' limits, and the process's own on its address space
+/// and its data.
 pub(crate) fn available() -> u64 {
     static LATEST: Mutex<Option<(Instant, u64)>> = Mutex::new(None);
     let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
@@ -32,6 +33,7 @@ fn least_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
     let mut limits = vec![
         number("/proc/meminfo".as_ref(), "MemAvailable:").map(|free| (free + held) * 1024),
         number("/proc/self/limits".as_ref(), "Max address space"),
+        number("/proc/self/limits".as_ref(), "Max data size"),
     ];
     let groups = read("/proc/self/cgroup".as_ref()).unwrap_or_else(|| "0::/".into());
     for line in groups.lines() {
@@ -93,5 +95,8 @@ mod tests {
             ("/sys/fs/cgroup/memory/slurm/job_7/memory.limit_in_bytes", "2048"),
         ];
         assert_eq!([limit(&second), limit(&first), limit(&[])], [Some(4096), Some(2048), Some(8000 * 1024)]);
+        let own =
+            "Max data size   1024   unlimited   bytes\nMax address space   unlimited   unlimited   bytes";
+        assert_eq!(limit(&[("/proc/self/limits", own)]), Some(1024));
     }
 }

@@ -26,6 +26,11 @@ impl Missing {
         Ok(Self { shape: shape.to_vec(), edges: edges.into() })
     }
 
+    /// Fails if an array of this shape is too large to have missing points. Call it before looking for them.
+    pub fn check_shape(shape: &[u64]) -> Result<()> {
+        Self::points(shape).map(drop)
+    }
+
     fn points(shape: &[u64]) -> Result<u64> {
         let points = shape.iter().fold(1u64, |points, &len| points.saturating_mul(len));
         ensure!(
