@@ -99,7 +99,9 @@ impl<'a> Function<'a> {
         let sample =
             with_field!(result, result => self.draw(result.train(), &operands, &surrogates, most, seed)?);
         // A function with no values leaves only the operands' errors to go by.
-        let Ok(mut probe) = Probe::new(&self.program, &sample, seed) else { return Ok(unchanged()) };
+        let Some(mut probe) = unless_refused(Probe::new(&self.program, &sample, seed))? else {
+            return Ok(unchanged());
+        };
         let mut all = Errors { roundoff: probe.own_roundoff()?, ..Errors::NONE };
         for (place, operand) in operands.iter().enumerate() {
             all = all.then(operand.errors.map(|cause, error| probe.through(operand, place, cause, error))?);
@@ -222,8 +224,16 @@ impl<'a> Function<'a> {
             Ok(pairs.map(|(got, want)| Pair::new(want.into(), got, size)).collect())
         };
         // A function with no values leaves the error with no shape.
-        let plain = Uncertainty::of_norm(report.error);
-        Ok(residual::shaped(report, grid, &sampler, inherited.own().norm + inherited.input_norm())
-            .unwrap_or(plain))
+        let shaped = residual::shaped(report, grid, &sampler, inherited.own().norm + inherited.input_norm());
+        Ok(unless_refused(shaped)?.unwrap_or(Uncertainty::of_norm(report.error)))
+    }
+}
+
+/// There is nothing if a function refuses points that are only tried. Any other failure stands.
+fn unless_refused<V>(result: Result<V>) -> Result<Option<V>> {
+    use tt_core::ErrorKind::{Cancelled, Io, Limit};
+    match result {
+        Err(error) if !matches!(error.kind(), Cancelled | Io | Limit) => Ok(None),
+        other => other.map(Some),
     }
 }

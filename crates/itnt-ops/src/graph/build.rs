@@ -339,6 +339,25 @@ impl Lazy {
         self.as_part().is_some()
     }
 
+    /// Its axes, with the very coordinates that their points had before any slice. A slice of even steps has its own
+    /// origin and step, whose sums may differ in the last bit. Other tools match coordinates exactly.
+    pub fn exact_axes(&self) -> Vec<Axis> {
+        /// A longer axis keeps its origin and its step.
+        const MOST_LISTED: u64 = 1 << 22;
+        let exact = |(axis, uncut): (&Axis, &Axis)| {
+            let listed = || {
+                let (origin, step) = uncut.spacing()?;
+                let original =
+                    |i: u64| uncut.coordinate(((axis.coordinate(i as f64) - origin) / step).round());
+                let own = Axis::in_any_order(&(0..axis.points()).map(original).collect::<Vec<_>>()).ok()?;
+                Some(own.named(axis.name()?).with_labels(axis.labels().clone()))
+            };
+            let is_moved = axis.spacing() != uncut.spacing() && axis.points() <= MOST_LISTED;
+            is_moved.then(listed).flatten().unwrap_or_else(|| axis.clone())
+        };
+        self.axes().iter().zip(self.node().shape.uncut.iter()).map(exact).collect()
+    }
+
     /// The train of such a slice, with the kind, the error and the labels of its field. Nothing is rounded.
     pub fn stored(&self) -> Result<AnyField> {
         let (field, view) =

@@ -53,6 +53,7 @@ pub struct Query {
     pub(crate) by: Option<Formula>,
     pub(super) quantiles: Vec<f64>,
     bins: Option<usize>,
+    edges: Option<Vec<f64>>,
     skips_bounds: bool,
 }
 
@@ -86,6 +87,21 @@ impl Query {
         Self { bins: bins.into(), ..self }
     }
 
+    /// Asks for a histogram between these edges, which must not fall. A point outside them counts in the nearest bin,
+    /// unless a condition leaves it out.
+    #[must_use]
+    pub fn with_edges(self, edges: Vec<f64>) -> Self {
+        Self { bins: Some(edges.len().saturating_sub(1)), edges: Some(edges), ..self }
+    }
+
+    /// So many bins, for keys of some extent.
+    pub(super) fn empty_bins(&self, count: usize, keys: crate::tally::Extent) -> crate::tally::Bins {
+        match self.edges.clone().filter(|edges| edges.len() == count + 1) {
+            Some(edges) => crate::tally::Bins::between(edges),
+            None => crate::tally::Bins::new(count, keys),
+        }
+    }
+
     /// Whether [`Statistics::bounds`] are wanted, which may take a second pass. The default is yes.
     #[must_use]
     pub fn with_bounds(self, are_wanted: bool) -> Self {
@@ -113,6 +129,10 @@ impl Query {
     pub(super) fn check(&self) -> Result<()> {
         ensure!(self.quantiles.len() <= MAX_QUANTILES, "at most {MAX_QUANTILES} quantiles can be asked for");
         self.quantiles.iter().copied().try_for_each(check_share)?;
+        ensure!(
+            self.edges.as_ref().is_none_or(|edges| edges.is_sorted_by(|a, b| a <= b)),
+            "the edges of a histogram must be numbers that do not fall"
+        );
         ensure!(
             self.bins.is_none_or(|bins| (1..=MAX_BINS).contains(&bins)),
             "a histogram has from 1 to {MAX_BINS} bins"

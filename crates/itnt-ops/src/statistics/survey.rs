@@ -59,7 +59,7 @@ pub(super) fn statistics(visit: &Visit, roles: Roles, query: &Query) -> Result<S
     let Pass { moments, mut ranks, .. } = first.over(visit, roles)?;
     let Moments { digest, keys } = moments.unwrap_or(Moments::NONE);
     let has_points = digest.count > 0;
-    let mut empty = query.bins().map(|count| Bins::new(if has_points { count } else { 0 }, keys));
+    let mut empty = query.bins().map(|count| query.empty_bins(if has_points { count } else { 0 }, keys));
     let mut filled = None;
     ranks.aim(&query.quantiles, digest.count);
     while has_points && (empty.is_some() || !ranks.is_done()) {

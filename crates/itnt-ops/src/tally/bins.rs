@@ -4,7 +4,7 @@ use tt_core::Scaled;
 
 use super::moments::{Batch, Extent};
 
-/// Equal bins from the least value to the greatest. As in NumPy, the last bin includes its upper edge.
+/// Equal bins from the least value to the greatest, or those between given edges. As in NumPy, the last bin includes its upper edge.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -71,6 +71,11 @@ impl Spacing {
     }
 }
 
+/// The bin between some edges that holds a key, or the nearest.
+pub(crate) fn bin_of(edges: &[f64], key: f64) -> usize {
+    edges[1..edges.len() - 1].partition_point(|&edge| edge <= key)
+}
+
 #[derive(Clone, Copy, Default)]
 struct Tally {
     count: f64,
@@ -79,7 +84,8 @@ struct Tally {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bins {
-    spacing: Spacing,
+    /// There is none if the edges were given.
+    spacing: Option<Spacing>,
     edges: Vec<f64>,
     counts: Vec<f64>,
     sums: Vec<f64>,
@@ -94,21 +100,33 @@ impl Bins {
         let spacing = Spacing { low, width: (high - low) / count as f64, last: count as f64 - 1.0 };
         let edge = |k: usize| if k == count { high } else { spacing.lower_edge(k as f64) };
         let edges = (0..=count).filter(|_| count > 0).map(edge).collect();
-        Self { spacing, edges, counts: vec![0.0; count], sums: vec![0.0; count] }
+        Self { spacing: Some(spacing), ..Self::between(edges) }
+    }
+
+    /// A key outside the edges joins the nearest bin.
+    pub fn between(edges: Vec<f64>) -> Self {
+        let count = edges.len().saturating_sub(1);
+        Self { spacing: None, edges, counts: vec![0.0; count], sums: vec![0.0; count] }
     }
 
     pub fn look(&mut self, batch: &Batch) {
         let keys = batch.keys.as_ref().unwrap_or(&batch.values);
         let counts = &mut self.counts;
+        let count = counts.len();
+        let mut add = |_, bin: usize, value: f64| {
+            counts[bin] += 1.0;
+            self.sums[bin] += value;
+        };
+        let Some(spacing) = self.spacing else {
+            let points = keys.iter().zip(&batch.values);
+            return points.for_each(|(&key, &value)| add(0, bin_of(&self.edges, key), value));
+        };
         // With more bins than points, the tallies would cost more than they save.
-        if TURNS * counts.len() > keys.len() {
-            return self.spacing.sort(keys, &batch.values, |_, bin, value| {
-                counts[bin] += 1.0;
-                self.sums[bin] += value;
-            });
+        if TURNS * count > keys.len() {
+            return spacing.sort(keys, &batch.values, add);
         }
         let mut tallies = vec![[Tally::default(); TURNS]; counts.len()];
-        self.spacing.sort(keys, &batch.values, |place, bin, value| {
+        spacing.sort(keys, &batch.values, |place, bin, value| {
             let tally = &mut tallies[bin][place % TURNS];
             tally.count += 1.0;
             tally.sum += value;

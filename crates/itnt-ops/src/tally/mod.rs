@@ -5,8 +5,8 @@ mod leaders;
 mod moments;
 mod quantiles;
 
-pub(crate) use bins::Bins;
 pub use bins::Histogram;
+pub(crate) use bins::{Bins, bin_of};
 pub(crate) use leaders::{Leader, Leaders};
 pub(crate) use moments::{Batch, Extent, Moments};
 pub(crate) use quantiles::{Ranks, between, neighbours};

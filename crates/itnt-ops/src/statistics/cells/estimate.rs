@@ -16,7 +16,7 @@ use crate::Interval;
 use crate::statistics::figure_errors::FigureErrors;
 use crate::statistics::judgement::Found;
 use crate::statistics::query::{Query, Statistics, nearest_whole};
-use crate::tally::{Bins, Histogram, Leaders};
+use crate::tally::{Histogram, Leaders};
 
 /// The stated error has this many standard errors. With 16 parts, the true one passes it once in 860 times.
 const COVERAGE: f64 = 4.0;
@@ -75,7 +75,7 @@ impl Estimate {
         let bins = query.bins().filter(|_| min.is_finite()).unwrap_or(0);
         let frame = Frame {
             shares: query.quantiles.clone(),
-            edges: Bins::new(bins, extremes.keys).histogram().edges,
+            edges: query.empty_bins(bins, extremes.keys).histogram().edges,
             unit: (Scaled::from(1.0) / space.grid().points()).value(),
         };
         let mut points: Vec<Point> = cells.iter().flat_map(|cell| &cell.points).copied().collect();

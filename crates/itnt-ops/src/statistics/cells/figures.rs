@@ -34,7 +34,7 @@ impl Frame {
 
     /// As in NumPy, the last bin includes its upper edge. There must be a bin.
     pub fn bin(&self, key: f64) -> usize {
-        self.edges[1..self.bins()].partition_point(|&edge| edge <= key)
+        crate::tally::bin_of(&self.edges, key)
     }
 }
 
