@@ -3,7 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde_json::Value;
 use tt_core::{Error, Result, Scalar};
+
+use crate::meta::json;
 
 /// NumPy's word and its letter for each kind of number.
 const KINDS: [(&str, u8); 5] =
@@ -27,12 +30,14 @@ impl Dtype {
     /// Little-endian `f64`.
     pub const F64: Self = Self { kind: b'f', size: 8, big_endian: false };
     pub(crate) const C128: Self = Self { kind: b'c', size: 16, big_endian: false };
+    pub(crate) const I64: Self = Self { kind: b'i', size: 8, big_endian: false };
+    pub(crate) const U8: Self = Self { kind: b'u', size: 1, big_endian: false };
     pub(crate) const BOOL: Self = Self { kind: b'b', size: 1, big_endian: false };
 
     /// Its name in NumPy and in Zarr, such as `float32`.
-    pub(crate) fn numpy_name(self) -> String {
+    pub fn numpy_name(self) -> String {
         let word = KINDS.iter().find(|(_, kind)| *kind == self.kind).map_or("", |(word, _)| word);
-        if self == Self::BOOL { word.into() } else { format!("{word}{}", 8 * self.size) }
+        if self.kind == b'b' { word.into() } else { format!("{word}{}", 8 * self.size) }
     }
 
     /// The bytes of one value.
@@ -52,6 +57,47 @@ impl Dtype {
     /// The same type in the byte order of this machine.
     pub(crate) fn native(self) -> Self {
         Self { big_endian: cfg!(target_endian = "big") && self.size > 1, ..self }
+    }
+
+    /// The same type with its least byte first.
+    pub(crate) fn little(self) -> Self {
+        Self { big_endian: false, ..self }
+    }
+
+    /// The same type with its greatest byte first.
+    pub(crate) fn big(self) -> Self {
+        Self { big_endian: self.size > 1, ..self }
+    }
+
+    /// The type of whole numbers of the same size with a sign or without. Any other type stays.
+    pub(crate) fn with_sign(self, is_signed: bool) -> Self {
+        if b"iu".contains(&self.kind) {
+            Self { kind: if is_signed { b'i' } else { b'u' }, ..self }
+        } else {
+            self
+        }
+    }
+
+    /// Its least and its greatest value.
+    pub(crate) fn range(self) -> [f64; 2] {
+        let count = (1u128 << (8 * self.size).min(64)) as f64;
+        match self.kind {
+            b'b' => [0.0, 1.0],
+            b'i' => [-count / 2.0, count / 2.0 - 1.0],
+            b'u' => [0.0, count - 1.0],
+            _ => [f64::NEG_INFINITY, f64::INFINITY],
+        }
+    }
+
+    /// Its real value that is nearest to a number.
+    pub(crate) fn nearest(self, number: f64) -> f64 {
+        let [least, greatest] = self.range();
+        match (self.kind, self.size) {
+            (b'f', 2) => half::f16::from_f64(number).into(),
+            (b'f', 4) => (number as f32).into(),
+            (b'f' | b'c', _) => number,
+            _ => number.round().clamp(least, greatest),
+        }
     }
 
     /// The narrowest of `f32`, `f64` and `c128` that holds its values, and NaN.
@@ -101,8 +147,78 @@ impl Dtype {
             (b'f', _) => value.to_bits(),
             _ => value as i128 as u64,
         };
+        self.encode_bits(bits, out);
+    }
+
+    /// Appends the low bytes of some bits.
+    pub(crate) fn encode_bits(self, bits: u64, out: &mut Vec<u8>) {
         let bytes = bits.to_le_bytes().into_iter().take(self.size);
         if self.big_endian { out.extend(bytes.rev()) } else { out.extend(bytes) }
+    }
+
+    /// The bytes of some real values.
+    pub(crate) fn encoded(self, values: &[f64]) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(values.len() * self.size);
+        values.iter().for_each(|&value| self.encode(value, &mut bytes));
+        bytes
+    }
+
+    /// The whole numbers that fill some bytes, of which a double would lose the last digits.
+    pub(crate) fn wholes(self, bytes: &[u8]) -> Vec<i128> {
+        let spare = i128::BITS as usize - 8 * self.size;
+        let whole = |own: &[u8]| {
+            let push = |bits: i128, byte: &u8| bits << 8 | i128::from(*byte);
+            let bits =
+                if self.big_endian { own.iter().fold(0, push) } else { own.iter().rev().fold(0, push) };
+            if self.kind == b'i' { bits << spare >> spare } else { bits }
+        };
+        bytes.chunks_exact(self.size).map(whole).collect()
+    }
+
+    /// Some real values in another type, as NumPy's `astype` gives them.
+    pub(crate) fn cast(self, bytes: &[u8], other: Self) -> Vec<u8> {
+        if self == other {
+            return bytes.to_vec();
+        }
+        if !self.is_integer() || !other.is_integer() {
+            return other.encoded(&self.decode(bytes));
+        }
+        let mut out = Vec::new();
+        self.wholes(bytes).into_iter().for_each(|whole| other.encode_bits(whole as u64, &mut out));
+        out
+    }
+
+    /// The real values that fill some bytes, as JSON.
+    pub(crate) fn to_json(self, bytes: &[u8]) -> Vec<Value> {
+        match self.kind {
+            b'b' => bytes.iter().map(|&byte| (byte != 0).into()).collect(),
+            b'i' | b'u' => self.wholes(bytes).into_iter().map(json::of_whole).collect(),
+            _ => self.decode(bytes).into_iter().map(json::of_number).collect(),
+        }
+    }
+
+    /// The type that holds some values of JSON, if all are numbers or all are truths.
+    pub(crate) fn of_json(values: &[Value]) -> Option<Self> {
+        type Holds = fn(&Value) -> bool;
+        let types: [(Self, Holds); 4] = [
+            (Self::I64, Value::is_i64),
+            (Self::I64.with_sign(false), Value::is_u64),
+            (Self::F64, |value| json::number(value).is_some()),
+            (Self::BOOL, Value::is_boolean),
+        ];
+        types.into_iter().find(|(_, holds)| values.iter().all(holds)).map(|(dtype, _)| dtype)
+    }
+
+    /// The reverse of [`Dtype::to_json`].
+    pub(crate) fn encoded_json(self, values: &[Value]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for value in values {
+            match json::whole(value).filter(|_| self.is_integer()) {
+                Some(whole) => self.encode_bits(whole as u64, &mut bytes),
+                None => self.encode(json::number(value).unwrap_or(f64::NAN), &mut bytes),
+            }
+        }
+        bytes
     }
 
     /// Writes element `base + offsets[i]` of `bytes` to `out[i]`.
@@ -156,6 +272,8 @@ impl FromStr for Dtype {
             name.strip_suffix("be").or(name.strip_suffix("le").filter(|_| name != "double")).unwrap_or(name);
         let (word, digits) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
         let kind = KINDS.iter().find(|(long, _)| word == *long || word == &long[..1]).map(|&(_, kind)| kind);
+        // After a byte-order mark, NumPy's capital U is text.
+        let kind = kind.filter(|_| marked.is_none() || !text[1..].starts_with('U'));
         let valid = |kind: u8, size: usize| match kind {
             b'b' => size == 1,
             b'f' => [2, 4, 8].contains(&size),
@@ -185,7 +303,7 @@ impl FromStr for Dtype {
                 crate::text::quoted(text)
             ))
         })?;
-        Ok(Self { kind, size, big_endian })
+        Ok(Self { kind, size, big_endian: big_endian && (size > 1 || kind != b'b') })
     }
 }
 
