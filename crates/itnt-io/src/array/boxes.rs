@@ -1,10 +1,8 @@
 //! Reading and writing an array one box at a time.
 
-use tt_core::{
-    Axis, Blocks, C64, Distance, Options, Result, Scalar, Source, Span, Visitor, ensure, restrided,
-};
+use tt_core::{Axis, Blocks, Options, Result, Scalar, Source, Span, Visitor, ensure, restrided};
 
-use super::{Array, Origin, describe};
+use super::{Array, describe};
 use crate::Dtype;
 use crate::input::Spool;
 
@@ -31,7 +29,7 @@ impl<T: Scalar> Blocks<T> for Array {
 
 impl Array {
     /// One box as an array in memory, in the same number type and order.
-    pub(super) fn load_box(&self, spans: &[Span]) -> Result<Self> {
+    pub(crate) fn load_box(&self, spans: &[Span]) -> Result<Self> {
         let mut shape = self.shape();
         let mut stored = spans.to_vec();
         if self.fortran_order {
@@ -143,58 +141,6 @@ impl Array {
         masked.origin.dtype = self.origin.dtype.widened();
         Ok(masked)
     }
-
-    /// Joins `count` arrays of one shape on a new first axis named `step`. `get` opens them one at a time, and the
-    /// first gives the axes and the labels.
-    pub fn stack(
-        count: usize,
-        mut get: impl FnMut(usize) -> Result<Self>,
-        options: &Options,
-    ) -> Result<Self> {
-        ensure!(count > 0, "there is no array to stack");
-        let first = get(0)?;
-        let shape: Vec<u64> = [count as u64].into_iter().chain(first.shape()).collect();
-        let mut writer = Writer::new(&shape, first.dtype.widened())?;
-        let mut input_bytes = 0;
-        let mut origin = Origin { error: Distance::default(), ..first.origin.clone() };
-        for step in 0..count {
-            options.progress("stack", step, count)?;
-            let array = if step == 0 { first.clone() } else { get(step)? };
-            let place = format!("step {step}, counted from 0,");
-            let shapes = [&array, &first].map(|array| describe(&array.shape()));
-            ensure!(
-                shapes[0] == shapes[1],
-                "{place} has the shape {}, and the first has {}",
-                shapes[0],
-                shapes[1]
-            );
-            let fits = array.dtype.widened() == writer.dtype
-                || writer.dtype == Dtype::F64 && !array.dtype.is_complex();
-            ensure!(fits, "{place} holds {}, and the first holds {}", array.dtype, first.dtype);
-            let is_alike = |(a, b): (&Axis, &Axis)| {
-                a.spacing() == b.spacing() && a.listed() == b.listed() || a.points() == 1
-            };
-            ensure!(
-                array.axes.iter().zip(&first.axes).all(is_alike),
-                "{place} has other coordinates than the first"
-            );
-            let stacked = |spans: &[Span]| [&[Span::new(step as u64..step as u64 + 1, 1)], spans].concat();
-            if array.dtype.is_complex() {
-                array.stream::<C64>("", options, |spans, values| writer.write(&stacked(spans), &values))?;
-            } else {
-                array.stream::<f64>("", options, |spans, values| writer.write(&stacked(spans), &values))?;
-            }
-            array.bytes.check_unchanged()?;
-            input_bytes += array.input_bytes;
-            origin.error = origin.error.beside(array.origin.error);
-            origin.dtype = if array.origin.dtype == origin.dtype { origin.dtype } else { writer.dtype };
-        }
-        let with_steps =
-            |axes: Vec<Axis>| [Axis::new(count as u64).named("step")].into_iter().chain(axes).collect();
-        origin.axes = origin.axes.map(with_steps);
-        let stack = writer.finish()?.with_axes(with_steps(first.axes))?;
-        Ok(Self { origin, ..stack.with_labels(first.labels).standing_for(input_bytes) })
-    }
 }
 
 /// An array in C order that is filled box by box.
@@ -207,8 +153,13 @@ pub(crate) struct Writer {
 impl Writer {
     /// `dtype` is one that [`Dtype::widened`] gives.
     pub fn new(shape: &[u64], dtype: Dtype) -> Result<Self> {
+        Self::within(shape, dtype, &Options::new())
+    }
+
+    /// The same, with a temporary file wherever the memory limit calls for one.
+    pub fn within(shape: &[u64], dtype: Dtype, options: &Options) -> Result<Self> {
         let size = shape.iter().fold(dtype.size() as u64, |size, &len| size.saturating_mul(len));
-        Ok(Self { spool: Spool::new(size)?, shape: shape.to_vec(), dtype })
+        Ok(Self { spool: Spool::within(size, options)?, shape: shape.to_vec(), dtype })
     }
 
     pub fn write<T: Scalar>(&mut self, spans: &[Span], values: &[T]) -> Result<()> {

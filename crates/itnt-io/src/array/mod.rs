@@ -2,6 +2,7 @@
 
 mod boxes;
 mod screen;
+mod stack;
 mod tiled;
 
 use std::fmt;
@@ -33,16 +34,13 @@ pub struct Array {
     origin: Origin,
 }
 
-/// What patches keep of an array besides that which a train does.
+/// What is known of an array besides its values, its axes and its labels.
 #[derive(Clone)]
 pub(crate) struct Origin {
     /// The type in which the library of its format gives the values.
     pub dtype: Dtype,
-    /// All its attributes, and those of its file.
-    pub labels: Labels,
+    /// The attributes of its file.
     pub file_labels: Labels,
-    /// Its axes with all their attributes, unless they have no more than the array's own.
-    pub axes: Option<Vec<Axis>>,
     /// How far it lies from the original data.
     pub error: Distance,
     /// The kind that it was stored with, if any.
@@ -102,14 +100,7 @@ impl Array {
             offset,
             labels: Labels::new(),
             input_bytes: needed as u64,
-            origin: Origin {
-                dtype,
-                labels: Labels::new(),
-                file_labels: Labels::new(),
-                axes: None,
-                error: Distance::default(),
-                kind: None,
-            },
+            origin: Origin { dtype, file_labels: Labels::new(), error: Distance::default(), kind: None },
         })
     }
 
@@ -164,7 +155,7 @@ impl Array {
             "the axes do not have the shape {}",
             describe(&self.shape())
         );
-        Ok(Self { axes, origin: Origin { axes: None, ..self.origin }, ..self })
+        Ok(Self { axes, ..self })
     }
 
     /// The axes.
@@ -180,6 +171,19 @@ impl Array {
     /// The number type.
     pub fn dtype(&self) -> Dtype {
         self.dtype
+    }
+
+    /// The type in which the library of its format gives the values. It may be narrower than [`Array::dtype`].
+    pub fn value_dtype(&self) -> Dtype {
+        self.origin.dtype
+    }
+
+    /// Its labels for a train, which say what type its values had.
+    pub(crate) fn train_labels(&self) -> Labels {
+        let dtype = self.origin.dtype.little();
+        let is_double = dtype == Dtype::F64 || dtype == Dtype::C128;
+        let own = (!is_double).then(|| (crate::meta::DTYPE.into(), dtype.numpy_name()));
+        own.into_iter().chain(self.labels.clone()).collect()
     }
 
     /// Whether the first axis runs fastest in the bytes.

@@ -158,6 +158,9 @@ impl Array {
     pub(crate) fn screened<T: Scalar>(&self, fill: Fill, options: &Options) -> Result<Screened> {
         let shape = self.shape();
         let is_missing = |value: T| fill.marks(value);
+        if matches!(fill, Fill::Value(_)) {
+            Missing::check_shape(&shape)?;
+        }
         let mut edges = Vec::new();
         let mut extremes = Extremes::NONE;
         let mut digest = Digest::NONE;
@@ -189,6 +192,9 @@ impl Array {
                 }
                 flat += 1;
             }
+            if !edges.is_empty() {
+                Missing::check_shape(&shape)?;
+            }
             options.reserve("the list of missing points", 2.0 * size_of_val(&edges[..]) as f64)
         })?;
         edges.extend((edges.len() % 2 == 1).then_some(flat));
@@ -196,14 +202,14 @@ impl Array {
         let Extremes { highs, lows } = extremes;
         let is_mask = !T::COMPLEX && highs.first == 1.0 && highs.second == 0.0 && lows.first == 0.0;
         let is_whole =
-            is_mask || self.dtype.is_integer() || self.origin.kind.is_some_and(|kind| kind.is_whole());
+            is_mask || self.origin.dtype.is_integer() || self.origin.kind.is_some_and(|kind| kind.is_whole());
         if edges.is_empty() {
             return Ok(Screened { array: self.clone(), missing: None, doubts, digest, is_whole });
         }
         let missing = Missing::new(&shape, edges)?;
         ensure!(missing.count() < flat, "every value is missing");
         let mean = sum * (flat as f64 / (flat - missing.count()) as f64);
-        let mut writer = Writer::new(&shape, self.dtype.widened())?;
+        let mut writer = Writer::within(&shape, self.dtype.widened(), options)?;
         self.stream::<T>("fill", options, |spans, mut values| {
             values
                 .iter_mut()

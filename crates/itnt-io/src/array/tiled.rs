@@ -76,7 +76,7 @@ impl Tiled for TiledArray {
 pub type Put<'a> = dyn Fn(&[Span], Vec<Vec<f64>>) -> Result<()> + Sync + 'a;
 
 impl Array {
-    /// The same as data that an expression can read, with all the attributes that its file gave it.
+    /// The same as data that an expression can read.
     pub fn into_tiled(self) -> Arc<dyn Tiled> {
         let dtype = self.origin.dtype;
         let kind = match dtype {
@@ -85,8 +85,8 @@ impl Array {
             _ if dtype.is_integer() => ValueKind::Whole,
             _ => ValueKind::Real,
         };
-        let mut outline = Outline::new(self.origin.axes.clone().unwrap_or_else(|| self.axes.clone()), kind);
-        outline.labels = self.origin.labels.clone().into_iter().chain(self.labels.clone()).collect();
+        let mut outline = Outline::new(self.axes.clone(), kind);
+        outline.labels = self.labels.clone();
         outline.may_be_missing = !dtype.is_integer();
         Arc::new(TiledArray { array: self, outline })
     }
