@@ -1,18 +1,14 @@
-//! Formats that hold named arrays with attributes. They share the choice of an array, its coordinates, and the CF
-//! conventions for packed and missing values.
+//! Formats that hold named arrays with attributes. They share the choice of an array, and the search for its
+//! coordinates.
 
-#[cfg(any(feature = "hdf5", feature = "zarr"))]
-mod conventions;
 #[cfg(feature = "hdf5")]
-mod filters;
-#[cfg(feature = "hdf5")]
-mod hdf5;
+pub(crate) mod hdf5;
 #[cfg(feature = "hdf5")]
 mod hdf5_bytes;
+#[cfg(any(feature = "hdf5", feature = "zarr"))]
+mod member;
 #[cfg(feature = "hdf5")]
 mod netcdf;
-#[cfg(feature = "hdf5")]
-mod netcdf_format;
 #[cfg(feature = "nifti")]
 mod nifti;
 #[cfg(any(feature = "hdf5", feature = "zarr"))]

@@ -1,28 +1,47 @@
-//! NetCDF files: the classic formats, and the names of the axes of NetCDF-4.
+//! NetCDF files in the classic formats. One of NetCDF-4 is read as the HDF5 file that it is.
 
 use netcdf_reader::{
-    NcAttrValue, NcAttribute, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem,
-    NcType, NcVariable,
+    NcAttrValue, NcAttribute, NcFile, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable,
 };
-use tt_core::{Labels, Result, Span};
+use tt_core::{Result, Span};
 
-use super::conventions::{Attribute, Attributes};
-use super::hdf5_bytes::{CACHE_BYTES, failure, storage};
-use super::store::{Member, Store, guarded};
-use crate::{Dtype, Input};
+use super::hdf5_bytes::{has_signature, storage};
+use super::member::{Content, Member, variables};
+use super::store::{self, Store, counts, failure, guarded};
+use crate::encoder::Format;
+use crate::meta::Attributes;
+use crate::{Array, Detection, Dtype, Input, Kind};
 
-pub(super) fn is_classic(input: &Input) -> bool {
+crate::encoder::register_yielding!(Format {
+    name: "netcdf",
+    summary: "a NetCDF-3 or NetCDF-4 variable, with its coordinates and missing values",
+    kind: Kind::Field,
+    extensions: &["nc", "nc3", "nc4", "cdf"],
+    settings: &["variable", "default_fill", "shape", "dtype"],
+    example: None,
+    detect: |input| {
+        let is_named_so = input.extension().starts_with("nc") && has_signature(input);
+        Detection::Certain.when(is_classic(input) || is_named_so)
+    },
+    encode: |input| store::encode("netcdf", &*open(input)?, input),
+    variables: Some(|input| Ok(variables(open(input)?.members()))),
+});
+
+fn is_classic(input: &Input) -> bool {
     matches!(input.head(), [b'C', b'D', b'F', 1 | 2 | 5, ..])
 }
 
-pub(super) fn open_classic(input: &Input) -> Result<Box<dyn Store>> {
+fn open(input: &Input) -> Result<Box<dyn Store>> {
+    if has_signature(input) {
+        return Ok(Box::new(super::hdf5::Hdf5::open(input)?));
+    }
     tt_core::ensure!(is_classic(input), "it does not begin as a NetCDF file does");
     let file = guarded(|| NetCdf::open(input))?;
     for member in &file.members {
         let size = member
             .shape
             .iter()
-            .fold(member.dtype.map_or(1, Dtype::size) as u64, |size, &len| size.saturating_mul(len));
+            .fold(member.dtype().map_or(1, Dtype::size) as u64, |size, &len| size.saturating_mul(len));
         let present = input.bytes.len();
         tt_core::ensure!(
             size <= present,
@@ -33,9 +52,10 @@ pub(super) fn open_classic(input: &Input) -> Result<Box<dyn Store>> {
     Ok(Box::new(file))
 }
 
-pub(super) struct NetCdf {
+struct NetCdf {
     file: NcFile,
     members: Vec<Member>,
+    attributes: Attributes,
 }
 
 fn dtype(stored: &NcType) -> Option<Dtype> {
@@ -55,50 +75,65 @@ fn dtype(stored: &NcType) -> Option<Dtype> {
     name.parse().ok()
 }
 
-fn attribute(value: &NcAttrValue) -> Option<Attribute> {
-    match value {
-        NcAttrValue::Chars(_) | NcAttrValue::Strings(_) => value.as_string().map(Attribute::Text),
-        NcAttrValue::Floats(_) | NcAttrValue::Doubles(_) => value.as_f64_vec().map(Attribute::Floats),
-        _ => value.as_f64_vec().map(Attribute::Integers),
-    }
+/// The type and the bytes of an attribute of numbers.
+fn numbers(value: &NcAttrValue) -> Option<(Dtype, Vec<u8>)> {
+    let stored = match value {
+        NcAttrValue::Int64s(own) => {
+            return Some((Dtype::I64, own.iter().flat_map(|x| x.to_le_bytes()).collect()));
+        }
+        NcAttrValue::UInt64s(own) => {
+            return Some((Dtype::I64.with_sign(false), own.iter().flat_map(|x| x.to_le_bytes()).collect()));
+        }
+        NcAttrValue::Bytes(_) => NcType::Byte,
+        NcAttrValue::UBytes(_) => NcType::UByte,
+        NcAttrValue::Shorts(_) => NcType::Short,
+        NcAttrValue::UShorts(_) => NcType::UShort,
+        NcAttrValue::Ints(_) => NcType::Int,
+        NcAttrValue::UInts(_) => NcType::UInt,
+        NcAttrValue::Floats(_) => NcType::Float,
+        _ => NcType::Double,
+    };
+    let dtype = dtype(&stored)?;
+    Some((dtype, dtype.encoded(&value.as_f64_vec()?)))
 }
 
 fn attributes(stored: &[NcAttribute]) -> Attributes {
-    Attributes(stored.iter().filter_map(|each| Some((each.name.clone(), attribute(&each.value)?))).collect())
+    let mut attributes = Attributes::default();
+    for NcAttribute { name, value, .. } in stored {
+        match (value, numbers(value)) {
+            (NcAttrValue::Chars(text), _) => attributes.set_texts(name, vec![text.clone()]),
+            (_, Some((dtype, bytes))) => attributes.set_numbers(name, dtype, &bytes),
+            _ => {}
+        }
+    }
+    attributes
 }
 
-fn member(path: &str, variable: &NcVariable) -> Member {
+/// The last axis of a variable of characters runs along each text.
+fn member(variable: &NcVariable) -> Member {
+    let is_text = variable.dtype == NcType::Char;
+    let axes = &variable.dimensions[..variable.dimensions.len().saturating_sub(is_text.into())];
     Member {
-        name: format!("{path}{}", variable.name),
-        shape: variable.shape(),
-        dimensions: variable
-            .dimensions
-            .iter()
-            .map(|dimension| dimension.name.rsplit('/').next().map(String::from))
-            .collect(),
-        dtype: dtype(&variable.dtype),
+        name: variable.name.clone(),
+        shape: axes.iter().map(|dimension| dimension.size).collect(),
+        dimensions: axes.iter().map(|dimension| Some(dimension.name.clone())).collect(),
+        content: dtype(&variable.dtype).map_or(Content::Texts, Content::Numbers),
         attributes: attributes(&variable.attributes),
-        chunk: None,
+        has_default_fill: true,
+        ..Member::default()
     }
 }
 
 impl NetCdf {
-    pub fn open(input: &Input) -> Result<Self> {
-        let options = NcOpenOptions {
-            metadata_mode: NcMetadataMode::Lossy,
-            chunk_cache_bytes: CACHE_BYTES,
-            ..NcOpenOptions::default()
-        };
-        let file = NcFile::from_storage_with_options(storage(input), options).map_err(failure)?;
-        let mut members = Vec::new();
-        let mut groups: Vec<(String, &NcGroup)> = vec![(String::new(), file.root_group().map_err(failure)?)];
-        while let Some((path, group)) = groups.pop() {
-            members.extend(group.variables.iter().map(|variable| member(&path, variable)));
-            groups.extend(group.groups.iter().map(|inner| {
-                (format!("{path}{}/", inner.name.rsplit('/').next().unwrap_or_default()), inner)
-            }));
-        }
-        Ok(Self { file, members })
+    fn open(input: &Input) -> Result<Self> {
+        let file = NcFile::from_storage_with_options(storage(&input.bytes), NcOpenOptions::default())
+            .map_err(failure)?;
+        let root = file.root_group().map_err(failure)?;
+        Ok(Self {
+            members: root.variables.iter().map(member).collect(),
+            attributes: attributes(&root.attributes),
+            file,
+        })
     }
 }
 
@@ -107,21 +142,39 @@ impl Store for NetCdf {
         &self.members
     }
 
-    fn file_labels(&self) -> Labels {
-        let root = self.file.root_group().map(|root| attributes(&root.attributes)).unwrap_or_default();
-        crate::labels::of_json(&root.descriptive())
+    fn attributes(&self) -> &Attributes {
+        &self.attributes
     }
 
-    fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>> {
+    fn texts(&self, member: &Member) -> Result<Vec<String>> {
+        self.file.read_variable_as_strings(&member.name).map_err(failure)
+    }
+
+    fn read(&self, member: &Member, spans: &[Span]) -> Result<Array> {
         let slice =
             |span: &Span| NcSliceInfoElem::Slice { start: span.start, end: span.start + span.count, step: 1 };
-        let read = match spans {
-            [] => self.file.read_variable_as_f64(&member.name),
-            _ => self.file.read_variable_slice_as_f64(
-                &member.name,
-                &NcSliceInfo { selections: spans.iter().map(slice).collect() },
-            ),
-        };
-        Ok(read.map_err(failure)?.iter().copied().collect())
+        let slices = NcSliceInfo { selections: spans.iter().map(slice).collect() };
+        let name = &member.name;
+        // A double holds every other type exactly.
+        let dtype = member.dtype().filter(|own| own.is_integer() && own.size() == 8).unwrap_or(Dtype::F64);
+        let bytes: Vec<[u8; 8]> = match dtype {
+            Dtype::F64 if spans.is_empty() => {
+                self.file.read_variable_as_f64(name).map(|own| own.iter().map(|x| x.to_le_bytes()).collect())
+            }
+            Dtype::F64 => self
+                .file
+                .read_variable_slice_as_f64(name, &slices)
+                .map(|own| own.iter().map(|x| x.to_le_bytes()).collect()),
+            Dtype::I64 => self
+                .file
+                .read_variable_slice::<i64>(name, &slices)
+                .map(|own| own.iter().map(|x| x.to_le_bytes()).collect()),
+            _ => self
+                .file
+                .read_variable_slice::<u64>(name, &slices)
+                .map(|own| own.iter().map(|x| x.to_le_bytes()).collect()),
+        }
+        .map_err(failure)?;
+        Array::from_bytes(bytes.into_flattened(), &counts(spans), dtype)
     }
 }

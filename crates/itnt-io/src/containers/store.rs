@@ -1,52 +1,39 @@
-//! From a store of named arrays to one array with its axes.
+//! From a store of named arrays to one array with its axes and its labels.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use rayon::prelude::*;
-use tt_core::{Axis, Boxes, C64, Concern, Distance, Error, Labels, Result, Span, ensure};
+use tt_core::{Axis, Concern, Distance, Error, Labels, Result, Span, ensure};
 
-use super::conventions::{Attributes, Unpacking};
-use crate::array::{BLOCK, Writer, describe};
-use crate::labels::{self, COORDINATE_DTYPE};
-use crate::variable::{ambiguous, listed};
-use crate::{Array, Dtype, Encoded, Input, Variable};
+use super::member::{Content, Member, choose};
+use crate::array::describe;
+use crate::meta::{Attributes, MAX_LISTED, NAME};
+use crate::{Array, Auxiliary, Coordinate, Dtype, Encoded, Input, Unpacking};
 
 /// The most coordinates that are read for one axis.
 const MAX_COORDINATES: u64 = 1 << 27;
-/// The most boxes that are decoded at once.
-const MAX_PARALLEL: usize = 4;
 /// A chunk is decoded whole, so it may have at most this many values.
 const MAX_CHUNK: u64 = 1 << 28;
-
-/// One array of a store.
-pub(super) struct Member {
-    /// Its path, with `/` between groups and none in front.
-    pub name: String,
-    pub shape: Vec<u64>,
-    pub dimensions: Vec<Option<String>>,
-    /// There is none if its values are not plain numbers.
-    pub dtype: Option<Dtype>,
-    pub attributes: Attributes,
-    pub chunk: Option<Vec<u64>>,
-}
 
 pub(super) trait Store: Sync {
     fn members(&self) -> &[Member];
 
-    /// The stored numbers of a box in C order. A complex one is its two parts.
-    fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>>;
+    /// The stored numbers of a box, in memory and in C order. Their type is the member's, or one that holds its values.
+    fn read(&self, member: &Member, spans: &[Span]) -> Result<Array>;
 
-    /// All attributes of a member that describe its values.
-    fn labels(&self, member: &Member) -> Labels {
-        labels::of_json(&member.attributes.descriptive())
-    }
+    /// All texts of a member.
+    fn texts(&self, member: &Member) -> Result<Vec<String>>;
 
-    /// Those of the whole file.
-    fn file_labels(&self) -> Labels;
+    /// The attributes of the whole file.
+    fn attributes(&self) -> &Attributes;
 
     /// How far a member lies from the original data.
     fn error(&self, _member: &Member) -> Distance {
         Distance::default()
+    }
+
+    /// Whether a member's attributes say how its numbers are stored. Those that itnt wrote only describe them.
+    fn is_packed(&self, _member: &Member) -> bool {
+        true
     }
 }
 
@@ -56,207 +43,186 @@ pub(super) fn guarded<R>(read: impl FnOnce() -> Result<R>) -> Result<R> {
         .unwrap_or_else(|_| Err(Error::invalid("it is damaged in a way that its reader cannot name")))
 }
 
-impl Member {
-    pub fn leaf(&self) -> &str {
-        self.name.rsplit('/').next().unwrap_or_default()
-    }
-
-    fn is_coordinate(&self) -> bool {
-        self.dimensions.len() == 1 && self.dimensions[0].as_deref() == Some(self.leaf())
-    }
-
-    /// Whether this member names another as its cell bounds or as an auxiliary coordinate.
-    fn refers_to(&self, other: &Self) -> bool {
-        let mentions = |key: &&str| {
-            self.attributes
-                .text(key)
-                .is_some_and(|names| names.split_whitespace().any(|name| name == other.leaf()))
-        };
-        ["bounds", "climatology", "coordinates"].iter().any(mentions)
-    }
-
-    fn is_array(&self) -> bool {
-        self.dtype.is_some() && !self.shape.is_empty()
-    }
-
-    /// Whether it holds data, and not coordinates.
-    fn is_data(&self, members: &[Self]) -> bool {
-        self.is_array() && !self.is_coordinate() && !members.iter().any(|other| other.refers_to(self))
-    }
-
-    /// The arrays of numbers that it names, or that its coordinates do.
-    fn companions(&self, members: &[Self]) -> Vec<String> {
-        let is_own = |other: &&Self| other.is_coordinate() && self.dimensions.contains(&other.dimensions[0]);
-        let owners: Vec<&Self> = members.iter().filter(is_own).chain([self]).collect();
-        let is_named = |other: &&Self| {
-            let is_mapping = self.attributes.text("grid_mapping") == Some(other.leaf());
-            other.dtype.is_some()
-                && !other.is_coordinate()
-                && (is_mapping || owners.iter().any(|own| own.refers_to(other)))
-        };
-        members.iter().filter(is_named).map(|other| other.name.clone()).collect()
-    }
+pub(crate) fn failure(error: impl std::fmt::Display) -> Error {
+    Error::invalid(format!("it is damaged, or uses what cannot be read: {error}"))
 }
 
-pub(super) fn variables(store: &dyn Store) -> Vec<Variable> {
-    let variable = |member: &Member| Variable {
-        name: member.name.clone(),
-        shape: member.shape.clone(),
-        dimensions: member.dimensions.clone(),
-        dtype: member.dtype.map_or("not numbers".into(), |dtype| dtype.native().to_string()),
-        units: member.attributes.text("units").map(String::from),
-        is_auxiliary: !member.is_data(store.members()),
-        companions: member.companions(store.members()),
-    };
-    store.members().iter().map(variable).collect()
+pub(super) fn whole(shape: &[u64]) -> Vec<Span> {
+    shape.iter().map(|&len| Span::new(0..len, 1)).collect()
 }
 
-/// The member of this name or, failing that, the only one that ends in it. With no name it is the only one that
-/// holds data, and not coordinates.
-pub(super) fn choose<'a>(encoder: &str, members: &'a [Member], wanted: Option<&str>) -> Result<&'a Member> {
-    let matching = |test: &dyn Fn(&Member) -> bool| -> Vec<&Member> {
-        members.iter().filter(|member| test(member)).collect()
-    };
-    let rounds = match wanted.map(|name| name.trim_start_matches('/')) {
-        Some(name) => [matching(&|member| member.name == name), matching(&|member| member.leaf() == name)],
-        None => [matching(&|member| member.is_data(members)), matching(&Member::is_array)],
-    };
-    match (rounds.into_iter().find(|found| !found.is_empty()).as_deref(), wanted) {
-        (Some([only]), _) => Ok(only),
-        (Some(several), _) => Err(ambiguous(encoder, several.iter().map(|member| member.name.as_str()))),
-        (None, Some(name)) if !members.is_empty() => Err(Error::invalid(format!(
-            "it has no variable '{name}'; it has {}",
-            listed(members.iter().map(|member| member.name.as_str()))
-        ))),
-        (None, _) => Err(Error::invalid("it holds no array of numbers")),
-    }
+pub(super) fn counts(spans: &[Span]) -> Vec<u64> {
+    spans.iter().map(|span| span.count).collect()
 }
 
 pub(super) fn encode(encoder: &str, store: &dyn Store, input: &Input) -> Result<Encoded> {
     let wanted = input.params().get::<String>("variable")?;
-    encode_member(store, choose(encoder, store.members(), wanted.as_deref())?, input)
+    let member = choose(encoder, store.members(), wanted.as_deref())?;
+    for other in store.members().iter().filter(|other| wanted.is_none() && other.name != member.name) {
+        if let Content::Unreadable(reason) = &other.content {
+            input.doubt(Concern::LeftOut, format!("left out '{}': {reason}", other.name.escape_debug()));
+        }
+    }
+    encode_member(store, member, input)
 }
 
 pub(super) fn encode_member(store: &dyn Store, member: &Member, input: &Input) -> Result<Encoded> {
     let array = values(store, member, input)
         .map_err(|error| error.within(format!("variable '{}'", member.name.escape_debug())))?;
-    let axes = axes(store, member, &array.shape(), input)?;
-    let brief = |(axis, source): &(Axis, Option<&Member>)| {
-        axis.clone().with_labels(source.map(|source| source.attributes.labels()).unwrap_or_default())
-    };
-    let mut labels = member.attributes.labels();
-    labels.extend(name_label(member));
-    let mut array = array.with_axes(axes.iter().map(brief).collect())?.with_labels(labels);
+    let Description { axes, labels } = Description::of(store, member, input)?;
+    let mut array = array.with_axes(axes)?.with_labels(labels);
     let origin = array.origin_mut();
-    origin.labels = store.labels(member);
-    origin.file_labels = store.file_labels();
-    origin.axes = Some(axes.into_iter().map(|(axis, _)| axis).collect());
+    origin.file_labels = store.attributes().descriptive().labels();
     origin.error = store.error(member);
     crate::described::confirmed(input, array)
 }
 
-pub(super) fn name_label(member: &Member) -> Option<(String, String)> {
-    Some(member.leaf()).filter(|leaf| !leaf.is_empty()).map(|leaf| ("name".into(), leaf.into()))
+fn dtype(member: &Member) -> Result<Dtype> {
+    match &member.content {
+        Content::Numbers(dtype) => Ok(*dtype),
+        Content::Unreadable(reason) => Err(Error::invalid(reason.clone())),
+        Content::Texts | Content::Other => Err(Error::invalid("its values are not plain numbers")),
+    }
 }
 
-/// Each axis with all its attributes, and the member that has its coordinates.
-pub(super) fn axes<'a>(
-    store: &'a dyn Store,
-    member: &Member,
-    shape: &[u64],
-    input: &Input,
-) -> Result<Vec<(Axis, Option<&'a Member>)>> {
-    shape.iter().enumerate().map(|(place, &len)| axis(store, member, place, len, input)).collect()
+pub(super) fn unpacking(store: &dyn Store, member: &Member, input: &Input) -> Result<Unpacking> {
+    let dtype = dtype(member)?;
+    let none = Attributes::default();
+    let attributes = if store.is_packed(member) { &member.attributes } else { &none };
+    let wants_default_fill = match input.params().get::<String>("default_fill")?.as_deref() {
+        None | Some("missing") => true,
+        Some("data") => false,
+        Some(other) => return Err(Error::invalid(format!("default_fill is missing or data, not '{other}'"))),
+    };
+    Ok(Unpacking::of(attributes, dtype).with_default_fill(member.has_default_fill && wants_default_fill))
+}
+
+/// MINC scales each slice of its image by two further arrays.
+fn is_minc_image(member: &Member, members: &[Member]) -> bool {
+    let has_scales =
+        member.nearest("image-max", members.iter()).is_some() || member.attributes.has("signtype");
+    member.leaf() == "image" && member.dtype().is_some_and(Dtype::is_integer) && has_scales
 }
 
 /// The unpacked values, with NaN where one is missing.
 fn values(store: &dyn Store, member: &Member, input: &Input) -> Result<Array> {
-    let dtype = member.dtype.ok_or_else(|| Error::invalid("its values are not plain numbers"))?;
+    let unpacking = unpacking(store, member, input)?;
+    ensure!(
+        !is_minc_image(member, store.members()),
+        "it is a MINC image, whose slices each have their own scale; open it with nibabel, and compress its dataobj"
+    );
     ensure!(!member.shape.contains(&0), "the shape {} holds no values", describe(&member.shape));
     let shape = if member.shape.is_empty() { vec![1] } else { member.shape.clone() };
-    let unpacking = Unpacking::new(&member.attributes, dtype);
-    let mut writer = Writer::new(
-        &shape,
-        if unpacking.is_scaled() && !dtype.is_complex() { Dtype::F64 } else { dtype.widened() },
-    )?;
-    let chunk =
-        member.chunk.clone().filter(|chunk| chunk.len() == shape.len()).unwrap_or(vec![1; shape.len()]);
-    let chunk_points =
-        chunk.iter().zip(&shape).fold(1u64, |points, (&len, &whole)| points.saturating_mul(len.min(whole)));
+    let chunk = member.chunk.as_deref().filter(|chunk| chunk.len() == shape.len());
     ensure!(
-        chunk_points <= MAX_CHUNK,
+        chunk.unwrap_or_default().iter().fold(1u64, |points, &len| points.saturating_mul(len)) <= MAX_CHUNK,
         "its chunks of {} pass the limit of 2^{} values",
-        describe(&chunk),
+        describe(chunk.unwrap_or_default()),
         MAX_CHUNK.ilog2()
     );
-    let boxes = Boxes::of_chunks(&shape, &chunk, BLOCK / 2);
-    let together = if chunk_points > BLOCK { 1 } else { rayon::current_num_threads().min(MAX_PARALLEL) };
-    let read = |number: u64| {
-        let spans = boxes.get(number);
-        let mut numbers = guarded(|| store.read(member, &spans[..member.shape.len()]))?;
-        if !dtype.is_complex() {
-            numbers.iter_mut().for_each(|number| *number = unpacking.value(*number));
-        }
-        Ok((spans, numbers))
-    };
-    for first in (0..boxes.count()).step_by(together) {
-        input.progress(first, boxes.count())?;
-        let batch: Vec<u64> = (first..boxes.count()).take(together).collect();
-        for (spans, numbers) in batch.into_par_iter().map(read).collect::<Result<Vec<_>>>()? {
-            match dtype.is_complex() {
-                true => writer.write(
-                    &spans,
-                    &numbers.chunks_exact(2).map(|parts| C64::new(parts[0], parts[1])).collect::<Vec<_>>(),
-                )?,
-                false => writer.write(&spans, &numbers)?,
-            }
-        }
-    }
-    let mut array = writer.finish()?.standing_for(shape.iter().product::<u64>() * dtype.size() as u64);
-    if unpacking.is_plain() || !unpacking.is_scaled() && !dtype.is_integer() {
-        array.origin_mut().dtype = dtype;
-    }
-    Ok(array)
+    let read = |spans: &[Span]| guarded(|| store.read(member, &spans[..member.shape.len()]));
+    unpacking.assemble(&shape, chunk, dtype(member)?, input.options(), &read)
 }
 
-/// An axis, with the coordinates of the variable of its name in the member's own group or the nearest above it.
-fn axis<'a>(
-    store: &'a dyn Store,
-    member: &Member,
-    place: usize,
-    len: u64,
-    input: &Input,
-) -> Result<(Axis, Option<&'a Member>)> {
-    let Some(name) = member.dimensions.get(place).and_then(Option::as_deref) else {
-        return Ok((Axis::new(len), None));
-    };
-    let plain = (Axis::new(len).named(name), None);
-    let is_in_scope = |other: &&Member| {
-        other.leaf() == name
-            && other.shape == [len]
-            && member.name.starts_with(&other.name[..other.name.len() - name.len()])
-    };
-    let found = store.members().iter().filter(is_in_scope).max_by_key(|other| other.name.len());
-    let Some((source, dtype)) = found.and_then(|source| Some((source, source.dtype?))) else {
-        return Ok(plain);
-    };
-    if dtype.is_complex() || len > MAX_COORDINATES {
-        return Ok(plain);
-    }
-    let unpacking = Unpacking::new(&source.attributes, dtype);
-    let numbers = guarded(|| store.read(source, &[Span::new(0..len, 1)]))
-        .map_err(|error| error.within(format!("the coordinates '{name}'")))?;
-    match Axis::at(&numbers.into_iter().map(|number| unpacking.value(number)).collect::<Vec<_>>()) {
-        Ok(axis) => {
-            let mut labels = store.labels(source);
-            if dtype.numpy_name() != Dtype::F64.numpy_name() && !unpacking.is_scaled() {
-                labels.insert(COORDINATE_DTYPE.into(), dtype.numpy_name());
+/// The axes and the labels of a member's values.
+pub(super) struct Description {
+    pub axes: Vec<Axis>,
+    pub labels: Labels,
+}
+
+impl Description {
+    pub fn of(store: &dyn Store, member: &Member, input: &Input) -> Result<Self> {
+        let axes = (0..member.shape.len()).map(|place| axis(store, member, place, input));
+        let mut axes = axes.collect::<Result<Vec<Axis>>>()?;
+        axes.extend(axes.is_empty().then(|| Axis::new(1)));
+        let mut attributes = member.attributes.descriptive().without(&["coordinates"]);
+        let mut auxiliary = Vec::new();
+        let mut left_out = Vec::new();
+        for name in member.attributes.names("coordinates") {
+            let Some(other) = member.nearest(name, store.members().iter()) else { continue };
+            if !is_auxiliary(other, member) {
+                continue;
             }
-            Ok((axis.named(name).with_labels(labels), Some(source)))
+            match coordinate(store, other, other.leaf(), MAX_LISTED, input) {
+                Ok(coordinate) => auxiliary.push(coordinate),
+                Err(error) => {
+                    input.doubt(Concern::Coordinates, format!("left out the coordinate '{name}': {error}"));
+                    left_out.push(name);
+                }
+            }
         }
+        if !left_out.is_empty() {
+            attributes.set("coordinates", left_out.join(" "));
+        }
+        let mut labels = unpacking(store, member, input)?.labels(&attributes.labels());
+        labels.extend((!member.leaf().is_empty()).then(|| (NAME.into(), member.leaf().into())));
+        Ok(Self { labels: Auxiliary::new(auxiliary, &axes).labelled(labels)?, axes })
+    }
+}
+
+/// Whether a member lies along axes of a field, and is not the coordinate of one of them.
+fn is_auxiliary(other: &Member, field: &Member) -> bool {
+    let is_shared = |name: &Option<String>| name.is_some() && field.dimensions.contains(name);
+    let is_of_axis = other.shape.len() == 1 && other.dimension(0) == Some(other.leaf());
+    other.dimensions.iter().all(is_shared) && !is_of_axis && other.name != field.name
+}
+
+/// A member as a coordinate of some name, if it has at most so many values.
+fn coordinate(
+    store: &dyn Store,
+    member: &Member,
+    name: &str,
+    most: u64,
+    input: &Input,
+) -> Result<Coordinate> {
+    let points = member.shape.iter().fold(1u64, |points, &len| points.saturating_mul(len));
+    ensure!(points <= most, "its {points} values pass the limit of 2^{}", most.ilog2());
+    let chunk: f64 = member.chunk.iter().flatten().map(|&len| len as f64).product();
+    input.options().reserve("reading it", (points as f64 + chunk) * 2.0 * size_of::<f64>() as f64)?;
+    let dimension = |(place, &len): (usize, &u64)| (member.dimension(place).unwrap_or(name), len);
+    let mut dimensions: Vec<(&str, u64)> = member.shape.iter().enumerate().map(dimension).collect();
+    // An axis may have another name than the scale that is attached to it.
+    if name != member.leaf() {
+        dimensions[0].0 = name;
+    }
+    let labels = member.attributes.descriptive().without(&["coordinates"]);
+    let own = match member.content {
+        Content::Texts => {
+            let texts = Coordinate::of_texts(name, &dimensions, guarded(|| store.texts(member))?)?;
+            texts.with_labels(labels.without(&["_FillValue", "_Encoding"]).labels())
+        }
+        _ => {
+            // xarray stores truths as bytes, and says so.
+            let is_truth = labels.text("dtype") == Some("bool");
+            let dtype = if is_truth { Dtype::BOOL } else { dtype(member)? };
+            let numbers = guarded(|| store.read(member, &whole(&member.shape)))?;
+            let bytes = numbers.dtype().cast(numbers.bytes(), dtype);
+            let labels = if is_truth { labels.without(&["dtype"]) } else { labels };
+            Coordinate::of_numbers(name, &dimensions, dtype, &bytes)?.with_labels(labels.labels())
+        }
+    };
+    Ok(own.unpacked(member.has_default_fill))
+}
+
+fn axis(store: &dyn Store, member: &Member, place: usize, input: &Input) -> Result<Axis> {
+    let bare = Axis::new(member.shape[place]);
+    let Some(name) = member.dimension(place) else { return Ok(bare) };
+    let Some(source) = member.coordinates_of(place, store.members()) else { return Ok(bare.named(name)) };
+    let own = coordinate(store, source, name, MAX_COORDINATES, input);
+    if own.as_ref().is_ok_and(|own| own.numbers().iter().any(|x| !x.is_finite())) {
+        input.doubt(
+            Concern::Coordinates,
+            format!("the axis '{name}' counts its points, as a coordinate is missing"),
+        );
+    }
+    let is_readable =
+        source.dtype().is_some_and(|dtype| !dtype.is_complex()) && bare.points() <= MAX_COORDINATES;
+    match own.and_then(|own| own.to_axis()) {
+        Err(error) if is_readable => Err(error.within(format!("the coordinates '{name}'"))),
         Err(error) => {
-            input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points, as {error}"));
-            Ok(plain)
+            input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points: {error}"));
+            Ok(bare.named(name))
         }
+        axis => axis,
     }
 }
