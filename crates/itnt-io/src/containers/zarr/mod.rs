@@ -1,25 +1,29 @@
 //! Zarr stores of versions 2 and 3, as folders or as zip archives.
 
 mod codec;
+mod description;
+mod numcodecs;
 mod shelf;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use base64::Engine;
 pub(crate) use codec::{NAME as CODEC, PatchCodec, WRITTEN};
+use description::{Texts, has_codec};
 use itnt_codec::Number;
 use serde_json::{Map, Value};
 pub(crate) use shelf::{DESCRIPTIONS, Shelf, Stamp};
-use tt_core::{Axis, C64, Distance, Error, Labels, Result, Span, ensure};
+use tt_core::{Axis, Distance, Error, Labels, Result, Span, ensure};
 use zarrs::array::{ArrayBytes, ArraySubset};
 use zarrs::storage::ReadableStorageTraits;
 
-use super::conventions::{Attribute, Attributes, PACKING, Unpacking, is_descriptive};
-use super::store::{self, Member, Store, guarded};
+use super::member::{Member, choose, variables};
+pub(crate) use super::store::failure;
+use super::store::{self, Description, Store, counts, guarded, whole};
 use crate::encoder::Format;
-use crate::{Detection, Dtype, Input, Kind, labels};
+use crate::meta::{Attributes, PACKING, RANGES, json};
+use crate::{Array, Detection, Dtype, Input, Kind, Unpacking};
 
 /// Groups are followed this deep, as a link may lead in a circle.
 const MAX_DEPTH: usize = 16;
@@ -38,7 +42,7 @@ crate::encoder::register_yielding!(Format {
     },
     variables: Some(|input| {
         let zarr = Zarr::open(input)?;
-        let mut variables = store::variables(&zarr);
+        let mut variables = variables(&zarr.members);
         variables.retain(|variable| zarr.named.as_ref().is_none_or(|name| *name == variable.name));
         Ok(variables)
     }),
@@ -57,7 +61,7 @@ pub(crate) struct Zarr {
     path: PathBuf,
     members: Vec<Member>,
     nodes: HashMap<String, Node>,
-    attributes: Value,
+    attributes: Attributes,
     /// The array that the path itself names, within the group that has its coordinates.
     named: Option<String>,
 }
@@ -87,10 +91,6 @@ pub(crate) struct ArrayOfPatches {
     pub packing: Map<String, Value>,
 }
 
-pub(crate) fn failure(error: impl std::fmt::Display) -> Error {
-    Error::invalid(format!("it is damaged, or uses what cannot be read: {error}"))
-}
-
 pub(crate) fn absent() -> Error {
     Error::invalid("it is absent, though itnt wrote every chunk of this store")
 }
@@ -107,16 +107,9 @@ pub(crate) fn zarrs_array<S: ?Sized>(
     })
 }
 
-fn json(shelf: &Shelf, key: &str) -> Result<Option<Value>> {
+fn parsed(shelf: &Shelf, key: &str) -> Result<Option<Value>> {
     let Some(bytes) = shelf.get(key).map_err(|error| error.within(key))? else { return Ok(None) };
-    // Python writes these three bare, and JSON has no words for them.
-    let quoted = || {
-        let quote = |text: String, word: &&str| text.replace(word, &format!(": \"{}\"", &word[2..]));
-        [": NaN", ": -Infinity", ": Infinity"]
-            .iter()
-            .fold(String::from_utf8_lossy(&bytes).into_owned(), quote)
-    };
-    let parsed = serde_json::from_slice(&bytes).or_else(|_| serde_json::from_str(&quoted()));
+    let parsed = json::parse(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}'));
     parsed.map(Some).map_err(|error| Error::invalid(format!("{key} is not JSON: {error}")))
 }
 
@@ -124,69 +117,6 @@ fn json(shelf: &Shelf, key: &str) -> Result<Option<Value>> {
 fn chosen(attributes: &Value, is_chosen: impl Fn(&str) -> bool) -> Map<String, Value> {
     let all = attributes.as_object().into_iter().flatten();
     all.filter(|(name, _)| is_chosen(name)).map(|(name, value)| (name.clone(), value.clone())).collect()
-}
-
-/// Whether a description names the codec anywhere, as it may within a shard.
-fn has_codec(description: &Value) -> bool {
-    match description {
-        Value::Array(items) => items.iter().any(has_codec),
-        Value::Object(fields) => {
-            description["name"] == CODEC || description["id"] == CODEC || fields.values().any(has_codec)
-        }
-        _ => false,
-    }
-}
-
-fn attribute(value: &Value) -> Option<Attribute> {
-    let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-    match (value.as_str(), items.iter().map(Value::as_f64).collect::<Option<Vec<f64>>>()) {
-        (Some(text), _) => Some(Attribute::Text(text.into())),
-        (_, Some(numbers)) if items.iter().any(Value::is_f64) => Some(Attribute::Floats(numbers)),
-        (_, numbers) => numbers.map(Attribute::Integers),
-    }
-}
-
-fn lengths(value: &Value) -> Option<Vec<u64>> {
-    value.as_array()?.iter().map(Value::as_u64).collect()
-}
-
-fn member(name: String, description: &Value, stored: &Value) -> Result<Member> {
-    let shape = lengths(&description["shape"])
-        .ok_or_else(|| Error::invalid(format!("the array '{name}' has no shape")))?;
-    let pairs = stored.as_object().into_iter().flatten();
-    let mut attributes =
-        Attributes(pairs.filter_map(|(key, value)| Some((key.clone(), attribute(value)?))).collect());
-    let names = if stored["_ARRAY_DIMENSIONS"].is_array() {
-        &stored["_ARRAY_DIMENSIONS"]
-    } else {
-        &description["dimension_names"]
-    };
-    // In version 2, xarray keeps the marker as the array's fill value. For anyone else that is the value of unwritten chunks.
-    if stored["_ARRAY_DIMENSIONS"].is_array() && description["zarr_format"] == 2 {
-        attributes
-            .0
-            .extend(attribute(&description["fill_value"]).map(|marker| ("_FillValue".into(), marker)));
-    }
-    // In version 3 it writes the marker of a float as the Base64 of a double.
-    let coded = attributes
-        .text("_FillValue")
-        .and_then(|text| base64::engine::general_purpose::STANDARD.decode(text).ok()?.try_into().ok());
-    attributes
-        .0
-        .extend(coded.map(|bytes| ("_FillValue".into(), Attribute::Floats(vec![f64::from_le_bytes(bytes)]))));
-    Ok(Member {
-        name,
-        dimensions: (0..shape.len()).map(|axis| names[axis].as_str().map(String::from)).collect(),
-        shape,
-        dtype: description["dtype"]
-            .as_str()
-            .or(description["data_type"].as_str())
-            .and_then(|name| name.parse().ok())
-            .map(Dtype::native),
-        attributes,
-        chunk: lengths(&description["chunks"])
-            .or(lengths(&description["chunk_grid"]["configuration"]["chunk_shape"])),
-    })
 }
 
 impl Zarr {
@@ -222,7 +152,7 @@ impl Zarr {
             path: path.into(),
             members: Vec::new(),
             nodes: HashMap::new(),
-            attributes: Value::Null,
+            attributes: Attributes::default(),
             named: None,
         };
         zarr.add("", 0)?;
@@ -237,19 +167,19 @@ impl Zarr {
         let Some(key) = DESCRIPTIONS.iter().map(|name| format!("{folder}{name}")).find(is_there) else {
             return Ok(());
         };
-        let mut description = json(&self.shelf, &key)?.unwrap_or_default();
+        let mut description = parsed(&self.shelf, &key)?.unwrap_or_default();
         let attributes = match description.as_object_mut().and_then(|fields| fields.remove("attributes")) {
             Some(attributes) => attributes,
-            None => json(&self.shelf, &format!("{folder}.zattrs"))?.unwrap_or_default(),
+            None => parsed(&self.shelf, &format!("{folder}.zattrs"))?.unwrap_or_default(),
         };
         if description["node_type"] == "array" || key.ends_with(".zarray") {
             let name = folder.trim_end_matches('/');
-            self.members.push(member(name.into(), &description, &attributes)?);
+            self.members.push(description::member(name.into(), &description, &attributes)?);
             self.nodes.insert(name.into(), Node { key, description, attributes });
             return Ok(());
         }
         if folder.is_empty() {
-            self.attributes = attributes;
+            self.attributes = Attributes::of_json(chosen(&attributes, |_| true));
         }
         self.shelf
             .children(folder)?
@@ -264,11 +194,26 @@ impl Zarr {
 
     fn chosen(&self, input: &Input) -> Result<&Member> {
         let wanted = self.named.clone().or(input.params().get::<String>("variable")?);
-        store::choose("zarr", &self.members, wanted.as_deref())
+        choose("zarr", &self.members, wanted.as_deref())
     }
 
     fn array(&self, member: &Member) -> Result<zarrs::array::Array<dyn ReadableStorageTraits>> {
-        zarrs_array(self.shelf.storage()?, &member.name, &self.nodes[&member.name].description.to_string())
+        let own = &self.nodes[&member.name].description;
+        let folder = if member.name.is_empty() { String::new() } else { format!("{}/", member.name) };
+        // Early writers put the chunks of version 2 in folders, and did not say so.
+        let is_silent =
+            own["zarr_format"] == 2 && own["dimension_separator"].is_null() && member.shape.len() > 1;
+        let is_nested =
+            is_silent && self.shelf.children(&folder)?.iter().any(|name| name.parse::<u64>().is_ok());
+        zarrs_array(self.shelf.storage()?, &member.name, &description::readable(own, is_nested)?.to_string())
+    }
+
+    fn bytes(&self, member: &Member, spans: &[Span]) -> Result<ArrayBytes<'static>> {
+        let ranges: Vec<_> = spans.iter().map(|span| span.start..span.start + span.count).collect();
+        let array = self.array(member)?;
+        let chunk = member.chunk.iter().filter(|_| !self.is_packed(member));
+        chunk.into_iter().try_for_each(|chunk| check_present(self, &array, chunk, spans))?;
+        array.retrieve_array_subset(&ArraySubset::new_with_ranges(&ranges)).map_err(failure)
     }
 
     /// The array that an input names, if each of its chunks is one patch.
@@ -276,7 +221,7 @@ impl Zarr {
         let member = self.chosen(input)?;
         let node = &self.nodes[&member.name];
         let is_patched = node.description["codecs"][0]["name"] == CODEC && !member.shape.is_empty();
-        let (true, Some(dtype), Some(chunk)) = (is_patched, member.dtype, member.chunk.clone()) else {
+        let (true, Some(_), Some(chunk)) = (is_patched, member.dtype(), member.chunk.clone()) else {
             return Ok(None);
         };
         ensure!(!member.shape.contains(&0), "the array '{}' holds no values", member.name.escape_debug());
@@ -284,19 +229,19 @@ impl Zarr {
         let number =
             codec::number_of(array.data_type()).ok_or_else(|| failure("its values are not plain numbers"))?;
         let configuration = chosen(&node.description["codecs"][0]["configuration"], |_| true);
+        let Description { axes, labels } = Description::of(self, member, input)?;
         Ok(Some(ArrayOfPatches {
             shelf: self.shelf.clone(),
             name: member.name.clone(),
             codec: PatchCodec { configuration },
             description: node.description.clone(),
             description_key: node.key.clone(),
-            axes: store::axes(self, member, &member.shape, input)?
-                .into_iter()
-                .map(|(axis, _)| axis)
-                .collect(),
-            labels: self.labels(member).into_iter().chain(store::name_label(member)).collect(),
-            unpacking: Unpacking::new(&member.attributes, dtype),
-            packing: chosen(&node.attributes, |name| PACKING.contains(&name)),
+            unpacking: store::unpacking(self, member, input)?,
+            packing: chosen(&node.attributes, |name| {
+                self.is_packed(member) && PACKING.iter().chain(&RANGES).any(|own| *own == name)
+            }),
+            axes,
+            labels,
             array,
             number,
             chunk,
@@ -326,36 +271,35 @@ impl Store for Zarr {
         &self.members
     }
 
-    fn labels(&self, member: &Member) -> Labels {
-        labels::of_json(&chosen(&self.nodes[&member.name].attributes, is_descriptive))
+    fn attributes(&self) -> &Attributes {
+        &self.attributes
     }
 
-    fn file_labels(&self) -> Labels {
-        labels::of_json(&chosen(&self.attributes, is_descriptive))
+    fn is_packed(&self, member: &Member) -> bool {
+        !self.nodes[&member.name].description["codecs"][0]["configuration"][WRITTEN].is_object()
     }
 
     fn error(&self, member: &Member) -> Distance {
         if has_codec(&self.nodes[&member.name].description) { Distance::UNKNOWN } else { Distance::default() }
     }
 
-    fn read(&self, member: &Member, spans: &[Span]) -> Result<Vec<f64>> {
-        let ranges: Vec<_> = spans.iter().map(|span| span.start..span.start + span.count).collect();
-        let array = self.array(member)?;
-        let is_complete =
-            self.nodes[&member.name].description["codecs"][0]["configuration"][WRITTEN].is_object();
-        member
-            .chunk
-            .iter()
-            .filter(|_| is_complete)
-            .try_for_each(|chunk| check_present(self, &array, chunk, spans))?;
-        let bytes: ArrayBytes<'static> =
-            array.retrieve_array_subset(&ArraySubset::new_with_ranges(&ranges)).map_err(failure)?;
-        let bytes = bytes.into_fixed().map_err(failure)?;
-        Ok(match member.dtype.unwrap_or(Dtype::F64) {
-            dtype if dtype.is_complex() => {
-                dtype.decode::<C64>(&bytes).into_iter().flat_map(|z| [z.re, z.im]).collect()
-            }
-            dtype => dtype.decode(&bytes),
-        })
+    fn texts(&self, member: &Member) -> Result<Vec<String>> {
+        let bytes = self.bytes(member, &whole(&member.shape))?;
+        let of_bytes = |own: &[u8]| String::from_utf8_lossy(own).into_owned();
+        let Some(Texts::Fixed { size, letter }) = Texts::of(&self.nodes[&member.name].description) else {
+            let (bytes, offsets) = bytes.into_variable().map_err(failure)?.into_parts();
+            return Ok(offsets.windows(2).map(|ends| of_bytes(&bytes[ends[0]..ends[1]])).collect());
+        };
+        let text = |own: &[u8]| {
+            let of_letters =
+                || letter.wholes(own).into_iter().filter_map(|code| char::from_u32(code as u32)).collect();
+            if letter.size() == 1 { of_bytes(own) } else { of_letters() }.trim_end_matches('\0').into()
+        };
+        Ok(bytes.into_fixed().map_err(failure)?.chunks(size).map(text).collect())
+    }
+
+    fn read(&self, member: &Member, spans: &[Span]) -> Result<Array> {
+        let bytes = self.bytes(member, spans)?.into_fixed().map_err(failure)?;
+        Array::from_bytes(bytes.into_owned(), &counts(spans), member.dtype().unwrap_or(Dtype::U8))
     }
 }

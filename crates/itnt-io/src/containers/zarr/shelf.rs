@@ -13,7 +13,7 @@ use zarrs::storage::{Bytes, MaybeBytesIterator, ReadableStorageTraits, StorageEr
 use zip::ZipArchive;
 
 use crate::Input;
-use crate::input::{Reader, read_limited};
+use crate::input::{self, Reader, read_limited};
 
 /// The files that describe an array or a group, in version 3 and in version 2.
 pub(crate) const DESCRIPTIONS: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
@@ -26,6 +26,7 @@ pub(crate) enum Shelf {
 
 pub(crate) struct Zip {
     archive: Mutex<ZipArchive<Reader>>,
+    bytes: input::Bytes,
     /// What every key starts with, if a folder was packed with its own name.
     prefix: String,
     keys: BTreeSet<String>,
@@ -50,7 +51,13 @@ impl Shelf {
         let prefix = names.iter().filter_map(folder).min_by_key(String::len);
         let prefix = prefix.ok_or_else(|| Error::invalid("the zip archive holds no Zarr store"))?;
         let keys = names.iter().filter_map(|name| name.strip_prefix(&prefix)).map(String::from).collect();
-        Ok(Self::Zip(Arc::new(Zip { archive: Mutex::new(archive), prefix, keys, limit: input.limit })))
+        Ok(Self::Zip(Arc::new(Zip {
+            archive: Mutex::new(archive),
+            bytes: input.bytes.clone(),
+            prefix,
+            keys,
+            limit: input.limit,
+        })))
     }
 
     /// The bytes of a file, if it exists.
@@ -82,14 +89,13 @@ impl Shelf {
         }
     }
 
-    /// The names in a folder, which is empty or ends in a slash.
+    /// The names of the folders in a folder, which is empty or ends in a slash.
     pub fn children(&self, folder: &str) -> Result<BTreeSet<String>> {
         match self {
             Self::Folder(root) => {
-                let name = |entry: std::io::Result<std::fs::DirEntry>| {
-                    Ok(entry?.file_name().to_string_lossy().into_owned())
-                };
-                std::fs::read_dir(root.join(folder))?.map(name).collect()
+                let entries = std::fs::read_dir(root.join(folder))?.collect::<std::io::Result<Vec<_>>>()?;
+                let folders = entries.iter().filter(|entry| entry.path().is_dir());
+                Ok(folders.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect())
             }
             Self::Zip(zip) => {
                 let within = zip.keys.range(folder.to_owned()..).map_while(|key| key.strip_prefix(folder));
@@ -118,39 +124,66 @@ impl Shelf {
             Self::Folder(root) => {
                 Arc::new(FilesystemStore::new(root).map_err(|error| Error::invalid(error.to_string()))?)
             }
-            Self::Zip(_) => Arc::new(Whole(self.clone())),
+            Self::Zip(zip) => Arc::new(Archived(zip.clone())),
         })
     }
 }
 
-/// A store whose files are read whole.
-struct Whole(Shelf);
+/// The files of an archive. One that is not deflated is read in parts, as a shard may be far larger than its chunks.
+struct Archived(Arc<Zip>);
 
-impl Whole {
-    fn bytes(&self, key: &StoreKey) -> std::result::Result<Option<Bytes>, StorageError> {
-        self.0.get(key.as_str()).map(|bytes| bytes.map(Bytes::from)).map_err(|error| error.to_string().into())
+/// The bytes that hold a file, and its place in them.
+struct Place {
+    bytes: input::Bytes,
+    start: u64,
+    len: u64,
+}
+
+impl Archived {
+    fn place(&self, key: &StoreKey) -> std::result::Result<Option<Place>, StorageError> {
+        /// A smaller file is read whole, which checks its checksum.
+        const LARGE: u64 = 1 << 24;
+        let zip = &self.0;
+        let stored = || {
+            let mut archive = zip.archive.lock().unwrap_or_else(PoisonError::into_inner);
+            let file = archive.by_name(&format!("{}{}", zip.prefix, key.as_str())).ok()?;
+            let is_in_parts = file.compression() == zip::CompressionMethod::Stored && file.size() >= LARGE;
+            Some(Place {
+                bytes: zip.bytes.clone(),
+                start: file.data_start().filter(|_| is_in_parts)?,
+                len: file.size(),
+            })
+        };
+        if let Some(place) = stored() {
+            return Ok(Some(place));
+        }
+        let whole = Shelf::Zip(zip.clone()).get(key.as_str()).map_err(|error| error.to_string())?;
+        Ok(whole.map(|own| Place { start: 0, len: own.len() as u64, bytes: input::Bytes::new(own) }))
     }
 }
 
-impl ReadableStorageTraits for Whole {
+impl ReadableStorageTraits for Archived {
     fn get_partial_many<'a>(
         &'a self,
         key: &StoreKey,
         ranges: ByteRangeIterator<'a>,
     ) -> std::result::Result<MaybeBytesIterator<'a>, StorageError> {
-        let Some(bytes) = self.bytes(key)? else { return Ok(None) };
-        let len = bytes.len() as u64;
-        Ok(Some(Box::new(ranges.map(move |range| match range.to_range_usize(len) {
-            own if own.start <= own.end && own.end <= bytes.len() => Ok(bytes.slice(own)),
+        let Some(Place { bytes, start, len }) = self.place(key)? else { return Ok(None) };
+        Ok(Some(Box::new(ranges.map(move |range| match range.to_range(len) {
+            own if own.start <= own.end && own.end <= len => {
+                let part =
+                    bytes.range(start + own.start, own.end - own.start).map_err(|error| error.to_string())?;
+                Ok(Bytes::from(part.into_owned()))
+            }
             _ => Err(InvalidByteRangeError::new(range, len).into()),
         }))))
     }
 
     fn size_key(&self, key: &StoreKey) -> std::result::Result<Option<u64>, StorageError> {
-        Ok(self.bytes(key)?.map(|bytes| bytes.len() as u64))
+        Ok(self.place(key)?.map(|place| place.len))
     }
 
     fn supports_get_partial(&self) -> bool {
-        false
+        true
     }
 }
