@@ -10,8 +10,13 @@ use crate::{Array, Detection, Dtype, Encoded, Input, Kind};
 const NAMES: [&str; 7] = ["x", "y", "z", "t", "u", "v", "w"];
 /// The size of the header of version 2.
 const HEADER_2: usize = 540;
-/// An axis counts as aligned with one of space if its other components are below this share.
-const ALIGNED: f64 = 1e-6;
+/// An axis counts as aligned with one of space if its other components are below this share. A rotation in
+/// single precision leaves a tenth of that.
+const ALIGNED: f64 = 1e-5;
+/// The values of a single file start no earlier than this, in each version.
+const LEAST_OFFSETS: [u64; 2] = [352, 544];
+/// The kinds of space that a header may name for its maps.
+const SPACES: std::ops::RangeInclusive<i64> = 1..=5;
 
 crate::encoder::register_yielding!(Format {
     name: "nifti",
@@ -65,23 +70,45 @@ struct Header {
     slope: f64,
     intercept: f64,
     units: u8,
+    /// The time of the first volume.
+    start_time: f64,
     /// The rows of the map from an index to space, if the header gives one.
     affine: Option<Vec<f64>>,
 }
 
-/// The rows of the map that a rotation, the voxel sizes and an offset give.
-fn affine_of(quaternion: &[f64], pixdim: &[f64]) -> Vec<f64> {
-    let [b, c, d] = [quaternion[0], quaternion[1], quaternion[2]];
-    let a = (1.0 - b * b - c * c - d * d).max(0.0).sqrt();
+/// The rows of the map that a rotation, the voxel sizes and an offset give. `roundoff` is that of the header's numbers.
+fn affine_of(quaternion: &[f64], pixdim: &[f64], roundoff: f64) -> Vec<f64> {
+    // A half turn has no first part. The root of its roundoff would be a thousand times too much.
+    let given: f64 = quaternion[..3].iter().map(|part| part * part).sum();
+    let is_half_turn = 1.0 - given < 3.0 * roundoff;
+    let a = if is_half_turn { 0.0 } else { (1.0 - given).sqrt() };
+    let [b, c, d] = [0, 1, 2].map(|place| quaternion[place] / if is_half_turn { given.sqrt() } else { 1.0 });
     let rotation = [
         [a * a + b * b - c * c - d * d, 2.0 * (b * c - a * d), 2.0 * (b * d + a * c)],
         [2.0 * (b * c + a * d), a * a + c * c - b * b - d * d, 2.0 * (c * d - a * b)],
         [2.0 * (b * d - a * c), 2.0 * (c * d + a * b), a * a + d * d - b * b - c * c],
     ];
-    let sizes = [pixdim[1], pixdim[2], if pixdim[0] < 0.0 { -pixdim[3] } else { pixdim[3] }];
+    let mut sizes = [1, 2, 3].map(|place| voxel_size(pixdim[place]));
+    sizes[2] *= if pixdim[0] == -1.0 { -1.0 } else { 1.0 };
     (0..3)
         .flat_map(|row| (0..3).map(move |col| rotation[row][col] * sizes[col]).chain([quaternion[3 + row]]))
         .collect()
+}
+
+/// The map that nibabel takes where a header gives none: the middle voxel lies at 0, and x falls.
+fn centred(shape: &[u64], pixdim: &[f64]) -> Vec<f64> {
+    let row = |axis: usize| {
+        let step = if axis == 0 { -1.0 } else { 1.0 } * voxel_size(pixdim[axis + 1]);
+        let mut row = [0.0, 0.0, 0.0, step * (1.0 - *shape.get(axis).unwrap_or(&1) as f64) / 2.0];
+        row[axis] = step;
+        row
+    };
+    (0..3).flat_map(row).collect()
+}
+
+/// As nibabel mends it.
+fn voxel_size(stated: f64) -> f64 {
+    if stated == 0.0 { 1.0 } else { stated.abs() }
 }
 
 impl Header {
@@ -97,6 +124,7 @@ impl Header {
             header.quatern_y,
             header.quatern_z,
         ];
+        let by_quaternion = affine_of(&quaternion.map(f64::from), &pixdim, f32::EPSILON.into());
         let rows = [header.srow_x, header.srow_y, header.srow_z]
             .as_flattened()
             .iter()
@@ -112,9 +140,11 @@ impl Header {
             slope: header.scl_slope.into(),
             intercept: header.scl_inter.into(),
             units: header.xyzt_units,
-            affine: (header.sform_code > 0)
+            start_time: header.toffset.into(),
+            affine: SPACES
+                .contains(&header.sform_code.into())
                 .then_some(rows)
-                .or((header.qform_code > 0).then(|| affine_of(&quaternion.map(f64::from), &pixdim))),
+                .or(SPACES.contains(&header.qform_code.into()).then_some(by_quaternion)),
             pixdim,
         })
     }
@@ -130,7 +160,7 @@ impl Header {
         let pixdim = numbers("f64", 104, 8)?;
         let scale = numbers("f64", 176, 2)?;
         let codes = numbers("i32", 344, 2)?;
-        let by_quaternion = affine_of(&numbers("f64", 352, 6)?, &pixdim);
+        let by_quaternion = affine_of(&numbers("f64", 352, 6)?, &pixdim, f64::EPSILON);
         Ok(Self {
             is_big_endian,
             is_pair: head[5] == b'i',
@@ -140,9 +170,11 @@ impl Header {
             slope: scale[0],
             intercept: scale[1],
             units: numbers("i32", 500, 1)?[0] as u8,
-            affine: (codes[1] > 0.0)
+            start_time: numbers("f64", 216, 1)?[0],
+            affine: SPACES
+                .contains(&(codes[1] as i64))
                 .then_some(numbers("f64", 400, 12)?)
-                .or((codes[0] > 0.0).then_some(by_quaternion)),
+                .or(SPACES.contains(&(codes[0] as i64)).then_some(by_quaternion)),
             pixdim,
         })
     }
@@ -164,8 +196,11 @@ impl Header {
         ];
         let known = types.iter().find(|(code, _)| *code == self.datatype);
         let unknown = || {
+            let names = [(1, "bits"), (128, "RGB"), (1536, "float128"), (2048, "complex256"), (2304, "RGBA")];
+            let name =
+                names.iter().find(|(code, _)| *code == self.datatype).map_or("unknown", |(_, name)| name);
             Error::invalid(format!(
-                "its datatype {} is not a plain number of up to 64 bits a part",
+                "its datatype {} ({name}) is not a plain number of up to 64 bits a part",
                 self.datatype
             ))
         };
@@ -177,12 +212,23 @@ impl Header {
         let aligned = self.affine.as_ref().filter(|_| place < 3).and_then(|rows| {
             let entry = |row: usize, col: usize| rows[4 * row + col];
             let row = (0..3).max_by(|&a, &b| entry(a, place).abs().total_cmp(&entry(b, place).abs()))?;
-            let others: f64 = (0..3).map(|k| entry(k, place).abs() + entry(row, k).abs()).sum::<f64>()
-                - 2.0 * entry(row, place).abs();
-            (others < ALIGNED * entry(row, place).abs()).then_some((row, entry(row, 3), entry(row, place)))
+            let share = |row: usize, col: usize| {
+                (entry(row, col) / entry(0, col).hypot(entry(1, col)).hypot(entry(2, col))).abs()
+            };
+            let is_alone = (0..3).all(|k| {
+                (k == row || share(k, place) < ALIGNED)
+                    && (k == place || share(row, k) < ALIGNED || share(row, k).is_nan())
+            });
+            is_alone.then_some((row, entry(row, 3), entry(row, place)))
         });
         let is_oblique = aligned.is_none() && self.affine.is_some() && place < 3;
-        let (direction, origin, step) = aligned.unwrap_or((place, 0.0, self.pixdim[place + 1]));
+        let stated = self.pixdim[place + 1];
+        let own = match place {
+            0..3 => (place, 0.0, voxel_size(stated)),
+            3 => (place, self.start_time, stated),
+            _ => (place, 0.0, stated),
+        };
+        let (direction, origin, step) = aligned.unwrap_or(own);
         let axis = Axis::new(len).named(if is_oblique {
             ["voxel_i", "voxel_j", "voxel_k"][place]
         } else {
@@ -209,7 +255,7 @@ impl Header {
 fn encode(input: &Input) -> Result<Encoded> {
     let beside = header_beside(input);
     let head = beside.as_ref().unwrap_or(input).head();
-    let header = match version(head) {
+    let mut header = match version(head) {
         Some(1) => Header::first(head),
         Some(_) => Header::second(head),
         None => Err(Error::invalid("it has no NIfTI header")),
@@ -228,9 +274,15 @@ fn encode(input: &Input) -> Result<Encoded> {
     );
     let shape: Vec<u64> =
         header.dim[1..=header.dim[0] as usize].iter().map(|&len| len.max(0) as u64).collect();
-    let stored =
-        Array::within(image.as_ref().unwrap_or(input).bytes.clone(), header.offset, &shape, header.dtype()?)?
-            .in_fortran_order(true);
+    header.affine.get_or_insert_with(|| centred(&shape, &header.pixdim));
+    let least = if header.is_pair { 0 } else { LEAST_OFFSETS[usize::from(version(head) == Some(2))] };
+    let stored = Array::within(
+        image.as_ref().unwrap_or(input).bytes.clone(),
+        header.offset.max(least),
+        &shape,
+        header.dtype()?,
+    )?
+    .in_fortran_order(true);
     let axes = shape.iter().enumerate().map(|(place, &len)| header.axis(place, len)).collect();
     crate::described::confirmed(input, scaled(stored, &header, input.options())?.with_axes(axes)?)
 }

@@ -129,10 +129,11 @@ impl Description {
         };
         let coordinates =
             Input::open_within(&self.folder.join(file), input.limit).and_then(|file| self.line(&file, place));
-        let axis = coordinates.and_then(|coordinates| Axis::at(&coordinates)).unwrap_or_else(|error| {
-            input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points: {error}"));
-            plain
-        });
+        let axis =
+            coordinates.and_then(|coordinates| Axis::in_any_order(&coordinates)).unwrap_or_else(|error| {
+                input.doubt(Concern::Coordinates, format!("the axis '{name}' counts its points: {error}"));
+                plain
+            });
         axis.named(name)
     }
 

@@ -9,12 +9,14 @@ use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use positioned_io::{ReadAt, WriteAt};
-use tt_core::{Error, ErrorKind, Result};
+use tt_core::{Error, ErrorKind, Options, Result};
 
 /// The start of a file that is kept in memory, for telling its format.
 const HEAD: u64 = 1 << 20;
 /// Up to this size, content that is needed whole or that is decoded is held in memory. More goes to a temporary file.
 const HELD: u64 = 256 << 20;
+/// Decoded content also goes there if it would take more than this part of the memory limit.
+const HELD_PART: u64 = 4;
 
 type Held = Box<dyn AsRef<[u8]> + Send + Sync>;
 
@@ -186,6 +188,10 @@ pub(crate) enum Spool {
 impl Spool {
     /// `len` is the size that it is to have. Nothing is allocated until it is written.
     pub fn new(len: u64) -> Result<Self> {
+        Self::within(len, &Options::new())
+    }
+
+    pub fn within(len: u64, options: &Options) -> Result<Self> {
         let limit = crate::limits::MAX_DECODED;
         if len > limit {
             return Err(Error::new(
@@ -193,7 +199,11 @@ impl Spool {
                 format!("its values take {len} bytes, over the limit of {limit}"),
             ));
         }
-        Ok(if len <= HELD { Self::Memory(Vec::new()) } else { Self::Disk(temporary()?) })
+        Ok(if len <= HELD.min(options.max_memory() / HELD_PART) {
+            Self::Memory(Vec::new())
+        } else {
+            Self::Disk(temporary()?)
+        })
     }
 
     pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {

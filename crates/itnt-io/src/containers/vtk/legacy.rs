@@ -2,15 +2,17 @@
 
 use std::io::{BufRead, Read, Seek, SeekFrom};
 
-use tt_core::{Axis, Concern, Error, Result, ensure};
+use tt_core::{Axis, Error, Result, ensure};
 
 use super::payload::{Payload, reader_at, word};
-use super::{Image, Member, Piece, even_axis};
+use super::{Frame, Image, Member, Piece};
 use crate::text::quoted;
 use crate::{Array, Dtype, Input};
 
 /// No line of a header is longer than this.
 const MAX_LINE: u64 = 4096;
+/// The type of colours, which a file does not name. They are bytes, and in text fractions of the greatest byte.
+const COLOUR: &str = "a colour";
 
 pub(super) fn is_one(input: &Input) -> bool {
     let head = input.head();
@@ -23,6 +25,7 @@ pub(super) fn is_one(input: &Input) -> bool {
 /// Binary data is big-endian.
 fn dtype(name: &str) -> Result<Dtype> {
     let short = match name.to_lowercase().as_str() {
+        "bit" => return Ok(Dtype::BOOL),
         "char" | "signed_char" => "i8",
         "unsigned_char" => "u8",
         "short" => "i16",
@@ -72,8 +75,13 @@ impl Line {
         })
     }
 
-    fn three<N: std::str::FromStr>(&self) -> Result<[N; 3]> {
-        Ok([self.number(1)?, self.number(2)?, self.number(3)?])
+    /// The numbers after its first word.
+    fn numbers<N: std::str::FromStr + Copy + Default, const COUNT: usize>(&self) -> Result<[N; COUNT]> {
+        let mut numbers = [N::default(); COUNT];
+        for (place, number) in numbers.iter_mut().enumerate() {
+            *number = self.number(place + 1)?;
+        }
+        Ok(numbers)
     }
 }
 
@@ -82,8 +90,9 @@ struct Parser<'a, R> {
     reader: R,
     is_binary: bool,
     points: [u64; 3],
-    origin: [f64; 3],
-    spacing: [f64; 3],
+    /// The index of the first point.
+    first: [f64; 3],
+    frame: Frame,
     listed: [Option<Axis>; 3],
     /// Whether the arrays that follow are on cells, and their number of tuples. There is none before any.
     section: Option<(bool, u64)>,
@@ -116,7 +125,12 @@ impl<R: BufRead + Seek> Parser<'_, R> {
     fn skip(&mut self, dtype: Dtype, count: u64) -> Result<Payload> {
         let start = self.reader.stream_position()?;
         if self.is_binary {
-            let end = start.saturating_add(count.saturating_mul(dtype.size() as u64));
+            let size = if dtype == Dtype::BOOL {
+                count.div_ceil(8)
+            } else {
+                count.saturating_mul(dtype.size() as u64)
+            };
+            let end = start.saturating_add(size);
             ensure!(
                 end <= self.input.bytes.len(),
                 "it is cut short: it has {} bytes, and needs {end}",
@@ -133,12 +147,41 @@ impl<R: BufRead + Seek> Parser<'_, R> {
         Ok(Payload::Text(start))
     }
 
-    /// Notes an array. One that is not on the points or the cells is passed over.
-    fn array(&mut self, name: &str, dtype: Dtype, components: u64, tuples: Option<u64>) -> Result<()> {
+    /// Moves past so many texts. Each is a line, or in a binary file follows its length.
+    fn skip_texts(&mut self, count: u64, are_lines: bool) -> Result<()> {
+        for read in 0..count {
+            let first = self.reader.fill_buf()?.first().copied();
+            let first = first.ok_or_else(|| {
+                Error::invalid(format!("it is cut short: an array has {read} of its {count} texts"))
+            })?;
+            if are_lines {
+                self.reader.skip_until(b'\n')?;
+                continue;
+            }
+            // The two highest bits say how many bytes the length has.
+            let mut length = vec![0; 8 >> (first >> 6)];
+            self.reader.read_exact(&mut length)?;
+            length[0] &= 0x3f;
+            self.skip(Dtype::U8, length.iter().fold(0, |len, &byte| len << 8 | u64::from(byte)))?;
+        }
+        Ok(())
+    }
+
+    /// Notes an array of some type. One that is not on the points or the cells is passed over.
+    fn array(&mut self, name: &str, kind: &str, components: u64, tuples: Option<u64>) -> Result<()> {
         let count = tuples
             .or(self.section.map(|section| section.1))
             .ok_or_else(|| Error::invalid("an array comes before POINT_DATA or CELL_DATA"))?;
-        let payload = self.skip(dtype, count.saturating_mul(components))?;
+        let values = count.saturating_mul(components);
+        let kind = kind.to_lowercase();
+        if ["string", "utf8_string", "variant"].contains(&kind.as_str()) {
+            return self.skip_texts(values, !self.is_binary || kind == "variant");
+        }
+        let dtype = dtype(if kind == COLOUR { "unsigned_char" } else { &kind })?;
+        let payload = match self.skip(dtype, values)? {
+            Payload::Text(start) if kind == COLOUR => Payload::Fractions(start),
+            other => other,
+        };
         if let Some((is_on_cells, _)) = self.section.filter(|section| section.1 == count) {
             let pieces = vec![Piece { start: [0; 3], points: self.points, payload }];
             let member =
@@ -164,7 +207,7 @@ impl<R: BufRead + Seek> Parser<'_, R> {
         if !self.line()?.is_some_and(|next| next.0[0].eq_ignore_ascii_case("LOOKUP_TABLE")) {
             self.reader.seek(SeekFrom::Start(start))?;
         }
-        self.array(line.word(1)?, dtype(line.word(2)?)?, components, None)
+        self.array(line.word(1)?, line.word(2)?, components, None)
     }
 
     fn coordinates(&mut self, axis: usize, line: &Line) -> Result<()> {
@@ -177,13 +220,12 @@ impl<R: BufRead + Seek> Parser<'_, R> {
         );
         let (bytes, offset) =
             self.skip(dtype, count)?.bytes(self.input, dtype, count * dtype.size() as u64)?;
-        self.listed[axis] = Some(Axis::at(&Array::within(bytes, offset, &[count], dtype)?.values::<f64>())?);
+        self.listed[axis] =
+            Some(Axis::in_any_order(&Array::within(bytes, offset, &[count], dtype)?.values::<f64>())?);
         Ok(())
     }
 
     fn statement(&mut self, line: &Line) -> Result<()> {
-        // Colours are bytes in a binary file, and fractions in a text file.
-        let colour = dtype(if self.is_binary { "unsigned_char" } else { "float" })?;
         match line.0[0].to_uppercase().as_str() {
             "ASCII" => {}
             "BINARY" => self.is_binary = true,
@@ -196,37 +238,38 @@ impl<R: BufRead + Seek> Parser<'_, R> {
                     quoted(&kind)
                 );
             }
-            "DIMENSIONS" => self.points = line.three()?,
-            "ORIGIN" => self.origin = line.three()?,
-            "SPACING" | "ASPECT_RATIO" => self.spacing = line.three()?,
-            "DIRECTION" => self.input.doubt(
-                Concern::Coordinates,
-                "left out its DIRECTION, so the coordinates are along its own axes",
-            ),
+            "DIMENSIONS" => self.points = line.numbers()?,
+            "EXTENT" => {
+                let ends: [f64; 6] = line.numbers()?;
+                self.first = [0, 1, 2].map(|axis| ends[2 * axis]);
+                self.points = [0, 1, 2].map(|axis| (ends[2 * axis + 1] - ends[2 * axis] + 1.0) as u64);
+            }
+            "ORIGIN" => self.frame.origin = line.numbers()?,
+            "SPACING" | "ASPECT_RATIO" => self.frame.spacing = line.numbers()?,
+            "DIRECTION" => self.frame.direction = line.numbers()?,
             "X_COORDINATES" => self.coordinates(0, line)?,
             "Y_COORDINATES" => self.coordinates(1, line)?,
             "Z_COORDINATES" => self.coordinates(2, line)?,
             "POINT_DATA" => self.section = Some((false, line.number(1)?)),
             "CELL_DATA" => self.section = Some((true, line.number(1)?)),
             "SCALARS" => self.scalars(line)?,
-            "COLOR_SCALARS" => self.array(line.word(1)?, colour, line.number(2)?, None)?,
-            "LOOKUP_TABLE" => _ = self.skip(colour, line.number::<u64>(2)?.saturating_mul(4))?,
-            "VECTORS" | "NORMALS" => self.array(line.word(1)?, dtype(line.word(2)?)?, 3, None)?,
-            "TENSORS" => self.array(line.word(1)?, dtype(line.word(2)?)?, 9, None)?,
-            "TENSORS6" => self.array(line.word(1)?, dtype(line.word(2)?)?, 6, None)?,
-            "TEXTURE_COORDINATES" => {
-                self.array(line.word(1)?, dtype(line.word(3)?)?, line.number(2)?, None)?
+            "COLOR_SCALARS" => self.array(line.word(1)?, COLOUR, line.number(2)?, None)?,
+            "LOOKUP_TABLE" => _ = self.skip(Dtype::U8, line.number::<u64>(2)?.saturating_mul(4))?,
+            "VECTORS" | "NORMALS" => self.array(line.word(1)?, line.word(2)?, 3, None)?,
+            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => {
+                self.array(line.word(1)?, line.word(2)?, 1, None)?
             }
+            "TENSORS" => self.array(line.word(1)?, line.word(2)?, 9, None)?,
+            "TENSORS6" => self.array(line.word(1)?, line.word(2)?, 6, None)?,
+            "TEXTURE_COORDINATES" => self.array(line.word(1)?, line.word(3)?, line.number(2)?, None)?,
             "FIELD" => {
                 for _ in 0..line.number::<u64>(2)? {
                     let array =
                         self.line()?.ok_or_else(|| Error::invalid("it is cut short within a FIELD"))?;
-                    self.array(
-                        array.word(0)?,
-                        dtype(array.word(3)?)?,
-                        array.number(1)?,
-                        Some(array.number(2)?),
-                    )?;
+                    if array.0 == ["NULL_ARRAY"] {
+                        continue;
+                    }
+                    self.array(array.word(0)?, array.word(3)?, array.number(1)?, Some(array.number(2)?))?;
                 }
             }
             _ => {
@@ -246,8 +289,8 @@ pub(super) fn open(input: &Input) -> Result<Image> {
         reader: reader_at(input, 0)?,
         is_binary: false,
         points: [0; 3],
-        origin: [0.0; 3],
-        spacing: [1.0; 3],
+        first: [0.0; 3],
+        frame: Frame::PLAIN,
         listed: [None, None, None],
         section: None,
         members: Vec::new(),
@@ -258,8 +301,7 @@ pub(super) fn open(input: &Input) -> Result<Image> {
     while let Some(line) = parser.line()? {
         parser.statement(&line)?;
     }
-    let axis = |k: usize| {
-        parser.listed[k].clone().unwrap_or(even_axis(parser.points[k], parser.origin[k], parser.spacing[k]))
-    };
+    let even = parser.frame.axes(parser.first, parser.points, input);
+    let axis = |k: usize| parser.listed[k].clone().unwrap_or(even[k].clone());
     Ok(Image { axes: [0, 1, 2].map(axis), members: parser.members })
 }

@@ -7,15 +7,20 @@ mod legacy;
 mod payload;
 mod xml;
 
-use tt_core::{Axis, Error, Labels, Result, ensure};
+use tt_core::{Axis, Concern, Error, Labels, Result, Span, ensure};
 
-use crate::array::describe;
+use crate::array::{Writer, describe};
 use crate::encoder::Format;
 use crate::input::Spool;
 use crate::variable::{ambiguous, listed};
 use crate::{Array, Detection, Dtype, Encoded, Input, Kind, Variable};
 
 const NAMES: [&str; 3] = ["x", "y", "z"];
+/// The array in which resampling marks the points that lay within its input, and the one of flags that hide some.
+const VALID: &str = "vtkValidPointMask";
+const GHOSTS: &str = "vtkGhostType";
+const HIDDEN_POINT: u8 = 2;
+const HIDDEN_CELL: u8 = 32;
 
 crate::encoder::register_yielding!(Format {
     name: "vtk",
@@ -38,7 +43,7 @@ struct Image {
 
 struct Member {
     name: String,
-    /// There is none if its values are not plain numbers.
+    /// There is none if its values are not plain numbers. Truths are stored as bits.
     dtype: Option<Dtype>,
     components: u64,
     is_on_cells: bool,
@@ -65,12 +70,43 @@ fn even_axis(points: u64, origin: f64, step: f64) -> Axis {
     }
 }
 
+/// Where an image lies in space.
+struct Frame {
+    origin: [f64; 3],
+    spacing: [f64; 3],
+    /// The rows of the matrix that turns it.
+    direction: [f64; 9],
+}
+
+impl Frame {
+    const PLAIN: Self = Self {
+        origin: [0.0; 3],
+        spacing: [1.0; 3],
+        direction: [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
+    };
+
+    /// The axes of so many points from the index `first` on.
+    fn axes(&self, first: [f64; 3], points: [u64; 3], input: &Input) -> [Axis; 3] {
+        let is_turned = (0..9).any(|entry| entry % 4 != 0 && self.direction[entry] != 0.0);
+        if is_turned {
+            input.doubt(
+                Concern::Coordinates,
+                "its grid is turned in space, so the coordinates are distances along its own axes",
+            );
+        }
+        [0, 1, 2].map(|k| {
+            let step = self.spacing[k] * if is_turned { 1.0 } else { self.direction[4 * k] };
+            even_axis(points[k], if is_turned { 0.0 } else { self.origin[k] } + first[k] * step, step)
+        })
+    }
+}
+
 /// The axis of the centres of the cells. A flat axis has one layer of them.
 fn centres(axis: &Axis) -> Result<Axis> {
     match axis.listed() {
         _ if axis.points() == 1 => Ok(axis.clone()),
         Some(points) => {
-            Axis::at(&points.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect::<Vec<_>>())
+            Axis::in_any_order(&points.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect::<Vec<_>>())
         }
         None => Ok(even_axis(axis.points() - 1, axis.coordinate(0.5), axis.step())),
     }
@@ -110,9 +146,8 @@ impl Image {
 
     fn choose(&self, wanted: Option<&str>) -> Result<&Member> {
         // VTK's own bookkeeping arrays are no data.
-        let is_data = |member: &Member| {
-            member.dtype.is_some() && !["vtkGhostType", "vtkValidPointMask"].contains(&member.name.as_str())
-        };
+        let is_data =
+            |member: &Member| member.dtype.is_some() && ![GHOSTS, VALID].contains(&member.name.as_str());
         let found: Vec<&Member> = self
             .members
             .iter()
@@ -130,7 +165,24 @@ impl Image {
         }
     }
 
-    /// The values of a member, with x running fastest and the components slowest.
+    /// The values of a member, with NaN at the points that VTK's own arrays mark as absent.
+    fn masked_values(&self, member: &Member, input: &Input) -> Result<Array> {
+        let values = self.values(member, input)?;
+        let is_mask = |own: &&Member| {
+            [VALID, GHOSTS].contains(&own.name.as_str())
+                && own.is_on_cells == member.is_on_cells
+                && own.components == 1
+        };
+        let hidden = if member.is_on_cells { HIDDEN_CELL } else { HIDDEN_POINT };
+        let mut masks = self.members.iter().filter(is_mask).filter(|_| !is_mask(&member));
+        masks.try_fold(values, |values, mask| {
+            let is_absent =
+                |flags: f64| if mask.name == VALID { flags == 0.0 } else { flags as u8 & hidden != 0 };
+            masked(values, &self.values(mask, input)?, is_absent, input)
+        })
+    }
+
+    /// The stored values of a member, with x running fastest and the components slowest.
     fn values(&self, member: &Member, input: &Input) -> Result<Array> {
         let dtype = member.dtype.ok_or_else(|| Error::invalid("its values are not plain numbers"))?;
         let shape: Vec<u64> = self.axes_of(member)?.iter().map(Axis::points).collect();
@@ -139,7 +191,12 @@ impl Image {
             |lengths: &[u64]| lengths.iter().fold(dtype.size() as u64, |size, &len| size.saturating_mul(len));
         let counts = |piece: &Piece| piece.points.map(|points| member.count(points));
         let bytes = |piece: &Piece| {
-            piece.payload.bytes(input, dtype, size(&counts(piece)).saturating_mul(member.components))
+            let size = size(&counts(piece)).saturating_mul(member.components);
+            if dtype == Dtype::BOOL {
+                piece.payload.bits(input, size)
+            } else {
+                piece.payload.bytes(input, dtype, size)
+            }
         };
         if let ([whole], 1) = (&member.pieces[..], member.components)
             && counts(whole) == shape[..]
@@ -184,11 +241,31 @@ impl Image {
     }
 }
 
+/// The mask has the three axes of space, and the values may have one more.
+fn masked(values: Array, mask: &Array, is_absent: impl Fn(f64) -> bool, input: &Input) -> Result<Array> {
+    let mut has_absent = false;
+    mask.stream::<f64>("read", input.options(), |_, flags| {
+        has_absent |= flags.into_iter().any(&is_absent);
+        Ok(())
+    })?;
+    if !has_absent {
+        return Ok(values);
+    }
+    let mut writer = Writer::within(&values.shape(), values.dtype().widened(), input.options())?;
+    values.stream::<f64>("read", input.options(), |spans, mut own| {
+        let points =
+            own.chunks_exact_mut(Span::points(&spans[3..]) as usize).zip(mask.read_box(&spans[..3])?);
+        points.filter(|(_, flags)| is_absent(*flags)).for_each(|(components, _)| components.fill(f64::NAN));
+        writer.write(spans, &own)
+    })?;
+    Ok(writer.finish()?.standing_for(values.input_bytes()))
+}
+
 fn encode(input: &Input) -> Result<Encoded> {
     let image = open(input)?;
     let member = image.choose(input.params().get::<String>("variable")?.as_deref())?;
     let array = image
-        .values(member, input)
+        .masked_values(member, input)
         .map_err(|error| error.within(format!("array '{}'", member.name.escape_debug())))?;
     let labels = Labels::from([("name".into(), member.name.clone())]);
     crate::described::confirmed(input, array.with_axes(image.axes_of(member)?)?.with_labels(labels))

@@ -8,7 +8,7 @@ use tt_core::{Error, Result, ensure};
 
 use crate::input::{Bytes, Spool};
 use crate::text::quoted;
-use crate::{Dtype, Input};
+use crate::{Dtype, Input, packers};
 
 /// Deflate and LZMA expand by less than this, so a larger claim is damage.
 const MAX_EXPANSION: u64 = 20_000;
@@ -38,6 +38,8 @@ pub(super) struct Framing {
 pub(super) enum Payload {
     Bare(u64),
     Text(u64),
+    /// Text that gives each byte of a colour as a fraction.
+    Fractions(u64),
     Framed(u64, Framing),
 }
 
@@ -62,6 +64,23 @@ pub(super) fn word(reader: &mut impl BufRead, word: &mut Vec<u8>) -> Result<()> 
 }
 
 impl Payload {
+    /// As [`Payload::bytes`], with one byte for each of so many bits. Binary data has eight in a byte, from the highest on.
+    pub fn bits(self, input: &Input, count: u64) -> Result<(Bytes, u64)> {
+        /// Bytes that are spread out at a time.
+        const BATCH: u64 = 1 << 16;
+        if let Self::Text(_) = self {
+            return self.bytes(input, Dtype::U8, count);
+        }
+        let size = count.div_ceil(8);
+        let (bytes, offset) = self.bytes(input, Dtype::U8, size)?;
+        let mut spool = Spool::new(8 * size)?;
+        for first in (0..size).step_by(BATCH as usize) {
+            let packed = bytes.range(offset + first, BATCH.min(size - first))?;
+            spool.write_at(8 * first, &packers::bits(&packed))?;
+        }
+        Ok((spool.finish()?, 0))
+    }
+
     /// Bytes that hold the `size` bytes of the array in its type, and where in them it starts.
     pub fn bytes(self, input: &Input, dtype: Dtype, size: u64) -> Result<(Bytes, u64)> {
         ensure!(
@@ -71,7 +90,10 @@ impl Payload {
         );
         let (offset, framing) = match self {
             Self::Bare(offset) => return Ok((input.bytes.clone(), offset)),
-            Self::Text(offset) => return Ok((from_text(input, offset, dtype, size)?, 0)),
+            Self::Text(offset) => return Ok((from_text(input, offset, dtype, size, |number| number)?, 0)),
+            Self::Fractions(offset) => {
+                return Ok((from_text(input, offset, dtype, size, |share| (255.0 * share).round())?, 0));
+            }
             Self::Framed(offset, framing) => (offset, framing),
         };
         let file = reader_at(input, offset)?;
@@ -98,8 +120,7 @@ impl Payload {
                 input.progress(block as u64, first)?;
                 let packed = crate::input::read_limited(reader.by_ref().take(packed), input.bytes.len())?;
                 let most = plain[0].min(size - written).min(MAX_EXPANSION * packed.len() as u64);
-                written += unpack(compressor, &packed, most, &mut spool, written)
-                    .map_err(|error| error.within("its compressed data is damaged"))?;
+                written += unpack(compressor, &packed, most, &mut spool, written)?;
             }
         } else {
             ensure!(first == size, "it has {first} bytes, but its extent needs {size}");
@@ -118,21 +139,15 @@ impl Payload {
 
 /// Writes one block at `offset`, and returns its size.
 fn unpack(compressor: Compressor, packed: &[u8], most: u64, spool: &mut Spool, offset: u64) -> Result<u64> {
-    /// The memory that LZMA may take, in kilobytes.
-    const LZMA_MEMORY: u32 = 1 << 18;
-    // Reading to the end of a block checks its checksum.
     let block = match compressor {
-        Compressor::Zlib => crate::input::read_limited(flate2::read::ZlibDecoder::new(packed), most)?,
-        Compressor::Lzma => {
-            crate::input::read_limited(lzma_rust2::XzReader::new_mem_limit(packed, false, LZMA_MEMORY), most)?
-        }
-        Compressor::Lz4 => lz4_flex::block::decompress(packed, most as usize)
-            .map_err(|error| Error::invalid(error.to_string()))?,
-    };
+        Compressor::Zlib => packers::zlib(packed, most),
+        Compressor::Lzma => packers::xz(packed, most),
+        Compressor::Lz4 => packers::lz4(packed, most),
+    }?;
     spool.write_at(offset, &block).map(|()| block.len() as u64)
 }
 
-fn from_text(input: &Input, offset: u64, dtype: Dtype, size: u64) -> Result<Bytes> {
+fn from_text(input: &Input, offset: u64, dtype: Dtype, size: u64, meant: fn(f64) -> f64) -> Result<Bytes> {
     /// Bytes that are gathered before they are written.
     const BATCH: usize = 1 << 20;
     let count = size / dtype.size() as u64;
@@ -151,7 +166,7 @@ fn from_text(input: &Input, offset: u64, dtype: Dtype, size: u64) -> Result<Byte
         let value = text
             .parse()
             .map_err(|_| Error::invalid(format!("its number {place}, {}, is not one", quoted(&text))))?;
-        dtype.encode(value, &mut pending);
+        dtype.encode(meant(value), &mut pending);
         if pending.len() >= BATCH || place == count {
             input.progress(place, count)?;
             spool.write_at(place * dtype.size() as u64 - pending.len() as u64, &pending)?;

@@ -1,21 +1,36 @@
 //! The XML format of VTK: `.vti` and `.vtr`.
 
+use std::collections::BTreeMap;
 use std::io::BufRead;
 
 use roxmltree::{Document, Node};
-use tt_core::{Axis, Concern, Error, Result, ensure};
+use tt_core::{Axis, Error, Result, ensure};
 
 use super::payload::{Compressor, Framing, Payload, reader_at};
-use super::{Image, Member, Piece, even_axis};
+use super::{Frame, Image, Member, Piece};
 use crate::text::quoted;
 use crate::{Array, Dtype, Input};
 
 /// The most bytes of all tags together.
 const MAX_MARKUP: usize = 64 << 20;
+/// The most times that one tag may hold a `>`.
+const MAX_BRACKETS: usize = 1000;
 
 pub(super) fn is_one(input: &Input) -> bool {
     let head = String::from_utf8_lossy(&input.head()[..input.head().len().min(4096)]);
     head.trim_start_matches(['\u{feff}', ' ', '\r', '\n', '\t']).starts_with('<') && head.contains("<VTKFile")
+}
+
+/// Whether the bytes from a `<` to a `>` are a whole tag. A quoted value or a comment may hold a `>` of its own.
+fn is_whole(tag: &[u8]) -> bool {
+    if tag.starts_with(b"<!--") {
+        return tag.ends_with(b"-->");
+    }
+    let quote = |open: Option<u8>, &byte: &u8| match open {
+        None => b"\"'".contains(&byte).then_some(byte),
+        Some(open) => (byte != open).then_some(open),
+    };
+    tag.iter().fold(None, quote).is_none()
 }
 
 /// The file's tags, with the data between them replaced by its place in the file. That keeps the document small,
@@ -28,10 +43,16 @@ fn markup(input: &Input) -> Result<String> {
         place += reader.skip_until(b'<')? as u64;
         let start = markup.len();
         markup.push(b'<');
-        let read = std::io::Read::take(&mut reader, MAX_MARKUP as u64).read_until(b'>', &mut markup)?;
-        place += read as u64;
-        ensure!(markup.len() < MAX_MARKUP, "its tags pass the limit of {MAX_MARKUP} bytes");
-        ensure!(read > 0 && markup.ends_with(b">"), "it is cut short: its XML does not end");
+        for brackets in 0.. {
+            let read = std::io::Read::take(&mut reader, MAX_MARKUP as u64).read_until(b'>', &mut markup)?;
+            place += read as u64;
+            ensure!(markup.len() < MAX_MARKUP, "its tags pass the limit of {MAX_MARKUP} bytes");
+            ensure!(read > 0 && markup.ends_with(b">"), "it is cut short: its XML does not end");
+            ensure!(brackets < MAX_BRACKETS, "its XML is damaged: a quote or a comment does not end");
+            if is_whole(&markup[start..]) {
+                break;
+            }
+        }
         let tag = &markup[start..];
         if tag.starts_with(b"<AppendedData") && !tag.ends_with(b"/>") {
             place += reader.skip_until(b'_')? as u64;
@@ -108,7 +129,10 @@ impl File {
     }
 
     fn dtype(&self, array: Node<'_, '_>) -> Option<Dtype> {
-        format!("{}{}", array.attribute("type")?, self.order).parse().ok()
+        match array.attribute("type")? {
+            "Bit" => Some(Dtype::BOOL),
+            name => format!("{name}{}", self.order).parse().ok(),
+        }
     }
 
     fn payload(&self, array: Node<'_, '_>) -> Result<Payload> {
@@ -132,40 +156,31 @@ impl File {
         })
     }
 
-    fn listed_axes(&self, grid: Node<'_, '_>, points: [u64; 3], input: &Input) -> Result<Vec<Axis>> {
-        ensure!(
-            children(grid, "Piece").count() == 1,
-            "a rectilinear grid in several pieces is not supported"
-        );
-        let arrays = children(grid, "Piece")
-            .flat_map(|piece| children(piece, "Coordinates"))
-            .flat_map(|all| children(all, "DataArray"));
-        let axis = |(array, points): (Node<'_, '_>, u64)| {
+    /// Each piece has the coordinates of its own points.
+    fn listed_axis(&self, grid: Node<'_, '_>, axis: usize, input: &Input) -> Result<Axis> {
+        let (first, points) = extent(grid, "WholeExtent")?;
+        let mut known = BTreeMap::new();
+        for piece in children(grid, "Piece") {
+            let (own_first, own_points) = extent(piece, "Extent")?;
+            let array = children(piece, "Coordinates").flat_map(|all| children(all, "DataArray")).nth(axis);
+            let Some(array) = array.filter(|_| !own_points.contains(&0)) else { continue };
             let dtype = self.dtype(array).ok_or_else(|| Error::invalid("its coordinates are not numbers"))?;
-            let (bytes, offset) =
-                self.payload(array)?.bytes(input, dtype, points.saturating_mul(dtype.size() as u64))?;
-            Axis::at(&Array::within(bytes, offset, &[points], dtype)?.values::<f64>())
-        };
-        arrays.zip(points).map(axis).collect()
+            let size = own_points[axis].saturating_mul(dtype.size() as u64);
+            let (bytes, offset) = self.payload(array)?.bytes(input, dtype, size)?;
+            let own = Array::within(bytes, offset, &own_points[axis..=axis], dtype)?.values::<f64>();
+            known.extend((((own_first[axis] - first[axis]) as u64).min(points[axis])..points[axis]).zip(own));
+        }
+        ensure!(known.len() as u64 == points[axis], "it lacks the coordinates of an axis");
+        Axis::in_any_order(&known.into_values().collect::<Vec<_>>())
     }
 }
 
-fn even_axes(grid: Node<'_, '_>, first: [f64; 3], points: [u64; 3], input: &Input) -> Result<Vec<Axis>> {
-    let origin = numbers(grid, "Origin", Some([0.0; 3]))?;
-    let spacing = numbers(grid, "Spacing", Some([1.0; 3]))?;
-    let direction = numbers(grid, "Direction", Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]))?;
-    let is_turned = (0..9).any(|entry| entry % 4 != 0 && direction[entry] != 0.0);
-    if is_turned {
-        input.doubt(
-            Concern::Coordinates,
-            "its grid is turned in space, so the coordinates are distances along its own axes",
-        );
-    }
-    let axis = |k: usize| {
-        let step = spacing[k] * if is_turned { 1.0 } else { direction[4 * k] };
-        even_axis(points[k], if is_turned { 0.0 } else { origin[k] } + first[k] * step, step)
-    };
-    Ok((0..3).map(axis).collect())
+fn frame(grid: Node<'_, '_>) -> Result<Frame> {
+    Ok(Frame {
+        origin: numbers(grid, "Origin", Some(Frame::PLAIN.origin))?,
+        spacing: numbers(grid, "Spacing", Some(Frame::PLAIN.spacing))?,
+        direction: numbers(grid, "Direction", Some(Frame::PLAIN.direction))?,
+    })
 }
 
 pub(super) fn open(input: &Input) -> Result<Image> {
@@ -185,13 +200,22 @@ pub(super) fn open(input: &Input) -> Result<Image> {
     let file = File::new(root)?;
     let (first, points) = extent(grid, "WholeExtent")?;
     let axes = if kind == "ImageData" {
-        even_axes(grid, first, points, input)
+        frame(grid)?.axes(first, points, input)
     } else {
-        file.listed_axes(grid, points, input)
-    }?;
+        [
+            file.listed_axis(grid, 0, input)?,
+            file.listed_axis(grid, 1, input)?,
+            file.listed_axis(grid, 2, input)?,
+        ]
+    };
+    let steps = grid.attribute("TimeValues").map_or(0, |times| times.split_whitespace().count());
+    ensure!(steps <= 1, "it holds {steps} time steps (TimeValues); write one file for each, and stack those");
     let mut members: Vec<Member> = Vec::new();
     for piece in children(grid, "Piece") {
         let (own_first, points) = extent(piece, "Extent")?;
+        if points.contains(&0) {
+            continue;
+        }
         for (place, is_on_cells) in [("PointData", false), ("CellData", true)] {
             for array in children(piece, place).flat_map(|data| children(data, "DataArray")) {
                 let name = array.attribute("Name").unwrap_or_default();
@@ -214,8 +238,5 @@ pub(super) fn open(input: &Input) -> Result<Image> {
             }
         }
     }
-    Ok(Image {
-        axes: axes.try_into().map_err(|_| Error::invalid("it lacks the coordinates of an axis"))?,
-        members,
-    })
+    Ok(Image { axes, members })
 }
