@@ -1,5 +1,6 @@
 //! Storing and loading trains, and writing their values out in full.
 
+mod classic;
 mod netcdf;
 mod vti;
 
@@ -11,12 +12,32 @@ use tt_core::{
     with_field,
 };
 
+#[cfg(feature = "hdf5")]
+use crate::containers::hdf5::itensors;
 use crate::fields::{npy, npz};
 use crate::input::extension;
 use crate::limits::MAX_EXPORT;
 use crate::{Input, store, write_atomically};
 
-/// Reads a `.tt` file or `.npz` cores, whichever the content is.
+#[cfg(not(feature = "hdf5"))]
+mod itensors {
+    use tt_core::{AnyField, Error, Field, Result, Scalar};
+
+    pub fn read(_: &crate::Input) -> Result<Option<AnyField>> {
+        Ok(None)
+    }
+
+    pub fn write<T: Scalar>(_: &Field<T>) -> Result<Vec<u8>> {
+        Err(Error::invalid("this build has no HDF5; turn on the feature hdf5 of itnt-io"))
+    }
+}
+
+/// Whether a path names cores for another library: `.npz` for NumPy, and `.h5` or `.hdf5` for ITensors.
+pub fn is_cores_path(path: impl AsRef<Path>) -> bool {
+    ["npz", "h5", "hdf5"].contains(&extension(path.as_ref()).as_str())
+}
+
+/// Reads a `.tt` file, `.npz` cores or a train of ITensors, whichever the content is.
 pub fn load(path: impl AsRef<Path>) -> Result<AnyField> {
     load_from(&Input::open(path, &Options::new())?)
 }
@@ -26,8 +47,10 @@ pub fn load_from(input: &Input) -> Result<AnyField> {
     let cores = input.head().starts_with(npz::MAGIC) || input.extension() == "npz";
     let field = if cores {
         npz::read_cores(input)
+    } else if input.head().starts_with(store::MAGIC) {
+        store::read(input.bytes.whole()?, input.options())
     } else {
-        store::read(if input.head().starts_with(store::MAGIC) { input.bytes.whole()? } else { input.head() })
+        itensors::read(input).transpose().unwrap_or_else(|| store::read(input.head(), input.options()))
     };
     input.warnings().iter().for_each(|warning| tracing::info!("{warning}"));
     field.map_err(|error| error.within(input.path().display()))
@@ -48,15 +71,18 @@ pub fn check_train_path(path: impl AsRef<Path>) -> Result<()> {
     Ok(())
 }
 
-/// Writes bare cores if the path ends in `.npz`, and a `.tt` file otherwise. Bare cores lose the grid, so
-/// they include its padding and arbitrary values at its missing points.
+/// Writes cores for another library where [`is_cores_path`] says so, and a `.tt` file otherwise. Such cores include
+/// the grid's padding, and arbitrary values at its missing points.
 pub fn save(field: &AnyField, path: impl AsRef<Path>) -> Result<()> {
-    check_train_path(&path)?;
-    let cores = extension(path.as_ref()) == "npz";
-    write_atomically(
-        path,
-        |out| with_field!(field, field => if cores { npz::write(out, field.train()) } else { Ok(out.write_all(&store::exact(field)?)?) }),
-    )
+    let path = path.as_ref();
+    check_train_path(path)?;
+    write_atomically(path, |out| {
+        with_field!(field, field => match extension(path).as_str() {
+            "npz" => npz::write(out, field.train()),
+            _ if is_cores_path(path) => Ok(out.write_all(&itensors::write(field)?)?),
+            _ => Ok(out.write_all(&store::exact(field)?)?),
+        })
+    })
 }
 
 /// Writes the content of a `.tt` file.
@@ -70,7 +96,7 @@ pub fn to_bytes(field: &AnyField) -> Result<Vec<u8>> {
     with_field!(field, field => store::exact(field))
 }
 
-/// Writes a field by the path's extension: `.npy`, `.nc`, `.vti` or `.csv` in full, `.npz` or `.tt` as a train.
+/// Writes a field by the path's extension: `.npy`, `.nc`, `.vti` or `.csv` in full, `.tt`, `.npz` or `.h5` as a train.
 /// Values are streamed, so memory does not grow with their number. A missing one is NaN.
 pub fn export(field: &AnyField, path: impl AsRef<Path>, options: &Options) -> Result<()> {
     export_part(field, &field.grid().spans(), path, options)
@@ -84,7 +110,7 @@ pub fn export_part(
     options: &Options,
 ) -> Result<()> {
     let path = path.as_ref();
-    if ["npz", "tt"].contains(&extension(path).as_str()) {
+    if is_cores_path(path) || extension(path) == "tt" {
         return save(&with_field!(field, field => AnyField::from(field.part(spans)?)), path);
     }
     let grid = field.grid();
@@ -118,7 +144,7 @@ pub fn check_export(axes: &[Axis], path: &Path) -> Result<()> {
     );
     ensure!(
         ["npy", "csv", "nc", "vti"].contains(&extension(path).as_str()),
-        "cannot write {path_text}: the extension must be .npy, .npz, .nc, .vti, .csv, .tt or .zarr"
+        "cannot write {path_text}: the extension must be .npy, .npz, .h5, .nc, .vti, .csv, .tt or .zarr"
     );
     Ok(())
 }

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use tt_core::{Axis, Result, Scalar, Span, ensure, restrided};
 
 use super::Part;
@@ -18,13 +20,10 @@ pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &
         axes.len()
     );
     ensure!(axes.iter().all(|axis| axis.points() <= i32::MAX as u64), "an axis is too long for a .vti file");
-    // Coordinates that were stored as floats are even only to about this share of their step.
-    const EVEN: f64 = 1e-3;
-    let is_even = |axis: &Axis| {
-        let mut listed = axis.listed().unwrap_or_default().iter().zip(0..);
-        listed.all(|(x, i)| ((x - axis.coordinate(0.0)) / axis.step() - f64::from(i)).abs() < EVEN)
-    };
-    ensure!(axes.iter().all(is_even), "a .vti file needs evenly spaced coordinates; write .nc");
+    ensure!(
+        axes.iter().all(|axis| axis.evened().is_some()),
+        "a .vti file needs evenly spaced coordinates; write .nc"
+    );
     axes.resize(3, Axis::new(1));
     let listed = |word: &dyn Fn(&Axis) -> String| axes.iter().map(word).collect::<Vec<_>>().join(" ");
     let extent = listed(&|axis| format!("0 {}", axis.points() - 1));
@@ -54,9 +53,9 @@ pub(super) fn write<T: Scalar>(out: &mut impl Write, part: &Part<'_, T>, name: &
     reversed.stream(|values| {
         pending.extend(to_bytes(values));
         let rest = pending.split_off(pending.len() / 3 * 3);
-        Ok(out.write_all(&base64(&std::mem::replace(&mut pending, rest)))?)
+        Ok(out.write_all(STANDARD.encode(std::mem::replace(&mut pending, rest)).as_bytes())?)
     })?;
-    out.write_all(&base64(&pending))?;
+    out.write_all(STANDARD.encode(&pending).as_bytes())?;
     Ok(out.write_all(b"\n</DataArray>\n</PointData>\n</Piece>\n</ImageData>\n</VTKFile>\n")?)
 }
 
@@ -67,13 +66,4 @@ fn escaped(name: &str) -> String {
         c => c.into(),
     };
     name.chars().map(escape).collect()
-}
-
-fn base64(bytes: &[u8]) -> Vec<u8> {
-    const DIGITS: &[u8; 64] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let encode = |group: &[u8]| {
-        let bits = (0..3).fold(0, |bits, i| bits << 8 | usize::from(*group.get(i).unwrap_or(&0)));
-        [0, 1, 2, 3].map(|i| if i <= group.len() { DIGITS[bits >> (18 - 6 * i) & 63] } else { b'=' })
-    };
-    bytes.chunks(3).flat_map(encode).collect()
 }
