@@ -38,9 +38,10 @@ mod encoder;
 mod export;
 mod fields;
 mod input;
-mod labels;
 pub mod limits;
+mod meta;
 mod opened;
+mod packers;
 #[cfg(feature = "zarr")]
 mod patches;
 mod plot;
@@ -55,17 +56,18 @@ pub use compression::{Attempt, ChunkBudget, Compression, Packed, part_to_bytes};
 pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
 pub use export::{
-    check_export, check_train_path, export, export_blocks, export_part, load, load_from, losses, save,
-    save_bytes, to_bytes,
+    check_export, check_train_path, export, export_blocks, export_part, is_cores_path, load, load_from,
+    losses, save, save_bytes, to_bytes,
 };
 pub use input::Input;
 #[cfg(feature = "zarr")]
 pub use itnt_codec as codec;
+pub use meta::{Auxiliary, Coordinate, Unpacking, without_bookkeeping};
 pub use opened::{Opened, open};
 #[cfg(feature = "zarr")]
 pub use patches::{Draft, PatchSource, Patcher, Patches, Patching, Summary, Tally, is_store_path};
 pub use plot::{Chart, plot, plot_blocks};
-pub use store::with_recorded_error;
+pub use store::{recorded_max_error, with_recorded_error, with_recorded_labels, with_recorded_max_error};
 #[doc(hidden)]
 pub use tt_core as __core;
 pub use variable::Variable;

@@ -44,12 +44,12 @@ pub fn export(lazy: &Lazy, labels: &Labels, path: &Path, options: &Options) -> R
         options: &Options,
     ) -> Result<()> {
         if !lazy.reads_data() {
-            return itnt_io::export_blocks::<T>(blocks, lazy.axes(), labels, path, options);
+            return itnt_io::export_blocks::<T>(blocks, &lazy.exact_axes(), labels, path, options);
         }
         // A file wants its values in C order, which would decode each patch once for each of its rows.
         itnt_io::check_export(lazy.axes(), path)?;
         let array = Array::assembled(lazy.axes(), T::COMPLEX, |put| blocks.for_each(put))?;
-        itnt_io::export_blocks::<T>(&array, lazy.axes(), labels, path, options)
+        itnt_io::export_blocks::<T>(&array, &lazy.exact_axes(), labels, path, options)
     }
     let blocks = Evaluator::new(options.clone()).blocks(lazy)?;
     let write = if lazy.kind() == ValueKind::Complex { write::<C64> } else { write::<f64> };

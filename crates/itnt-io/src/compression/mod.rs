@@ -214,7 +214,6 @@ impl Compression {
         };
         let mut outcome = self.stored("round", candidate, measure, dress)?;
         outcome.value.input_bytes = (input.train().stored() * size_of::<T>()) as u64;
-        outcome.value.max_error = None;
         Ok(outcome)
     }
 
@@ -258,7 +257,7 @@ impl Compression {
             field
                 .with_kind(kind)
                 .with_error(inherited.map(|old| old + deviation.error))
-                .with_labels(array.labels().clone())
+                .with_labels(given.train_labels())
         };
         let mut outcome = self.stored("tt-svd", self.best(&drafts)?, measure, dress)?;
         outcome.value.input_bytes = array.input_bytes();
@@ -380,9 +379,10 @@ impl Compression {
         let mut report = Report::new(method, field.train(), deviation.error, &self.options);
         report.route = Some(if method == "round" { Route::Cores } else { Route::Visit });
         let field = dress(field, deviation);
-        let bytes = store::latest(&field, coded)?;
-        let packed =
-            Packed { field: field.into(), bytes, input_bytes: 0, max_error: Some(deviation.max_error) };
+        // Of a train that is rounded, no single point was looked at.
+        let max_error = (report.route == Some(Route::Visit)).then_some(deviation.max_error);
+        let bytes = store::latest(&field, coded, max_error)?;
+        let packed = Packed { field: field.into(), bytes, input_bytes: 0, max_error };
         Ok(Outcome::new(packed, report.with_error_kind(tt_core::Certainty::Exact)))
     }
 }

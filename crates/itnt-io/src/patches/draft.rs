@@ -11,7 +11,6 @@ use tt_core::{
     Axis, Boxes, Certainty, Doubt, Error, ErrorKind, Labels, Outcome, Outline, Report, Result, Route, Span,
     Tiled, ensure,
 };
-use zarrs::array::ArrayBytes;
 use zarrs::filesystem::FilesystemStore;
 use zarrs::storage::store::MemoryStore;
 use zarrs::storage::{ReadableWritableListableStorageTraits, StoreKey};
@@ -20,19 +19,18 @@ use zip::write::SimpleFileOptions;
 use super::chunking::chunk_shape;
 use super::metadata::{self, Description, legal_name};
 use super::patcher::{Patcher, Patching};
+use super::plain;
 use super::reader::Patches;
 use super::source::PatchSource;
 use super::tally::Tally;
 use crate::atomic::{NewFolder, write_atomically};
 use crate::containers::zarr::{CODEC, DESCRIPTIONS, WRITTEN, zarrs_array};
-use crate::labels::COORDINATE_DTYPE;
 use crate::limits::MAX_PATCHED;
-use crate::{Dtype, Fill, Input};
+use crate::meta::{Attributes, json as lenient};
+use crate::{Auxiliary, Coordinate, Dtype, Fill, Input};
 
 /// The name of a variable that has none.
 const UNNAMED: &str = "data";
-/// The coordinates of one chunk.
-const COORDINATE_CHUNK: u64 = 1 << 20;
 
 fn has_ending(path: &Path, ending: &str) -> bool {
     path.file_name().is_some_and(|name| name.to_string_lossy().to_lowercase().ends_with(ending))
@@ -94,9 +92,11 @@ pub struct Draft {
     arrays: Map<String, Value>,
     /// The axis that each dimension's name stands for.
     dimensions: BTreeMap<String, Axis>,
+    /// The other coordinates, which its arrays may share.
+    auxiliary: BTreeMap<String, Coordinate>,
 }
 
-fn io_error(error: impl std::fmt::Display) -> Error {
+pub(super) fn io_error(error: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Io, error.to_string())
 }
 
@@ -134,6 +134,7 @@ impl Draft {
             labels: Labels::new(),
             arrays: Map::new(),
             dimensions: BTreeMap::new(),
+            auxiliary: BTreeMap::new(),
         }
     }
 
@@ -142,7 +143,7 @@ impl Draft {
     }
 
     fn describe(&mut self, name: &str, description: Value) -> Result<()> {
-        self.set(&format!("{name}/zarr.json"), description.to_string().into_bytes())?;
+        self.set(&format!("{name}/zarr.json"), lenient::text(&description).into_bytes())?;
         self.arrays.insert(name.into(), description);
         Ok(())
     }
@@ -153,69 +154,78 @@ impl Draft {
         [name.to_owned()].into_iter().chain(numbered).find(|name| is_free(name)).unwrap_or_default()
     }
 
+    /// Writes the coordinates of an array that are new to the store.
+    fn place(&mut self, axes: &[Axis], labels: &Labels) -> Result<Placed> {
+        let name = self.free_name(labels);
+        let auxiliary = Auxiliary::of_labels(labels)?.on(axes);
+        let is_replaced = |axis: &Axis| auxiliary.iter().any(|own| axis.name() == Some(own.name()));
+        let bare = |axis: &Axis| Axis::new(axis.points()).named(axis.name().unwrap_or_default());
+        let own: Vec<Axis> =
+            axes.iter().map(|axis| if is_replaced(axis) { bare(axis) } else { axis.clone() }).collect();
+        let dimensions = self.dimensions_of(&own, &name)?;
+        let mut attributes = Attributes::of_labels(labels);
+        let mut listed: Vec<String> = attributes.names("coordinates").map(String::from).collect();
+        for coordinate in auxiliary {
+            let stored = |name: &String| {
+                Some(dimensions[axes.iter().position(|axis| axis.name() == Some(name))?].clone())
+            };
+            let along: Vec<String> = coordinate.dimensions().iter().filter_map(stored).collect();
+            let fits = |own: &str| match self.auxiliary.get(own) {
+                Some(known) => {
+                    known.has_values_of(&coordinate) && self.arrays[own]["dimension_names"] == json!(along)
+                }
+                None => {
+                    let is_other_axis =
+                        self.dimensions.contains_key(own) && along.iter().all(|axis| axis != own);
+                    own != name && !self.arrays.contains_key(own) && !is_other_axis
+                }
+            };
+            let own =
+                Self::first_name(&legal_name(coordinate.name()).replace(char::is_whitespace, "_"), fits);
+            if !self.auxiliary.contains_key(&own) {
+                self.write_plain(&own, &along, &coordinate)?;
+                self.auxiliary.insert(own.clone(), coordinate);
+            }
+            listed.push(own);
+        }
+        if !listed.is_empty() {
+            attributes.set("coordinates", listed.join(" "));
+        }
+        Ok(Placed { name, dimensions, attributes })
+    }
+
     /// The name of each axis in the store. The coordinates of a new one are written.
     fn dimensions_of(&mut self, axes: &[Axis], variable: &str) -> Result<Vec<String>> {
         let mut names: Vec<String> = Vec::new();
         for (place, axis) in axes.iter().enumerate() {
             let is_same = |known: &Axis| known.points() == axis.points() && known.joined(axis).is_some();
             let fits = |name: &str| match self.dimensions.get(name) {
-                _ if name == variable || names.iter().any(|own| own == name) => false,
+                // An array of several axes may have the name of one that has no coordinates, as in NetCDF.
+                _ if name == variable && (axes.len() == 1 || axis.has_coordinates()) => false,
+                _ if names.iter().any(|own| own == name) => false,
                 Some(known) => is_same(known) && known.has_coordinates() == axis.has_coordinates(),
                 None => !self.arrays.contains_key(name),
             };
             let name =
                 Self::first_name(&axis.name().map_or(metadata::stand_in_name(place), legal_name), fits);
             if self.dimensions.insert(name.clone(), axis.clone()).is_none() && axis.has_coordinates() {
-                self.write_coordinates(&name, axis)?;
+                self.write_plain(&name, std::slice::from_ref(&name), &Coordinate::of_axis(axis, &name)?)?;
             }
             names.push(name);
         }
         Ok(names)
     }
 
-    fn write_coordinates(&mut self, name: &str, axis: &Axis) -> Result<()> {
-        let mut labels = axis.labels().clone();
-        let dtype = labels.get(COORDINATE_DTYPE).and_then(|text| text.parse::<Dtype>().ok());
-        // A slice keeps the type of its axis, but a transform does not.
-        let dtype = dtype.filter(|dtype| !dtype.is_complex() && !labels.contains_key("coordinate_values"));
-        let dtype = dtype.inspect(|_| _ = labels.remove(COORDINATE_DTYPE)).unwrap_or(Dtype::F64).native();
-        let shape = [axis.points()];
-        let chunk = [axis.points().min(COORDINATE_CHUNK)];
-        let values =
-            |spans: &[Span]| spans[0].indices().into_iter().map(|i| axis.coordinate(i as f64)).collect();
-        self.write_plain(
-            name,
-            &Plain { shape: &shape, chunk: &chunk, dimensions: &[name.into()], dtype, labels: &labels },
-            values,
-        )
-    }
-
-    /// Writes an array of one axis or of none, with no loss and with codecs that any reader knows.
-    fn write_plain(
-        &mut self,
-        name: &str,
-        plain: &Plain<'_>,
-        values: impl Fn(&[Span]) -> Vec<f64>,
-    ) -> Result<()> {
-        let Plain { shape, chunk, dimensions, dtype, labels } = *plain;
-        let number = Number::named(&dtype.numpy_name()).unwrap_or(Number::F64);
-        let description =
-            Description { shape, chunk, number, dimensions, labels, codecs: metadata::plain_codecs() }.json();
-        let array = zarrs_array(self.store.clone(), name, &description.to_string())?;
-        for (place, spans) in (0..).zip(Boxes::of_chunks(shape, chunk, 1).iter()) {
-            let mut bytes = Vec::new();
-            values(&spans).into_iter().for_each(|value| dtype.encode(value, &mut bytes));
-            bytes.resize(chunk.iter().product::<u64>() as usize * dtype.size(), 0);
-            array.store_chunk(&vec![place; shape.len()], ArrayBytes::new_flen(bytes)).map_err(io_error)?;
-        }
+    fn write_plain(&mut self, name: &str, dimensions: &[String], coordinate: &Coordinate) -> Result<()> {
+        let description = plain::write(self.store.clone(), name, dimensions, coordinate)?;
         self.describe(name, description)
     }
 
     /// Adds a single number with no axes, such as the height at which the fields were measured.
     pub fn add_number(&mut self, value: f64, labels: &Labels) -> Result<()> {
         let name = self.free_name(labels);
-        let plain = Plain { shape: &[], chunk: &[], dimensions: &[], dtype: Dtype::F64.native(), labels };
-        self.write_plain(&name, &plain, |_| vec![value])
+        let number = Coordinate::of_numbers(&name, &[], Dtype::F64, &value.to_le_bytes())?;
+        self.write_plain(&name, &[], &number.with_labels(labels.clone()))
     }
 
     /// Whether it has an array of this name.
@@ -255,8 +265,7 @@ impl Draft {
         }
         let shape = outline.shape();
         let chunk = chunk_shape(&shape, patching.chunks.as_deref(), outline.tile.as_deref())?;
-        let name = self.free_name(&outline.labels);
-        let dimensions = self.dimensions_of(&outline.axes, &name)?;
+        let Placed { name, dimensions, attributes } = self.place(&outline.axes, &outline.labels)?;
         let max_error = patching.max_error.filter(|_| !like.is_kept_exactly);
         let tol = patching.options.tol().filter(|_| !like.is_kept_exactly);
         let limits = [("max_error", max_error), ("tol", tol)];
@@ -269,9 +278,9 @@ impl Draft {
         let description = Description {
             shape: &shape,
             chunk: &chunk,
-            number: like.number,
+            number: Some(like.number),
             dimensions: &dimensions,
-            labels: &outline.labels,
+            attributes: &attributes,
             codecs,
         }
         .json();
@@ -328,9 +337,8 @@ impl Draft {
     /// Adds an array of another store as it is, with these labels. Nothing is decoded.
     pub fn copy(&mut self, patches: &Patches, labels: &Labels, options: &tt_core::Options) -> Result<()> {
         let outline = patches.outline();
-        let name = self.free_name(labels);
-        let dimensions = self.dimensions_of(&outline.axes, &name)?;
-        let description = patches.description(&dimensions, labels);
+        let Placed { name, dimensions, attributes } = self.place(&outline.axes, labels)?;
+        let description = patches.description(&dimensions, &attributes);
         let array = zarrs_array(self.store.clone(), &name, &description.to_string())?;
         let boxes = Boxes::of_chunks(&outline.shape(), patches.chunk(), 1);
         for (number, spans) in boxes.iter().enumerate() {
@@ -345,7 +353,7 @@ impl Draft {
     }
 
     fn close(&self) -> Result<()> {
-        self.set("zarr.json", metadata::group(&self.labels, &self.arrays).to_string().into_bytes())
+        self.set("zarr.json", lenient::text(&metadata::group(&self.labels, &self.arrays)).into_bytes())
     }
 
     /// Writes all files as a zip archive. The patches would not shrink, so nothing is deflated.
@@ -388,13 +396,11 @@ impl Draft {
     }
 }
 
-/// An array that is not patches.
-struct Plain<'a> {
-    shape: &'a [u64],
-    chunk: &'a [u64],
-    dimensions: &'a [String],
-    dtype: Dtype,
-    labels: &'a Labels,
+/// How an array stands in a store.
+struct Placed {
+    name: String,
+    dimensions: Vec<String>,
+    attributes: Attributes,
 }
 
 fn report(patcher: &Patcher, tally: &Tally, fill: Fill, missing: u64) -> Result<Report> {

@@ -4,7 +4,7 @@ use itnt_codec::Number;
 use serde_json::{Map, Value, json};
 use tt_core::{Axis, Labels};
 
-use crate::labels;
+use crate::meta::Attributes;
 
 /// A name that is one folder of a store, and none that Zarr keeps for itself.
 pub(super) fn legal_name(name: &str) -> String {
@@ -31,24 +31,26 @@ pub(super) fn has_stand_in_name(axis: &Axis, place: usize) -> bool {
 pub(super) struct Description<'a> {
     pub shape: &'a [u64],
     pub chunk: &'a [u64],
-    pub number: Number,
+    /// There is none for texts.
+    pub number: Option<Number>,
     pub dimensions: &'a [String],
-    pub labels: &'a Labels,
+    pub attributes: &'a Attributes,
     pub codecs: Value,
 }
 
 impl Description<'_> {
     pub fn json(self) -> Value {
         let fill = match self.number {
-            Number::Bool => json!(false),
-            number if number.is_whole() => json!(0),
-            number if number.is_complex() => json!(["NaN", "NaN"]),
-            _ => json!("NaN"),
+            None => json!(""),
+            Some(Number::Bool) => json!(false),
+            Some(number) if number.is_whole() => json!(0),
+            Some(number) if number.is_complex() => json!(["NaN", "NaN"]),
+            Some(_) => json!("NaN"),
         };
-        let mut attributes = labels::to_json(self.labels);
-        attributes.remove("name");
+        let attributes = self.attributes.values();
+        let data_type = self.number.map_or("string", |number| number.name());
         json!({
-            "zarr_format": 3, "node_type": "array", "shape": self.shape, "data_type": self.number.name(),
+            "zarr_format": 3, "node_type": "array", "shape": self.shape, "data_type": data_type,
             "chunk_grid": { "name": "regular", "configuration": { "chunk_shape": self.chunk } },
             "chunk_key_encoding": { "name": "default", "configuration": { "separator": "/" } },
             "fill_value": fill, "codecs": self.codecs, "attributes": attributes, "dimension_names": self.dimensions,
@@ -57,17 +59,18 @@ impl Description<'_> {
 }
 
 /// The codecs of coordinates, which any reader of Zarr knows.
-pub(super) fn plain_codecs() -> Value {
-    json!([
-        { "name": "bytes", "configuration": { "endian": "little" } },
-        { "name": "zstd", "configuration": { "level": 3, "checksum": true } },
-    ])
+pub(super) fn plain_codecs(is_text: bool) -> Value {
+    let serializer = match is_text {
+        true => json!({ "name": "vlen-utf8", "configuration": {} }),
+        false => json!({ "name": "bytes", "configuration": { "endian": "little" } }),
+    };
+    json!([serializer, { "name": "zstd", "configuration": { "level": 3, "checksum": true } }])
 }
 
 /// The group repeats the descriptions of its arrays, as xarray expects.
 pub(super) fn group(labels: &Labels, arrays: &Map<String, Value>) -> Value {
     json!({
-        "zarr_format": 3, "node_type": "group", "attributes": labels::to_json(labels),
+        "zarr_format": 3, "node_type": "group", "attributes": Attributes::of_labels(labels).values(),
         "consolidated_metadata": { "kind": "inline", "must_understand": false, "metadata": arrays },
     })
 }

@@ -5,6 +5,7 @@ mod chunking;
 mod draft;
 mod metadata;
 mod patcher;
+mod plain;
 mod reader;
 mod source;
 mod tally;

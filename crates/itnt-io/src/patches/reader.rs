@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use itnt_codec::{Header, MAX_POINTS, Number, Patch};
 use serde_json::{Value, json};
 use tt_core::{
-    Axis, Boxes, C64, Digest, Distance, Doubt, Error, ErrorKind, Labels, Options, Outline, Result, Span,
-    Synopsis, Tiled, ValueKind, restrided,
+    Axis, Boxes, C64, Digest, Distance, Doubt, Error, ErrorKind, Options, Outline, Result, Span, Synopsis,
+    Tiled, ValueKind, restrided,
 };
 use zarrs::array::{BytesRepresentation, CodecOptions};
 
 use super::cache::Cache;
 use super::metadata::has_stand_in_name;
 use crate::containers::zarr::{ArrayOfPatches, CODEC, Stamp, WRITTEN, Zarr, absent, failure};
-use crate::{Dtype, Input, labels};
+use crate::meta::Attributes;
+use crate::{Dtype, Input};
 
 /// So many bytes of decoded patches are kept for the next question.
 const KEPT_BYTES: f64 = (32 << 20) as f64;
@@ -131,11 +132,11 @@ impl Patches {
             || boxes.count() <= PEEKED && boxes.iter().all(is_full)
     }
 
-    /// The type of its values: that of its chunks, or doubles if those are packed or have markers.
+    /// The type of its values: that of its chunks, or floats if those are packed or have markers.
     pub fn number(&self) -> Number {
-        let is_same =
-            self.own.unpacking.is_plain() || !self.own.number.is_whole() && !self.own.unpacking.is_scaled();
-        if is_same || self.own.number.is_complex() { self.own.number } else { Number::F64 }
+        let stored = self.own.number.name().parse().unwrap_or(Dtype::F64);
+        let dtype = self.own.unpacking.dtype(stored, !self.own.unpacking.is_plain());
+        Number::named(&dtype.numpy_name()).unwrap_or(Number::F64)
     }
 
     /// The shape of a patch.
@@ -168,10 +169,9 @@ impl Patches {
     }
 
     /// Its description for another store, in which no other codec follows.
-    pub(super) fn description(&self, dimensions: &[String], labels: &Labels) -> Value {
+    pub(super) fn description(&self, dimensions: &[String], attributes: &Attributes) -> Value {
         let mut description = self.own.description.clone();
-        let mut attributes = labels::to_json(labels);
-        attributes.remove("name");
+        let mut attributes = attributes.values().clone();
         attributes.extend(self.own.packing.clone());
         description["attributes"] = attributes.into();
         description["dimension_names"] = json!(dimensions);

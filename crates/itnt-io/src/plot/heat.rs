@@ -26,6 +26,9 @@ fn colour(share: f64) -> RGBColor {
 
 /// The outer edges of an axis's first and last cells.
 fn edges(axis: &Axis) -> [f64; 2] {
+    if !axis.is_ordered() {
+        return axis.ends(0, axis.points() - 1);
+    }
     [-0.5, axis.points() as f64 - 0.5].map(|index| axis.coordinate(index))
 }
 
@@ -40,6 +43,10 @@ fn under_pixels(axis: &Axis, pixels: u32) -> Vec<u64> {
         let rising = (f64::from(pixel) + within) / f64::from(pixels);
         let share = if first < last { rising } else { 1.0 - rising };
         let Some(listed) = axis.listed() else { return ((share * len as f64) as u64).min(len - 1) };
+        if !axis.is_ordered() {
+            let distance = |i: &u64| (listed[*i as usize] - first - share * (last - first)).abs();
+            return (0..len).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+        }
         let is_before = |i: &u64| {
             (listed[*i as usize].midpoint(listed[*i as usize + 1]) - first) / (last - first) < share
         };

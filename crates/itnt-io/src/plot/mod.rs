@@ -138,7 +138,9 @@ fn curve(sheet: &Sheet<'_>) -> Result<Vec<(f64, f64)>> {
     indices.sort_unstable();
     indices.dedup();
     let coordinates: Vec<f64> = indices.iter().map(|&i| axis.coordinate(i as f64)).collect();
-    Ok(coordinates.into_iter().zip((sheet.select)(&[indices])?).collect())
+    let mut points: Vec<(f64, f64)> = coordinates.into_iter().zip((sheet.select)(&[indices])?).collect();
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(points)
 }
 
 fn bare_curve<T: Scalar>(field: &Field<T>, title: &str, path: &Path) -> Result<()> {

@@ -5,7 +5,7 @@ mod version1;
 mod version2;
 
 use coded::Coded;
-use tt_core::{AnyField, Error, Field, Result, Scalar, ensure};
+use tt_core::{AnyField, Error, Field, Labels, Options, Result, Scalar, ensure};
 
 use crate::encoder::Format;
 use crate::{Detection, Encoded, Kind};
@@ -25,7 +25,7 @@ crate::register_encoder!(Format {
     settings: &[],
     example: None,
     detect: |input| Detection::Certain.when(input.head().starts_with(MAGIC)),
-    encode: |input| read(input.bytes.whole()?).map(Encoded::Field),
+    encode: |input| read(input.bytes.whole()?, input.options()).map(Encoded::Field),
     variables: None,
 });
 
@@ -53,13 +53,17 @@ fn check_storable<T: Scalar>(field: &Field<T>) -> Result<()> {
 pub(crate) fn exact<T: Scalar>(field: &Field<T>) -> Result<Vec<u8>> {
     check_storable(field)?;
     let is_plain = version1::can_hold(field) && version2::shape_labels(field).is_empty();
-    if is_plain { Ok(framed(1, &version1::write(field)?)) } else { latest(field, None) }
+    if is_plain { Ok(framed(1, &version1::write(field)?)) } else { latest(field, None, None) }
 }
 
 /// The file of version 2, with the field's own cores or with their `coded` form.
-pub(crate) fn latest<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Result<Vec<u8>> {
+pub(crate) fn latest<T: Scalar>(
+    field: &Field<T>,
+    coded: Option<Coded>,
+    max_error: Option<f64>,
+) -> Result<Vec<u8>> {
     check_storable(field)?;
-    Ok(framed(LATEST, &version2::write(field, coded)?))
+    Ok(framed(LATEST, &version2::write(field, coded, max_error)?))
 }
 
 /// The payload of a sound file of the latest version.
@@ -76,12 +80,29 @@ pub(crate) fn is_coded(file: &[u8]) -> bool {
 /// The file of a [`Packed`](crate::Packed) with another recorded error, such as one that was measured against data
 /// that lies elsewhere. Its cores stay as they are.
 pub fn with_recorded_error(file: &[u8], error: f64) -> Result<Vec<u8>> {
-    let payload = latest_payload(file)
-        .ok_or_else(|| Error::invalid(format!("it is not a whole train of format {LATEST}")))?;
-    Ok(framed(LATEST, &version2::with_error(payload, error)?))
+    Ok(framed(LATEST, &version2::with_error(sound_payload(file)?, error)?))
 }
 
-pub(crate) fn read(bytes: &[u8]) -> Result<AnyField> {
+fn sound_payload(file: &[u8]) -> Result<&[u8]> {
+    latest_payload(file).ok_or_else(|| Error::invalid(format!("it is not a whole train of format {LATEST}")))
+}
+
+/// The same with another recorded largest error at one point.
+pub fn with_recorded_max_error(file: &[u8], max_error: f64) -> Result<Vec<u8>> {
+    Ok(framed(LATEST, &version2::with_max_error(sound_payload(file)?, max_error)?))
+}
+
+/// The same with other labels.
+pub fn with_recorded_labels(file: &[u8], labels: &Labels) -> Result<Vec<u8>> {
+    Ok(framed(LATEST, &version2::with_labels(sound_payload(file)?, labels)?))
+}
+
+/// The largest difference at one point between a `.tt` file and the array that it was compressed from, if it says.
+pub fn recorded_max_error(file: &[u8]) -> Option<f64> {
+    version2::max_error(latest_payload(file)?)
+}
+
+pub(crate) fn read(bytes: &[u8], options: &Options) -> Result<AnyField> {
     ensure!(
         bytes.iter().zip(MAGIC).all(|(a, b)| a == b),
         "it is not a train, or its first bytes are damaged; make one with compress"
@@ -104,7 +125,7 @@ pub(crate) fn read(bytes: &[u8]) -> Result<AnyField> {
     );
     let field = match version {
         1 => version1::read(&framed[HEADER..]),
-        2 => version2::read(&framed[HEADER..]),
+        2 => version2::read(&framed[HEADER..], options),
         _ => {
             let message = format!(
                 "it has format version {version}, and this itnt reads up to {LATEST}; use a newer itnt"
@@ -112,7 +133,10 @@ pub(crate) fn read(bytes: &[u8]) -> Result<AnyField> {
             return Err(Error::invalid(message));
         }
     };
-    field.map_err(|error| error.within("its content is not a valid train"))
+    field.map_err(|error| match error.kind() {
+        tt_core::ErrorKind::Limit => error,
+        _ => error.within("its content is not a valid train"),
+    })
 }
 
 fn check_figures(exponent: i64, error: Option<f64>) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The payload of version 2. It is frozen: a change needs a new version, and this one stays readable.
 
+use std::borrow::Cow;
 use std::io::Write;
 
 use serde::{Deserialize, Serialize};
@@ -13,12 +14,15 @@ use tt_core::{
 use super::coded::Coded;
 use super::{check_figures, encoding_error, from_parts, to_parts};
 use crate::input::read_limited;
+use crate::meta::{counted, uncounted};
 
 /// The description may expand to this many times its packed size, or to so many bytes. Runs that repeat at every
 /// time step pack by a few thousand.
 const MAX_EXPANSION: u64 = 20_000;
 /// The packing of the description is fast at this level of xz, and looks back over eight megabytes.
 const XZ_LEVEL: u32 = 6;
+/// Unpacked, it may take this part of the memory limit, as what it describes takes several times as much.
+const DESCRIPTION_PART: u64 = 8;
 /// The memory that unpacking it may take, in kilobytes.
 const XZ_MEMORY: u32 = 1 << 17;
 
@@ -26,6 +30,8 @@ const XZ_MEMORY: u32 = 1 << 17;
 const KIND_LABEL: &str = "itnt_kind";
 /// Those that hold the peak and the slope of the error, as multiples of its norm.
 const SHAPE_LABELS: [&str; 2] = ["itnt_error_peak", "itnt_error_slope"];
+/// The one that holds the largest difference from the array that was compressed.
+const MAX_ERROR_LABEL: &str = "itnt_max_error";
 
 /// The labels for the shape of a field's error. That of mere roundoff is not worth them.
 pub(super) fn shape_labels<T: Scalar>(field: &Field<T>) -> Labels {
@@ -142,20 +148,22 @@ impl<'a> StoredAxis<'a> {
             self.points,
             axis.points()
         );
-        Ok(self.name.iter().fold(axis, |axis, name| axis.named(name)).with_labels(labels(&self.labels)))
+        Ok(uncounted(
+            self.name.iter().fold(axis, |axis, name| axis.named(name)).with_labels(labels(&self.labels)),
+        ))
     }
 }
 
 impl<'a> Description<'a> {
-    fn of<T: Scalar>(field: &'a Field<T>, shape: &'a Labels) -> Self {
+    fn of<T: Scalar>(field: &'a Field<T>, axes: &'a [Axis], figures: &'a Labels) -> Self {
         let grid = field.grid();
         let edges = grid.missing().map_or(&[][..], Missing::edges);
         let mut labels = pairs(field.labels());
         labels.extend(field.kind().is_whole().then_some((KIND_LABEL, field.kind().name())));
-        labels.extend(pairs(shape));
+        labels.extend(pairs(figures));
         Self {
             labels,
-            axes: grid.axes().iter().map(StoredAxis::of).collect(),
+            axes: axes.iter().map(StoredAxis::of).collect(),
             sites: grid.sites().iter().map(|site| (site.axis as u32, site.dim as u32)).collect(),
             runs: edges.iter().zip([0].iter().chain(edges)).map(|(edge, before)| edge - before).collect(),
         }
@@ -174,19 +182,43 @@ impl<'a> Description<'a> {
     }
 }
 
-pub(super) fn write<T: Scalar>(field: &Field<T>, coded: Option<Coded>) -> Result<Vec<u8>> {
-    let shape = shape_labels(field);
-    let plain =
-        bincode::serde::encode_to_vec(Description::of(field, &shape), config()).map_err(encoding_error)?;
+/// The bytes of a description, and whether they are in the xz format.
+fn encoded(description: &Description<'_>) -> Result<(Vec<u8>, bool)> {
+    let plain = bincode::serde::encode_to_vec(description, config()).map_err(encoding_error)?;
     let packed = packed(&plain)?;
     let is_packed = packed.len() < plain.len() && plain.len() as u64 <= MAX_EXPANSION * packed.len() as u64;
+    Ok((if is_packed { packed } else { plain }, is_packed))
+}
+
+impl Payload<'_> {
+    /// The bytes of its [`Description`].
+    fn unpacked(&self, options: &Options) -> Result<Cow<'_, [u8]>> {
+        if !self.is_packed {
+            return Ok(self.description.into());
+        }
+        let limit =
+            (MAX_EXPANSION * self.description.len() as u64).min(options.max_memory() / DESCRIPTION_PART);
+        read_limited(lzma_rust2::XzReader::new_mem_limit(self.description, false, XZ_MEMORY), limit)
+            .map(Cow::Owned)
+    }
+}
+
+pub(super) fn write<T: Scalar>(
+    field: &Field<T>,
+    coded: Option<Coded>,
+    max_error: Option<f64>,
+) -> Result<Vec<u8>> {
+    let mut figures = shape_labels(field);
+    figures.extend(max_error.map(|error| (MAX_ERROR_LABEL.into(), format!("{error:e}"))));
+    let axes: Vec<Axis> = field.grid().axes().iter().map(counted).collect();
+    let (description, is_packed) = encoded(&Description::of(field, &axes, &figures))?;
     let core = |core: &Core<T>| PlainCore { right: core.right() as u32, values: to_parts(core.data()) };
     let payload = Payload {
         complex: T::COMPLEX,
         exponent: coded.as_ref().map_or(field.train().exponent(), Coded::exponent),
         error: field.error(),
         is_packed,
-        description: if is_packed { &packed } else { &plain },
+        description: &description,
         cores: coded
             .map_or_else(|| Cores::Plain(field.train().cores().iter().map(core).collect()), Cores::Coded),
     };
@@ -197,6 +229,38 @@ pub(super) fn with_error(bytes: &[u8], error: f64) -> Result<Vec<u8>> {
     let payload = Payload { error: Some(error), ..decode(bytes)? };
     check_figures(payload.exponent, payload.error)?;
     bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
+}
+
+/// The same payload after a change of its labels, among which are those of its kind and its error.
+fn relabelled(bytes: &[u8], change: impl FnOnce(&mut Labels)) -> Result<Vec<u8>> {
+    let payload: Payload<'_> = decode(bytes)?;
+    let (description, is_packed) = {
+        let unpacked = payload.unpacked(&Options::new())?;
+        let old: Description<'_> = decode(&unpacked)?;
+        let mut new = labels(&old.labels);
+        change(&mut new);
+        encoded(&Description { labels: pairs(&new), ..old })?
+    };
+    let payload = Payload { is_packed, description: &description, ..payload };
+    bincode::serde::encode_to_vec(&payload, config()).map_err(encoding_error)
+}
+
+pub(super) fn with_max_error(bytes: &[u8], error: f64) -> Result<Vec<u8>> {
+    relabelled(bytes, |labels| _ = labels.insert(MAX_ERROR_LABEL.into(), format!("{error:e}")))
+}
+
+pub(super) fn with_labels(bytes: &[u8], new: &Labels) -> Result<Vec<u8>> {
+    relabelled(bytes, |labels| {
+        labels
+            .retain(|key, _| [KIND_LABEL, MAX_ERROR_LABEL].iter().chain(&SHAPE_LABELS).any(|own| own == key));
+        labels.extend(new.clone());
+    })
+}
+
+pub(super) fn max_error(bytes: &[u8]) -> Option<f64> {
+    let payload: Payload<'_> = decode(bytes).ok()?;
+    let unpacked = payload.unpacked(&Options::new()).ok()?;
+    labels(&decode::<Description<'_>>(&unpacked).ok()?.labels).get(MAX_ERROR_LABEL)?.parse().ok()
 }
 
 pub(super) fn is_coded(bytes: &[u8]) -> bool {
@@ -212,29 +276,23 @@ fn packed(plain: &[u8]) -> Result<Vec<u8>> {
     Ok(writer.finish()?)
 }
 
-pub(super) fn read(bytes: &[u8]) -> Result<AnyField> {
+pub(super) fn read(bytes: &[u8], options: &Options) -> Result<AnyField> {
     let payload: Payload<'_> = decode(bytes)?;
     if payload.complex {
-        field::<C64>(payload).map(AnyField::from)
+        field::<C64>(&payload, options).map(AnyField::from)
     } else {
-        field::<f64>(payload).map(AnyField::from)
+        field::<f64>(&payload, options).map(AnyField::from)
     }
 }
 
-fn field<T: Scalar>(payload: Payload<'_>) -> Result<Field<T>> {
+fn field<T: Scalar>(payload: &Payload<'_>, options: &Options) -> Result<Field<T>> {
     check_figures(payload.exponent, payload.error)?;
-    let mut unpacked = Vec::new();
-    if payload.is_packed {
-        let limit = (MAX_EXPANSION * payload.description.len() as u64).min(Options::new().max_memory() / 32);
-        unpacked =
-            read_limited(lzma_rust2::XzReader::new_mem_limit(payload.description, false, XZ_MEMORY), limit)?;
-    }
-    let description: Description<'_> =
-        decode(if payload.is_packed { &unpacked } else { payload.description })?;
+    let unpacked = payload.unpacked(options)?;
+    let description: Description<'_> = decode(&unpacked)?;
     let grid = description.grid()?;
-    let train = match payload.cores {
-        Cores::Coded(coded) => coded.decode(&grid.dims())?,
-        Cores::Plain(cores) => plain_train(&cores, &grid.dims())?,
+    let train = match &payload.cores {
+        Cores::Coded(coded) => coded.decode(&grid.dims(), options)?,
+        Cores::Plain(cores) => plain_train(cores, &grid.dims())?,
     };
     let field = Field::new(train.scaled(Scaled::new(T::ONE, payload.exponent)), grid)?;
     let mut labels = labels(&description.labels);
@@ -242,6 +300,7 @@ fn field<T: Scalar>(payload: Payload<'_>) -> Result<Field<T>> {
     if kind.is_some() {
         labels.remove(KIND_LABEL);
     }
+    labels.remove(MAX_ERROR_LABEL);
     let error = take_shape(payload.error, &mut labels);
     Ok(field.with_kind(kind.unwrap_or(ValueKind::Real)).with_uncertainty(error).with_labels(labels))
 }

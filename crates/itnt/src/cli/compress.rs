@@ -7,7 +7,7 @@ use crate::tt::ensure;
 use serde_json::json;
 
 use crate::cli::args::{Compress, StoredLayout};
-use crate::cli::fields::{is_bare, reported};
+use crate::cli::fields::reported;
 use crate::cli::patches;
 use crate::cli::reply::{Reply, size};
 use crate::cli::session::Session;
@@ -50,9 +50,9 @@ fn train(session: &Session, args: &Compress) -> Result<Reply> {
     let encoded = crate::saving::encoded(opened, &session.options)?;
     let compression = Compression::new(session.options.clone())
         .with_fill(args.fill.unwrap_or_default())
-        .with_full_precision(args.full_precision || is_bare(&args.output));
+        .with_full_precision(args.full_precision || io::is_cores_path(&args.output));
     let compression = match args.layout {
-        None if is_bare(&args.output) => compression.with_layout(Layout::Interleaved),
+        None if io::is_cores_path(&args.output) => compression.with_layout(Layout::Interleaved),
         None => compression,
         Some(StoredLayout::Interleaved) => compression.with_layout(Layout::Interleaved),
         Some(StoredLayout::Sequential) => compression.with_layout(Layout::Sequential),
@@ -62,7 +62,7 @@ fn train(session: &Session, args: &Compress) -> Result<Reply> {
     let Outcome { value: packed, report, .. } =
         compression.run(encoded).map_err(|error| error.within(files.title()))?;
     session.options.check()?;
-    let bytes = if is_bare(&args.output) {
+    let bytes = if io::is_cores_path(&args.output) {
         io::save(packed.field(), &args.output)?;
         std::fs::metadata(&args.output)?.len()
     } else {

@@ -32,13 +32,9 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
-pub fn is_bare(output: &Path) -> bool {
-    has_extension(output, "npz")
-}
-
 /// What is lost if a field is written as bare cores.
 fn losses(field: &AnyField, output: &Path) -> Vec<Doubt> {
-    if is_bare(output) { io::losses(field.grid()) } else { Vec::new() }
+    if io::is_cores_path(output) { io::losses(field.grid()) } else { Vec::new() }
 }
 
 /// The total error is shown beside a result's own once it is this many times as large, and more than roundoff. The
@@ -151,6 +147,7 @@ fn receipt(shape: &[u64], output: &Path) -> Result<Reply> {
 
 pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
     let Loaded { lazy, labels, number, doubts } = load(session, &args.train)?;
+    let labels = slices::labels(&lazy, labels, &args.slice)?;
     if io::is_store_path(&args.output)
         && let Some((mut draft, patching)) = patches::start(session, &Patched::default(), &args.output)?
     {
@@ -160,10 +157,10 @@ pub fn export(session: &Session, args: &Sliced) -> Result<Reply> {
         return Ok(patches::finish(session, draft, vec![field], &args.output)?.warned(doubts));
     }
     if !lazy.reads_data() {
-        return export_train(session, lazy.stored()?, args);
+        return export_train(session, lazy.stored()?, labels, args);
     }
     let lazy = slices::view(&lazy, &args.slice)?;
-    if has_extension(&args.output, "tt") || is_bare(&args.output) {
+    if has_extension(&args.output, "tt") || io::is_cores_path(&args.output) {
         let outcome = Evaluator::new(session.options.clone()).store(&lazy, Layout::Interleaved)?;
         let labelled = outcome.map(|field| with_field!(field, field => field.with_labels(labels).into()));
         return Ok(written(session, labelled, &args.output)?.warned(doubts));
@@ -176,8 +173,9 @@ fn shape_of(lazy: &Lazy) -> Vec<u64> {
     lazy.axes().iter().map(Axis::points).collect()
 }
 
-fn export_train(session: &Session, whole: AnyField, args: &Sliced) -> Result<Reply> {
+fn export_train(session: &Session, whole: AnyField, labels: Labels, args: &Sliced) -> Result<Reply> {
     let Selection { field, spans } = Selection::of(whole.clone(), &args.slice)?;
+    let field = with_field!(field, field => AnyField::from(field.with_labels(labels)));
     if has_extension(&args.output, "tt") && !args.slice.is_empty() {
         let part = with_field!(&field, field => AnyField::from(field.part(&spans)?));
         let input = io::Input::open(&args.train, &session.options)?;

@@ -15,7 +15,9 @@ pub fn run(session: &Session, path: &Path, encoder: Option<&str>) -> Result<Repl
     let file = session.file(path, encoder)?;
     let input = file.first()?;
     let not_a_train = match io::load_from(&input) {
-        Ok(field) => return with_field!(field, field => describe(&field)),
+        Ok(field) => {
+            return with_field!(field, field => describe(&field, io::recorded_max_error(input.bytes())));
+        }
         Err(error) => error,
     };
     let variables = match io::variables(&input, file.encoder()) {
@@ -47,7 +49,9 @@ pub fn run(session: &Session, path: &Path, encoder: Option<&str>) -> Result<Repl
 fn axis_entry(axis: &Axis) -> Value {
     let mut json = json!({ "name": axis.name(), "origin": axis.coordinate(0.0), "step": axis.step() });
     axis.listed().into_iter().for_each(|listed| json["coordinates"] = json!(listed));
-    axis.labels().get("units").into_iter().for_each(|units| json["units"] = json!(units));
+    for key in ["units", "calendar"] {
+        axis.labels().get(key).into_iter().for_each(|text| json[key] = json!(text));
+    }
     json
 }
 
@@ -128,7 +132,7 @@ fn list(variables: &[Variable]) -> Reply {
     Reply::answer(json!({ "variables": variables.iter().map(entry).collect::<Vec<_>>() }), text)
 }
 
-fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
+fn describe<T: Scalar>(field: &Field<T>, max_error: Option<f64>) -> Result<Reply> {
     let grid = field.grid();
     let train = field.train();
     let sum = field.sum()?;
@@ -138,6 +142,7 @@ fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
     let json = json!({
         "shape": grid.shape(), "ranks": train.ranks(), "sum": number(sum), "mean": number(mean), "norm": number(norm),
         "log2_norm": norm.log2(), "complex": T::COMPLEX, "stored": train.stored(), "error": field.error(),
+        "max_error": max_error,
         "axes": grid.axes().iter().map(axis_entry).collect::<Vec<_>>(),
         "site_axes": grid.sites().iter().map(|site| site.axis).collect::<Vec<_>>(),
         "kind": field.kind().name(), "missing": missing, "name": field.labels().get("name"), "units": field.labels().get("units"),
@@ -148,5 +153,6 @@ fn describe<T: Scalar>(field: &Field<T>) -> Result<Reply> {
     lines.extend(shared_lines(grid.axes(), field.labels(), field.kind(), missing));
     lines.push(format!("sum    {}\nmean   {}\nnorm   {}", text(sum), text(mean), real(norm)));
     lines.extend(field.error().map(|error| format!("error  {error:.2e}")));
+    lines.extend(max_error.map(|error| format!("largest error  {error:.3e}")));
     Ok(Reply::answer(json, lines.join("\n")))
 }

@@ -1,8 +1,9 @@
 //! What `--slice` picks out of a field.
 
+use crate::io::Auxiliary;
 use crate::ops::{self, Lazy};
 use crate::prelude::*;
-use crate::tt::{Span, ensure, with_field};
+use crate::tt::{Labels, Span, ensure, with_field};
 
 /// A field with its fixed axes taken out, and the spans of the others.
 pub struct Selection {
@@ -87,6 +88,21 @@ pub fn view(lazy: &Lazy, slices: &[String]) -> Result<Lazy> {
     let grid = Grid::from_axes(lazy.axes().to_vec(), Layout::Whole)?;
     let picks: Vec<ops::Pick> = picks(&grid, slices)?.into_iter().map(own).collect();
     lazy.view(&picks, if shape.is_empty() { &[1] } else { &shape })
+}
+
+/// The labels of those slices. They hold what is left of the coordinates that are no axis's.
+pub fn labels(lazy: &Lazy, whole: Labels, slices: &[String]) -> Result<Labels> {
+    if slices.is_empty() {
+        return Ok(whole);
+    }
+    let mut auxiliary = Auxiliary::of_labels(&whole)?;
+    let grid = Grid::from_axes(lazy.axes().to_vec(), Layout::Whole)?;
+    for (pick, axis) in picks(&grid, slices)?.into_iter().zip(lazy.axes()) {
+        if let Pick::Index(index) = pick {
+            auxiliary = auxiliary.pinned(axis, index, false)?;
+        }
+    }
+    auxiliary.cut_to(view(lazy, slices)?.axes()).labelled(whole)
 }
 
 impl Selection {

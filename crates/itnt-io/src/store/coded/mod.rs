@@ -144,7 +144,7 @@ impl Scheme {
         Train::new(unfoldings.into_iter().zip(dims).zip(&self.bases).map(core).collect::<Result<_>>()?)
     }
 
-    fn check<T: Scalar>(&self, dims: &[usize], code_len: usize) -> Result<()> {
+    fn check<T: Scalar>(&self, dims: &[usize], code_len: usize, options: &Options) -> Result<()> {
         let rest = dims.len().saturating_sub(self.ranks.len());
         ensure!(
             self.bases.len() == dims.len() && (1..=2).contains(&rest),
@@ -169,7 +169,7 @@ impl Scheme {
             levels <= LEVELS_PER_BYTE * (code_len + 8) as f64,
             "its code is too short for {levels} numbers"
         );
-        Options::new().reserve("decoding it", BYTES_PER_LEVEL * levels)
+        options.reserve("decoding it", BYTES_PER_LEVEL * levels)
     }
 }
 
@@ -202,8 +202,8 @@ impl Coded {
         self.code.len()
     }
 
-    pub fn decode<T: Scalar>(&self, dims: &[usize]) -> Result<Train<T>> {
-        self.scheme.check::<T>(dims, self.code.len())?;
+    pub fn decode<T: Scalar>(&self, dims: &[usize], options: &Options) -> Result<Train<T>> {
+        self.scheme.check::<T>(dims, self.code.len(), options)?;
         let mut decoder = entropy::Decoder::new(&self.code);
         let blocks = self.scheme.blocks::<T>(dims);
         let spanned =
