@@ -65,6 +65,24 @@ fn trains_of_format_2_open_whole() {
 }
 
 #[test]
+fn trains_of_format_2_with_a_cosine_basis_or_a_high_rank_open_whole() {
+    let waves = |y: f64, x: f64| {
+        let wave = |k: f64, at: f64| (std::f64::consts::PI * k * (at + 0.5) / 96.0).cos();
+        (1..9).map(f64::from).map(|k| wave(k, x) * wave(k + 3.0, y) / k).sum::<f64>() + (x * y / 900.0).cos()
+    };
+    let check = |name: &str, value: &dyn Fn(f64, f64) -> f64| {
+        let field =
+            itnt::io::load(root().join("tests/fixtures/frozen").join(name)).unwrap().into_real().unwrap();
+        let want: Vec<f64> = (0..96 * 96).map(|i| value(f64::from(i / 96), f64::from(i % 96))).collect();
+        let error = crate::error_of(&field, &want);
+        assert!(error <= 1e-3 && (error - field.error().unwrap()).abs() < 1e-10, "{name}: {error}");
+        field.train().rank()
+    };
+    check("format2-cosine.tt", &waves);
+    assert_eq!(check("format2-high-rank.tt", &|y, x| (x * y / 70.0).sin() + (x / 5.0).cos()), 46);
+}
+
+#[test]
 fn a_checkpoint_of_the_first_release_resumes() {
     let shop = Workshop::default();
     shop.ok("cp $ROOT/tests/fixtures/frozen/checkpoint1.* .");
