@@ -16,6 +16,7 @@ use crate::axis::{self, Axis};
 use crate::errors::{Doubts, OrRaise};
 use crate::job::Settings;
 use crate::lazy::Lazy;
+use crate::meta::Unpacking;
 use crate::patches::{Request, Written};
 use crate::stored::Stored;
 
@@ -175,6 +176,19 @@ impl Data {
                 .map(|variable| (variable.name, variable.shape, variable.dtype))
                 .collect())
         })
+    }
+
+    fn unpacked(&self, py: Python<'_>, unpacking: &Unpacking, settings: &Settings) -> PyResult<Self> {
+        let array = self.array()?;
+        let unpacking = unpacking.own.clone();
+        settings.run(py, move |options| Ok(Opened::Array(unpacking.apply(&array, &options)?).into()))
+    }
+
+    /// The values of a real array as doubles, in C order.
+    fn values<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
+        let array = self.array()?;
+        let spans: Vec<Span> = array.shape().into_iter().map(|len| Span::new(0..len, 1)).collect();
+        bytes_of(py, &py.detach(|| array.read_box::<f64>(&spans)).or_raise()?)
     }
 
     fn described(&self, axes: Vec<Axis>, labels: Labels) -> PyResult<Self> {

@@ -43,7 +43,7 @@ impl Axis {
         labels: Option<Labels>,
     ) -> PyResult<Self> {
         let bare = match (listed, spacing) {
-            (Some(listed), _) => tt::Axis::at(&listed).or_raise()?,
+            (Some(listed), _) => tt::Axis::in_any_order(&listed).or_raise()?,
             (None, Some((origin, step))) => tt::Axis::new(points).spaced(origin, step),
             (None, None) => tt::Axis::new(points),
         };
@@ -91,6 +91,12 @@ impl Axis {
 
     fn coordinate(&self, index: u64) -> f64 {
         self.0.coordinate(index as f64)
+    }
+
+    /// The axis of the points at these indices.
+    fn at(&self, indices: Vec<u64>) -> PyResult<Self> {
+        let coordinates: Vec<f64> = indices.into_iter().map(|index| self.coordinate(index)).collect();
+        Self::new(0, self.name(), None, Some(coordinates), Some(self.labels()))
     }
 
     fn named(&self, name: &str) -> Self {

@@ -63,9 +63,13 @@ impl Budget {
         let (best, mut own) = chosen.ok_or_else(|| Error::invalid("no file was stored")).or_raise()?;
         let file = &self.files[best];
         let mut values = Digest::repeated(mean, count);
-        values.spread = ((norm - values.norm()) * (norm + values.norm())).max(0.0).sqrt();
+        values.spread = (norm - values.norm()).max(0.0).sqrt() * (norm + values.norm()).sqrt();
         let offset = Doubt::of_offset(&values, own.error * norm).filter(|_| self.options.tol().is_some());
         offset.into_iter().for_each(|doubt| own.doubt(doubt));
-        Ok((file.stored.with_error(own.error).or_raise()?, report(py, own, &self.options)?, file.max_error))
+        Ok((
+            file.stored.with_errors(own.error, file.max_error).or_raise()?,
+            report(py, own, &self.options)?,
+            file.max_error,
+        ))
     }
 }

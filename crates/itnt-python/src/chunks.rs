@@ -14,10 +14,30 @@ use crate::stored::Stored;
 /// The points of a chunk that are converted at a time.
 const BLOCK: u64 = 1 << 21;
 
-/// The squared norm, the sum of the real parts, the largest magnitude, and the ends of the runs of missing points.
+/// The norm, the sum of the real parts, the largest magnitude, and the ends of the runs of missing points.
 type Survey = (f64, f64, f64, Vec<u64>);
 /// A shard's train on the grid, and its share of the points.
 type Sent = (Stored, f64);
+
+/// The size of some values, whose squares may be too small or too large for a double.
+#[derive(Clone, Copy, Default)]
+struct Size {
+    norm: f64,
+    largest: f64,
+}
+
+impl Size {
+    /// Adds those of some values that are not missing.
+    fn add<T: Scalar>(&mut self, values: impl Iterator<Item = T> + Clone) {
+        let present = values.filter(|value| !Fill::None.marks(*value));
+        let part = |largest: f64, value: T| largest.max(value.re().abs()).max(value.im().abs());
+        let scale = present.clone().fold(f64::MIN_POSITIVE, part);
+        let squares = present.map(|value| (value * scale.recip()).abs2());
+        let (sum, most) = squares.fold((0.0, 0.0f64), |(sum, most), square| (sum + square, most.max(square)));
+        self.norm = self.norm.hypot(scale * f64::sqrt(sum));
+        self.largest = self.largest.max(scale * most.sqrt());
+    }
+}
 
 /// One chunk, and where it lies.
 struct Chunk {
@@ -61,24 +81,20 @@ impl Chunk {
     }
 
     fn survey<T: Scalar>(&self, shape: &[u64], options: &Options) -> Result<Survey> {
-        let (mut squares, mut sum, mut largest, mut edges) = Survey::default();
+        let mut size = Size::default();
+        let mut sum = 0.0;
+        let mut edges = Vec::new();
         self.for_blocks::<T>(options, |spans, values| {
-            let len = spans[spans.len() - 1].count as usize;
-            for (row, values) in values.chunks_exact(len).enumerate() {
-                for (column, value) in values.iter().enumerate() {
-                    let square = value.abs2();
-                    if square.is_nan() {
-                        add_missing(&mut edges, flat_index(spans, shape, (row * len + column) as u64));
-                        continue;
-                    }
-                    squares += square;
-                    sum += value.re();
-                    largest = if square > largest { square } else { largest };
+            size.add(values.iter().copied());
+            for (place, &value) in values.iter().enumerate() {
+                match Fill::None.marks(value) {
+                    true => add_missing(&mut edges, flat_index(spans, shape, place as u64)),
+                    false => sum += value.re(),
                 }
             }
-            Ok(())
+            if edges.is_empty() { Ok(()) } else { Missing::check_shape(shape) }
         })?;
-        Ok((squares, sum, largest.sqrt(), edges))
+        Ok((size.norm, sum, size.largest, edges))
     }
 
     fn shard<T: Scalar>(
@@ -99,19 +115,14 @@ impl Chunk {
         assembly.shard(&spans, &Filled { values, shape })
     }
 
-    /// The squared distance from a field, and the largest difference.
+    /// The distance from a field, and the largest difference.
     fn deviation<T: Scalar>(&self, field: &Field<T>, options: &Options) -> Result<(f64, f64)> {
-        let mut squares = 0.0;
-        let mut largest = 0.0f64;
+        let mut size = Size::default();
         self.for_blocks::<T>(options, |spans, values| {
-            for (&got, &want) in field.block(spans)?.iter().zip(values).filter(|(_, want)| want.finite()) {
-                let square = (got - want).abs2();
-                squares += square;
-                largest = if square > largest { square } else { largest };
-            }
+            size.add(field.block(spans)?.iter().zip(values).map(|(&got, &want)| got - want));
             Ok(())
         })?;
-        Ok((squares, largest.sqrt()))
+        Ok((size.norm, size.largest))
     }
 }
 
@@ -189,6 +200,9 @@ impl Assembly {
         marker: Option<f64>,
     ) -> PyResult<Vec<Self>> {
         let axes = axis::unwrapped(axes);
+        if marker.is_some() {
+            Missing::check_shape(&axes.iter().map(tt::Axis::points).collect::<Vec<_>>()).or_raise()?;
+        }
         let grids = match layout.unwrap_or("interleaved") {
             "auto" => ChunkBudget::grids(&axes).or_raise()?,
             layout => vec![Grid::from_axes(axes, axis::layout(layout)?).or_raise()?],

@@ -126,7 +126,7 @@ pub fn call_back<R>(body: impl FnOnce(Python<'_>) -> PyResult<R>) -> Result<R> {
     if job.as_ref().is_some_and(|job| job.cancelled()) {
         return Err(Error::new(ErrorKind::Cancelled, "stopped before the work was done"));
     }
-    Python::attach(|py| {
+    crate::callbacks::attached(|py| {
         body(py).map_err(|raised| {
             let error = Error::new(ErrorKind::Plugin, raised.to_string());
             job.inspect(|job| _ = lock(&job.raised).get_or_insert(raised));
@@ -155,6 +155,12 @@ fn caught<R>(work: impl FnOnce() -> Result<R>) -> Result<R> {
 }
 
 impl Settings {
+    /// For work that is given none, such as unpickling. Outside [`Settings::run`] it would start rayon's global threads,
+    /// and a process that is forked after that would wait for them for ever.
+    pub fn plain() -> Self {
+        Self { options: Options::new(), method: Method::Auto, engine: None, threads: 0, progress: None }
+    }
+
     /// Each call has its own threads. So a callback may call itnt again, and a forked process still works.
     pub fn run<R: Send + 'static>(
         &self,

@@ -24,6 +24,12 @@ type PickParts = (Option<usize>, u64, i64);
 /// A number, and where it lies if it is an extremum.
 type Number<'py> = (Bound<'py, PyComplex>, Option<Vec<u64>>);
 
+#[derive(FromPyObject)]
+enum Bins {
+    Count(usize),
+    Edges(Vec<f64>),
+}
+
 /// Values that NumPy takes over without a copy.
 #[pyclass(frozen, module = "itnt._native")]
 struct Values {
@@ -158,6 +164,10 @@ impl Lazy {
         axis::wrapped(self.0.axes())
     }
 
+    fn exact_axes(&self) -> Vec<Axis> {
+        axis::wrapped(&self.0.exact_axes())
+    }
+
     #[getter]
     fn shape(&self) -> Vec<u64> {
         self.0.axes().iter().map(|axis| axis.points()).collect()
@@ -287,12 +297,17 @@ impl Lazy {
         condition: Option<Self>,
         by: Option<Self>,
         quantiles: Vec<f64>,
-        bins: Option<usize>,
+        bins: Option<Bins>,
         has_bounds: bool,
         settings: &Settings,
     ) -> PyResult<Reported<'py, Bound<'py, PyDict>>> {
         let lazy = self.0.clone();
-        let query = Query::new().with_quantiles(quantiles).with_bins(bins).with_bounds(has_bounds);
+        let query = Query::new().with_quantiles(quantiles).with_bounds(has_bounds);
+        let query = match bins {
+            Some(Bins::Count(count)) => query.with_bins(count),
+            Some(Bins::Edges(edges)) => query.with_edges(edges),
+            None => query,
+        };
         let (found, report) = settings.evaluated(py, move |evaluator| {
             evaluator.summary(
                 &lazy,

@@ -6,12 +6,14 @@
 mod arrays;
 mod axis;
 mod budget;
+mod callbacks;
 mod chunks;
 mod codec;
 mod compute;
 mod errors;
 mod job;
 mod lazy;
+mod meta;
 mod operators;
 #[cfg(target_os = "linux")]
 mod pages;
@@ -41,6 +43,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<chunks::Assembly>()?;
     module.add_class::<problems::Problem>()?;
     module.add_class::<codec::Codec>()?;
+    module.add_function(wrap_pyfunction!(callbacks::end_callbacks, module)?)?;
+    meta::register(module)?;
     patches::register(module)?;
     compute::register(module)?;
     operators::register(module)?;

@@ -96,6 +96,7 @@ fn add_function(
     arity: (usize, usize),
     examples: Vec<(Vec<f64>, f64)>,
     batch: Py<PyAny>,
+    may_take_name: bool,
 ) -> PyResult<(String, bool)> {
     static COUNT: AtomicUsize = AtomicUsize::new(1);
     static ALIASES: Mutex<Vec<Arc<Alias>>> = Mutex::new(Vec::new());
@@ -106,8 +107,10 @@ fn add_function(
     transforms().insert(&unique, SOURCE, function.clone()).or_raise()?;
     let mut aliases = ALIASES.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(alias) = aliases.iter().find(|alias| alias.name == name) {
-        *alias.latest.lock().unwrap_or_else(PoisonError::into_inner) = function;
-        return Ok((unique, true));
+        if may_take_name {
+            *alias.latest.lock().unwrap_or_else(PoisonError::into_inner) = function;
+        }
+        return Ok((unique, may_take_name));
     }
     // A built-in keeps its name, even one that would yield to a plugin: NumPy's ufuncs are mapped to those names.
     let is_free = transforms().get(name).is_err() && !ALONG_AXES.contains(&name);

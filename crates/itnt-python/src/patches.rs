@@ -24,6 +24,9 @@ pub struct Tiles {
     /// The path by which it opens again, unless it is in memory.
     #[pyo3(get)]
     path: Option<PathBuf>,
+    /// The type that its values have in their file.
+    #[pyo3(get)]
+    dtype: String,
     totals: OnceLock<Totals>,
 }
 
@@ -45,6 +48,7 @@ impl From<Arc<Patches>> for Tiles {
         Self {
             data: patches.clone(),
             path: patches.path().map(Into::into),
+            dtype: patches.number().name().into(),
             patches: Some(patches),
             totals: OnceLock::new(),
         }
@@ -61,7 +65,14 @@ fn loaded(path: PathBuf, options: &Options) -> Result<(Loaded, Doubts)> {
         Opened::Patches(patches) => Loaded::Tiles(patches.into()),
         Opened::Array(array) => {
             let path = Some(std::path::absolute(&path)?);
-            Loaded::Tiles(Tiles { data: array.into_tiled(), patches: None, path, totals: OnceLock::new() })
+            let dtype = array.value_dtype().numpy_name();
+            Loaded::Tiles(Tiles {
+                data: array.into_tiled(),
+                patches: None,
+                path,
+                dtype,
+                totals: OnceLock::new(),
+            })
         }
         other => Loaded::Train(itnt::saving::lazy_of(other)?.0.stored()?.into()),
     };
@@ -86,9 +97,9 @@ impl Tiles {
         match origin {
             Origin::Archive(bytes) => {
                 let input = Input::from_bytes("the patches", bytes.as_bytes().to_vec());
-                py.detach(|| Patches::of_archive(input)).map(|patches| Arc::new(patches).into()).or_raise()
+                Settings::plain().run(py, move |_| Ok(Arc::new(Patches::of_archive(input)?).into()))
             }
-            Origin::Path(path) => match py.detach(|| loaded(path.clone(), &Options::new())).or_raise()?.0 {
+            Origin::Path(path) => match load(py, path.clone(), &Settings::plain())?.0 {
                 Loaded::Tiles(tiles) => Ok(tiles),
                 Loaded::Train(_) => {
                     Err(Error::invalid("it now holds a train").within(path.display())).or_raise()
@@ -332,11 +343,17 @@ impl Patcher {
     }
 }
 
+#[pyfunction]
+fn is_cores_path(path: PathBuf) -> bool {
+    io::is_cores_path(path)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Tiles>()?;
     module.add_class::<Request>()?;
     module.add_class::<Draft>()?;
     module.add_class::<Patcher>()?;
+    module.add_function(wrap_pyfunction!(is_cores_path, module)?)?;
     module.add_function(wrap_pyfunction!(is_store_path, module)?)?;
     module.add_function(wrap_pyfunction!(load, module)?)
 }

@@ -37,8 +37,8 @@ pub fn points(found: itnt::ops::Extrema) -> Points {
     found.candidates.into_iter().map(|point| (point.index, point.value.value())).collect()
 }
 
-/// A `.tt` file does not start as a zip archive does.
-const ZIP: &[u8] = b"PK";
+/// A `.tt` file starts so, and neither `.npz` cores nor those of ITensors do.
+const TT: &[u8] = b"\x89ITNT";
 
 fn cores_of<'py, T: Scalar>(
     py: Python<'py>,
@@ -69,19 +69,21 @@ impl Stored {
     fn changed(
         &self,
         py: Python<'_>,
-        change: impl FnOnce(&AnyField) -> Result<AnyField> + Send,
+        change: impl FnOnce(&AnyField) -> Result<AnyField> + Send + 'static,
     ) -> PyResult<Self> {
-        py.detach(|| change(&self.field)).map(Self::from).or_raise()
+        let field = self.field.clone();
+        Settings::plain().run(py, move |_| change(&field).map(Self::from))
     }
 
     pub fn of_input(input: &Input) -> Result<Self> {
         let field = Arc::new(io::load_from(input)?);
-        Ok(Self { field, file: (!input.head().starts_with(ZIP)).then(|| input.bytes().into()) })
+        Ok(Self { field, file: input.head().starts_with(TT).then(|| input.bytes().into()) })
     }
 
-    /// The same file with another recorded error.
-    pub fn with_error(&self, error: f64) -> Result<Self> {
+    /// The same file with other recorded errors.
+    pub fn with_errors(&self, error: f64, max_error: f64) -> Result<Self> {
         let file = io::with_recorded_error(self.file.as_deref().unwrap_or_default(), error)?;
+        let file = io::with_recorded_max_error(&file, max_error)?;
         let field = with_field!(&*self.field, field => AnyField::from(field.clone().with_error(error)));
         Ok(Self { field: Arc::new(field), file: Some(file.into()) })
     }
@@ -95,13 +97,15 @@ impl Stored {
 impl Stored {
     #[new]
     fn new(py: Python<'_>, file: &[u8]) -> PyResult<Self> {
-        py.detach(|| Self::of_input(&Input::from_bytes("the field's bytes", file.to_vec()))).or_raise()
+        let input = Input::from_bytes("the field's bytes", file.to_vec());
+        Settings::plain().run(py, move |_| Self::of_input(&input))
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyBytes>,)> {
+        let field = self.field.clone();
         Ok((match &self.file {
             Some(file) => PyBytes::new(py, file),
-            None => PyBytes::new(py, &py.detach(|| io::to_bytes(&self.field)).or_raise()?),
+            None => PyBytes::new(py, &Settings::plain().run(py, move |_| io::to_bytes(&field))?),
         },))
     }
 
@@ -127,6 +131,11 @@ impl Stored {
     #[getter]
     fn error(&self) -> Option<f64> {
         with_field!(&*self.field, field => field.error())
+    }
+
+    #[getter]
+    fn max_error(&self) -> Option<f64> {
+        io::recorded_max_error(self.file.as_ref()?)
     }
 
     #[getter]
@@ -166,11 +175,21 @@ impl Stored {
     /// Bare cores on the grid that a layout gives these axes.
     fn on_grid(&self, py: Python<'_>, axes: Vec<Axis>, layout: &str) -> PyResult<Self> {
         let grid = Grid::from_axes(axis::unwrapped(axes), axis::layout(layout)?).or_raise()?;
-        self.changed(py, |any| with_field!(any, field => Ok(Field::new(field.train().clone(), grid)?.into())))
+        self.changed(
+            py,
+            move |any| with_field!(any, field => Ok(Field::new(field.train().clone(), grid)?.into())),
+        )
     }
 
+    /// A file of format 1 holds no labels, so it is written anew when it is needed.
     fn with_labels(&self, py: Python<'_>, labels: Labels) -> PyResult<Self> {
-        self.changed(py, |any| with_field!(any, field => Ok(field.clone().with_labels(labels).into())))
+        if labels == self.labels() {
+            return Ok(self.clone());
+        }
+        let file = self.file.as_ref().and_then(|file| io::with_recorded_labels(file, &labels).ok());
+        let own =
+            self.changed(py, |any| with_field!(any, field => Ok(field.clone().with_labels(labels).into())))?;
+        Ok(Self { file: file.map(Into::into), ..own })
     }
 
     /// `whole` is the field that this is a slice of, if it is to be stored as compactly as that.
@@ -182,7 +201,7 @@ impl Stored {
         settings: &Settings,
     ) -> PyResult<Doubts> {
         let Self { field, file } = self.clone();
-        let is_bare = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"));
+        let is_bare = io::is_cores_path(&path);
         settings.run(py, move |options| match (file, whole) {
             _ if is_bare => io::save(&field, &path),
             (Some(file), _) => io::save_bytes(&file, &path),
