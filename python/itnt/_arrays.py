@@ -16,13 +16,18 @@ def check_dtype(dtype: np.dtype[Any]) -> None:
         raise UnsupportedError(f"a field holds numbers, and this holds {dtype}")
 
 
+def number_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type itself, or doubles for long doubles."""
+    check_dtype(dtype)
+    return np.dtype({"g": "f8", "G": "c16"}.get(dtype.char, dtype))
+
+
 def as_numbers(data: Any) -> NDArray[Any]:
     """An array of numbers, with NaN at masked points."""
     if hasattr(data, "filled") and hasattr(data, "mask") and np.any(data.mask):
         data = data.astype(np.result_type(data.dtype, np.float32)).filled(np.nan)
     array = np.asarray(float(data) if type(data) is int else data)
-    check_dtype(array.dtype)
-    return array
+    return array.astype(number_type(array.dtype), copy=False)
 
 
 def lent(array: NDArray[Any]) -> Data:

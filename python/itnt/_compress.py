@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _graph, _labels, _native, _patches, _xarray
+from . import _arrays, _graph, _native, _patches, _sources
 from ._base import Path
 from ._errors import InvalidError, warn
 from ._field import Field
-from ._native import Axis, Data, boxes
+from ._native import Data, boxes
 from ._results import reported
 from ._settings import settings
 
 # The points that are read at a time from an array that is not in memory. A smaller array is read whole.
 BLOCK = 1 << 23
-# The attributes by which xarray's arrays mark missing values that were not decoded.
-MARKERS = ("_FillValue", "missing_value")
 
 
 @dataclass(frozen=True)
@@ -44,18 +42,17 @@ def _is_path(data: object) -> bool:
 def _readable(array: Any) -> Iterator[Data]:
     """The array itself if it is contiguous. Any other large one goes block by block to a file."""
     is_contiguous = isinstance(array, np.ndarray) and (array.flags.c_contiguous or array.flags.f_contiguous)
-    if (
-        is_contiguous
-        or not hasattr(array, "shape")
-        or math.prod(array.shape) <= BLOCK
-        or hasattr(array, "mask")
-    ):
-        yield _arrays.lent(np.atleast_1d(_arrays.as_numbers(array)))
+    is_small = not hasattr(array, "shape") or math.prod(array.shape) <= BLOCK
+    if is_contiguous or is_small or hasattr(array, "mask"):
+        is_read_by_index = hasattr(array, "shape") and not hasattr(array, "__array__")
+        yield _arrays.lent(np.atleast_1d(_arrays.as_numbers(array[...] if is_read_by_index else array)))
         return
     import tempfile
 
-    dtype = np.dtype(array.dtype)
-    _arrays.check_dtype(dtype)
+    # A proxy may state the type of its file, and give scaled or masked numbers.
+    corner = array[(slice(0, 1),) * len(array.shape)]
+    dtype = _arrays.number_type(np.asarray(corner).dtype)
+    dtype = np.result_type(dtype, np.float32) if np.ma.isMaskedArray(corner) else dtype
     chunks = getattr(array, "chunks", None)
     with tempfile.TemporaryDirectory(prefix="itnt-") as folder:
         path = os.path.join(folder, "array.npy")
@@ -63,18 +60,22 @@ def _readable(array: Any) -> Iterator[Data]:
         for ends in boxes(array.shape, BLOCK, chunks):
             box = tuple(slice(start, stop) for start, stop in ends)
             # A map for each block leaves none of its pages with this process.
-            np.load(path, "r+")[box] = array[box]
+            np.load(path, "r+")[box] = _arrays.as_numbers(array[box])
         yield Data.of_files([path], "npy", {}, settings())
 
 
 def _packed(data: Data, request: Request, attrs: dict[str, Any] | None = None) -> Field:
+    """`attrs` are the objects that the data's labels were made from."""
     warn(data.doubts)
     how = settings(request.tol, request.max_rank)
     if request.patches is not None:
-        tiles, report, added, _ = data.patched(request.patches, request.fill, how)
-        return Field(_graph.leaf(tiles), attrs, reported(report), added)
-    stored, report, max_error = data.compress(request.layout, request.fill, request.full_precision, how)
-    return Field(_graph.leaf(stored), attrs, reported(report), max_error)
+        tiles, report, max_error, _ = data.patched(request.patches, request.fill, how)
+        field = Field(_graph.leaf(tiles), None, reported(report), max_error)
+    else:
+        stored, report, error = data.compress(request.layout, request.fill, request.full_precision, how)
+        field = Field(_graph.leaf(stored), None, reported(report), error)
+    field.attrs.update(attrs or {})
+    return field
 
 
 def _of_field(field: Field, request: Request) -> Field:
@@ -82,12 +83,9 @@ def _of_field(field: Field, request: Request) -> Field:
     if request.patches is not None:
         return field._patched(request.patches, how, is_compression=True)
     lazy = field._node.lazy
-    data = (
-        Data.of_lazy(lazy, _labels.labels(field._attrs), how)
-        if lazy.reads_data
-        else Data.of_stored(field._stored)
-    )
-    return _packed(data, request, field._attrs)
+    if lazy.reads_data:
+        return _packed(Data.of_lazy(lazy, field._labels(), how), request, field.attrs)
+    return _packed(Data.of_stored(field._stored.with_labels(field._labels())), request, field.attrs)
 
 
 def compress(
@@ -112,8 +110,9 @@ def compress(
     is `"auto"` or the shape of a patch, and `store`, a `.zarr` path to write them to. Otherwise the result
     is a train. Either stays within the relative l2 error `tol`, and a train within the rank `max_rank`.
 
-    `data` is a NumPy, xarray, h5py, Zarr or Dask array, an xarray dataset, a path, or a list of paths to
-    stack. `variable` picks one array of a dataset or a file.
+    `data` is a NumPy, xarray, h5py, netCDF4, Zarr or Dask array, a dataset, a path, or a list of paths to
+    stack. `variable` picks one array of a dataset or a file. A variable gives the field that its path gives,
+    with its coordinates, its scale and its missing points.
 
     A train's `layout` is `interleaved` (the default), `sequential`, `whole`, or `auto` for the smallest.
     NaN is a missing value, and so is `fill`. `fill="none"` says that no other value is one.
@@ -129,6 +128,7 @@ def compress(
         if layout is not None or full_precision:
             raise InvalidError("layout and full_precision apply to a train, and this would be patches")
         request = replace(request, patches=_patches.request(max_error, chunks, store))
+    data = _sources.path_behind(data) or data
     paths = [data] if _is_path(data) else data
     if isinstance(paths, list | tuple) and paths and all(map(_is_path, paths)):
         given = raw | ({} if variable is None else {"variable": variable})
@@ -144,28 +144,23 @@ def compress(
     if isinstance(data, Field):
         return _of_field(data, request)
 
-    axes: list[Axis] | None = None
-    attrs: dict[str, Any] = {}
-    if hasattr(data, "dims") and hasattr(data, "coords"):
-        data = _xarray.chosen(data, variable)
-        axes, attrs = _xarray.described(data)
-        declared = [attrs.pop(key) for key in MARKERS if key in attrs]
-        if marker is None and declared:
-            request = replace(request, fill=float(np.ravel(declared[0])[0]))
-        # An array that xarray has not loaded is read in blocks.
-        data = data.data if data.chunks is not None or data.variable._in_memory else data.variable
-    elif variable is not None:
-        if not hasattr(data, "keys") or variable not in data:
-            raise InvalidError(f"the data has no variable '{variable}'")
-        data = data[variable]
-
-    if hasattr(data, "dask"):
+    source = _sources.source(data, variable)
+    if hasattr(source.values, "dask"):
         from . import _dask
 
-        on_workers = _dask.compress_chunks if request.patches is None else _dask.write_patches
-        return on_workers(data, axes or [Axis(points) for points in data.shape], attrs, request, client)
-    with _readable(data) as readable:
-        return _packed(readable.described(axes, _labels.labels(attrs)) if axes else readable, request, attrs)
+        return _dask.compress(source, request, client)
+    with _readable(source.values) as readable:
+        own = readable if source.unpacking is None else readable.unpacked(source.unpacking, settings())
+        return _packed(
+            own.described(source.axes, source.labels()) if source.axes else own, request, source.about.attrs
+        )
+
+
+def losslessly(operand: Any) -> Any:
+    """A `DataArray` as a field with its axes. Anything else stays as it is."""
+    if isinstance(operand, Field) or not hasattr(operand, "coords"):
+        return operand
+    return compress(operand.rename(None), chunks="auto", fill="none") if operand.ndim else operand.values
 
 
 def variables(path: Path, *, encoder: str = "") -> dict[str, tuple[tuple[int, ...], str]]:

@@ -10,7 +10,7 @@ A train takes three passes, in each of which a worker reads its own chunks:
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -22,14 +22,15 @@ import numpy as np
 from dask.layers import ArraySliceDep
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _compute, _graph, _labels
+from . import _arrays, _compute, _graph
 from ._base import Base
 from ._compress import Request
 from ._errors import InvalidError
 from ._field import Field
-from ._native import Assembly, Axis, Budget, Data, Draft, Patcher, Settings, Stored
+from ._native import Assembly, Axis, Budget, Data, Draft, Patcher, Settings, Stored, Unpacking
 from ._results import reported
 from ._settings import settings
+from ._sources import Source
 
 Corner = tuple[int, ...]
 Shard = tuple[Stored, float]
@@ -37,7 +38,7 @@ Shard = tuple[Stored, float]
 
 @dataclass(frozen=True)
 class Survey:
-    squares: float
+    norm: float
     total: float
     largest: float
     edges: NDArray[np.uint64]
@@ -53,6 +54,12 @@ def _in_task(tol: float | None = None, max_rank: int | None = None) -> Settings:
 
 
 def _boxed(chunk: Any, place: tuple[slice, ...], *shared: Any, task: Callable[..., Any]) -> NDArray[Any]:
+    declared = tuple(part.stop - part.start for part in place)
+    if np.shape(chunk) != declared:
+        corner = tuple(part.start for part in place)
+        raise InvalidError(
+            f"the chunk at {corner} has the shape {np.shape(chunk)}, and Dask expects {declared}"
+        )
     box = np.empty((1,) * chunk.ndim, object)
     box.flat[0] = (
         task(_arrays.lent(_arrays.as_numbers(chunk)), tuple(part.start for part in place), *shared),
@@ -65,8 +72,8 @@ def _unboxed(box: NDArray[Any]) -> Any:
 
 
 def _survey(assembly: Assembly, data: Data, corner: Corner) -> Survey:
-    squares, total, largest, edges = assembly.survey(data, list(corner), _in_task())
-    return Survey(squares, total, largest, np.array(edges, np.uint64))
+    norm, total, largest, edges = assembly.survey(data, list(corner), _in_task())
+    return Survey(norm, total, largest, np.array(edges, np.uint64))
 
 
 @dataclass(frozen=True)
@@ -116,13 +123,8 @@ class Chunks:
     """A Dask array, and the scheduler that computes on it."""
 
     def __init__(self, array: Any, client: Any) -> None:
-        if any(math.isnan(points) for points in array.shape):
-            raise InvalidError(
-                "the array's chunks have unknown sizes; call compute_chunk_sizes() on it first"
-            )
         if array.size == 0 or array.ndim == 0:
             raise InvalidError(f"an array of shape {array.shape} holds no field")
-        _arrays.check_dtype(array.dtype)
         if any(0 in sizes for sizes in array.chunks):
             array = array.rechunk(tuple(tuple(size for size in sizes if size) for sizes in array.chunks))
         self.array = array
@@ -169,16 +171,53 @@ class Chunks:
                 return dask.persist(level[0], scheduler=self.client, optimize_graph=False)[0]
 
 
-def compress_chunks(
-    array: Any, axes: list[Axis], attrs: dict[str, Any], request: Request, client: Any
-) -> Field:
+def _unpacked_block(block: Any, unpacking: Unpacking, wanted: np.dtype[Any]) -> NDArray[Any]:
+    if block.size == 0:
+        return np.empty(block.shape, wanted)
+    values = _arrays.lent(_arrays.as_numbers(block)).unpacked(unpacking, _in_task()).values()
+    return np.frombuffer(values).reshape(block.shape).astype(wanted)
+
+
+def _unpacked(array: Any, unpacking: Unpacking | None, client: Any) -> Any:
+    """Whole numbers keep their type unless one is missing, which takes a pass to learn."""
+    if unpacking is None or unpacking.is_plain:
+        return array
+
+    def typed(has_missing: bool) -> Any:
+        dtype = np.dtype(unpacking.dtype(array.dtype.str, has_missing))
+        task = partial(_unpacked_block, unpacking=unpacking, wanted=dtype)
+        return array.map_blocks(task, meta=np.empty((0,) * array.ndim, dtype), token="itnt-unpack")
+
+    floats = typed(True)
+    is_same = typed(False).dtype == floats.dtype
+    return floats if is_same or np.isnan(floats).any().compute(scheduler=client) else typed(False)
+
+
+def compress(source: Source, request: Request, client: Any) -> Field:
+    array = source.values
+    if any(math.isnan(points) for points in array.shape):
+        with dask.config.set(scheduler=client):
+            array = array.copy().compute_chunk_sizes()
+    array = _unpacked(array.astype(_arrays.number_type(array.dtype)), source.unpacking, client)
+    axes = source.axes or [Axis(points) for points in array.shape]
+    is_masked = isinstance(array._meta, np.ma.MaskedArray)
+    # Only a block shows whether it has masked points, so all are given a type that can hold one.
+    array = array.astype(np.result_type(array.dtype, np.float32)) if is_masked else array
+    source.about.dtype = array.dtype.name
+    on_workers = _train if request.patches is None else _patches
+    field = on_workers(array, axes, source.labels(), request, client)
+    field.attrs.update(source.about.attrs)
+    return field
+
+
+def _train(array: Any, axes: list[Axis], labels: dict[str, str], request: Request, client: Any) -> Field:
     budget = Budget(settings(request.tol, request.max_rank))
     chunks = Chunks(array, client)
     marker = None if request.fill is None or math.isnan(request.fill) else request.fill
     assemblies = Assembly.trials(axes, request.layout, array.dtype.kind == "c", marker)
 
     surveys: list[Survey] = chunks.results(partial(_survey, assemblies[0]))
-    norm = math.sqrt(math.fsum(survey.squares for survey in surveys))
+    norm = math.hypot(*(survey.norm for survey in surveys))
     present = array.size - sum(survey.missing for survey in surveys)
     largest = max(survey.largest for survey in surveys)
     if not math.isfinite(norm) or present == 0:
@@ -192,9 +231,8 @@ def compress_chunks(
     edges = _shared(np.concatenate([survey.edges for survey in surveys]))
 
     def packed(assembly: Assembly, whole: Any, aim: float | None) -> Stored:
-        labels = _shared(_labels.labels(attrs))
         stored: Stored = chunks.compute(
-            dask.delayed(_pack)(assembly, whole, edges, labels, _shared(request), aim)
+            dask.delayed(_pack)(assembly, whole, edges, _shared(labels), _shared(request), aim)
         )[0]
         return stored
 
@@ -206,12 +244,12 @@ def compress_chunks(
     stored = files[best]
     while True:
         deviations = chunks.results(partial(_deviation, assemblies[best]), stored)
-        error = math.sqrt(math.fsum(squares for squares, _ in deviations)) / (norm or 1.0)
+        error = math.hypot(*(distance for distance, _ in deviations)) / (norm or 1.0)
         if not budget.wants_another(stored, error, max(worst for _, worst in deviations)):
             break
         stored = packed(assemblies[best], wholes[best], budget.aim)
     stored, report, max_error = budget.settle(largest if request.fill is None else None, present, mean, norm)
-    return Field(_graph.leaf(stored), attrs, reported(report), max_error)
+    return Field(_graph.leaf(stored), None, reported(report), max_error)
 
 
 def _survey_patches(fill: float | None, data: Data, corner: Corner, patcher: Patcher) -> list[float]:
@@ -231,19 +269,12 @@ def _of_whole_patches(array: Any, patch: Sequence[int]) -> Any:
     return array.rechunk(tuple(sizes))
 
 
-def write_patches(
-    array: Any, axes: list[Axis], attrs: dict[str, Any], request: Request, client: Any
-) -> Field:
+def _patches(array: Any, axes: list[Axis], labels: dict[str, str], request: Request, client: Any) -> Field:
     assert request.patches is not None
     how = settings(request.tol, request.max_rank)
     array = Chunks(array, client).array
-    # Only a block shows whether it has masked points, so all are given a type that can hold one.
-    if isinstance(array._meta, np.ma.MaskedArray):
-        array = array.astype(np.result_type(array.dtype, np.float32))
     like = _arrays.lent(np.zeros((1,) * array.ndim, array.dtype))
-    draft = Draft(
-        request.patches, axes, _labels.labels(attrs), like, list(array.chunksize), request.fill, how
-    )
+    draft = Draft(request.patches, axes, labels, like, list(array.chunksize), request.fill, how)
     try:
         patcher = draft.patcher
         chunks = Chunks(_of_whole_patches(array, patcher.chunk), client)
@@ -254,7 +285,7 @@ def write_patches(
         )
     finally:
         draft.abandon()
-    return Field(_graph.leaf(tiles), attrs, reported(report), added)
+    return Field(_graph.leaf(tiles), None, reported(report), added)
 
 
 class _Opaque:
@@ -270,9 +301,20 @@ def _block(held: _Opaque, block_info: Any = None) -> NDArray[Any]:
 
 
 def to_dask(field: Base, chunks: Any) -> Any:
+    if isinstance(chunks, Mapping):
+        chunks = {field._place(axis): sizes for axis, sizes in chunks.items()}
     sizes = dask.array.core.normalize_chunks(chunks, field.shape, dtype=field.dtype)
     meta = np.empty((0,) * field.ndim, field.dtype)
     return dask.array.map_blocks(_block, _shared(_Opaque(field)), chunks=sizes, meta=meta, token="itnt")
+
+
+def beside(field: Base, other: Any) -> Any:
+    """The field in chunks that line up with those of a Dask array that it is broadcast with."""
+    theirs = dict(zip(range(-other.ndim, 0), other.chunks, strict=True))
+    own = enumerate(field.shape, -field.ndim)
+    return to_dask(
+        field, tuple(theirs[axis] if sum(theirs.get(axis, ())) == n else "auto" for axis, n in own)
+    )
 
 
 def map_seeds(run: Callable[..., Any], seeds: Sequence[int], problem: object, client: Any) -> list[Any]:
