@@ -8,7 +8,7 @@ from typing import Any
 from . import _labels, _patches, _xarray
 from ._base import Base, Path
 from ._errors import InvalidError, warn
-from ._native import is_store_path
+from ._native import is_cores_path, is_store_path
 from ._results import reported
 from ._settings import settings
 
@@ -23,7 +23,8 @@ class Output(Base):
         max_error: float | None = None,
         chunks: _patches.Chunks = None,
     ) -> None:
-        """Writes patches to `.zarr` or `.zarr.zip`, a train to `.tt`, or bare cores to `.npz`.
+        """Writes patches to `.zarr` or `.zarr.zip`, a train to `.tt`, bare cores to `.npz`, or those of
+        ITensors to `.h5`.
 
         `tol` makes it smaller, at that further error, and for patches so does `max_error`. Without them,
         patches are copied as they are, and anything else becomes patches with no loss.
@@ -40,12 +41,10 @@ class Output(Base):
             )
         whole = None
         if tol is None:
-            stored = self._stored
+            stored = self._stored.with_labels(self._labels())
             whole = None if full_precision else self._node.whole
         else:
-            stored, report = self._node.lazy.packed(
-                _labels.labels(self._attrs), full_precision, settings(tol)
-            )
+            stored, report = self._node.lazy.packed(self._labels(), full_precision, settings(tol))
             reported(report)
         warn(stored.save(path, whole, settings()))
 
@@ -55,7 +54,11 @@ class Output(Base):
         if self.chunks is None or (tol, max_error, chunks) != (None, None, None):
             self._patched(_patches.request(max_error, chunks, path), settings(tol))
         elif not self._is_at(path):
-            self._tiles.copy(path, _labels.labels(self._attrs), settings())
+            self._tiles.copy(path, self._labels(), settings())
+        elif _labels.labels(self.attrs) != _labels.labels(type(self)(self._node).attrs):
+            raise InvalidError(
+                f"its attributes have changed, and its patches lie in {path}; save it elsewhere"
+            )
 
     def _is_at(self, path: Path) -> bool:
         """Whether its patches lie in this store. Writing them again would drop any other field there."""
@@ -64,10 +67,10 @@ class Output(Base):
 
     def export(self, path: Path) -> None:
         """Writes every value to `.npy`, `.nc`, `.vti` or `.csv`, block by block."""
-        if str(path).lower().endswith((".tt", ".npz")) or is_store_path(path):
+        if str(path).lower().endswith(".tt") or is_cores_path(path) or is_store_path(path):
             self.save(path, full_precision=True)
         else:
-            reported(self._node.lazy.export(path, _labels.labels(self._attrs), settings()))
+            reported(self._node.lazy.export(path, self._labels(), settings()))
 
     def to_quimb(self) -> Any:
         """The train as a `quimb.tensor.MatrixProductState`."""
@@ -80,9 +83,12 @@ class Output(Base):
         return quimb.tensor.MatrixProductState(arrays, shape="lrp")
 
     def to_xarray(self, chunks: Any = None) -> Any:
-        """An `xarray.DataArray` with its names, coordinates and attributes. `chunks` backs it by Dask."""
+        """An `xarray.DataArray` with its names, coordinates and attributes. `chunks` backs it by Dask.
+
+        They are as Dask takes them, or by the names of axes: `{"time": 1}`.
+        """
         values = self.to_numpy() if chunks is None else self.to_dask(chunks)
-        return _xarray.to_xarray(values, self._node.axes, self.name, self.attrs)
+        return _xarray.to_xarray(values, self._node, self._about)
 
     def _check_names(self) -> None:
         if None in self.dims:
@@ -98,7 +104,7 @@ class Output(Base):
     def coords(self) -> Any:
         """Its coordinates by name, as `xarray.Coordinates`. It needs xarray."""
         self._check_names()
-        return _xarray.coordinates(self._node.axes)
+        return _xarray.coordinates(self._node)
 
     def to_dask(self, chunks: Any = "auto") -> Any:
         """A lazy Dask array, whose chunks are computed on the workers."""
