@@ -8,6 +8,7 @@ expression, which is computed in compressed form:
     rate.mean(), rate.compute(tol=1e-4)
 """
 
+import atexit
 from typing import TYPE_CHECKING
 
 from . import _native
@@ -106,3 +107,4 @@ def __getattr__(name: str) -> object:
 
 
 load_search_path()
+atexit.register(_native.end_callbacks)

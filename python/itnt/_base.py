@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self, cast
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from . import _compute, _first_pickles, _graph, _labels, _patches
 from ._errors import InvalidError, LimitError
 from ._graph import Node
+from ._labels import About
 from ._native import Request, Settings, Stored, Tiles
 from ._results import Report, reported
 from ._settings import settings
@@ -26,19 +28,26 @@ Path = str | PathLike[str]
 MAX_DENSE_BYTES = 1 << 30
 
 
+def _about(node: Node) -> About:
+    """What the train or the patches that a node is say of themselves."""
+    if node.step not in ("field", "data"):
+        return About()
+    about = About.of_labels(node.arguments[0].labels)
+    return replace(about, dtype=node.arguments[0].dtype) if node.step == "data" else about
+
+
 class Base:
     """The part of `Field` that the others build on."""
 
     def __init__(
         self,
         node: Node,
-        attrs: dict[str, Any] | None = None,
+        about: About | None = None,
         report: Report | None = None,
         max_error: float | None = None,
     ) -> None:
         self._node = node
-        is_labelled = attrs is None and node.step in ("field", "data")
-        self._attrs = _labels.attributes(node.arguments[0].labels) if is_labelled else attrs or {}
+        self._about = _about(node) if about is None else about.copy()
         self.report = report
         """How it was computed or compressed, if that was in this process."""
         self._max_error = max_error
@@ -73,12 +82,29 @@ class Base:
 
     @property
     def name(self) -> str | None:
-        return self._attrs.get("name")
+        return self._about.name
+
+    @name.setter
+    def name(self, name: str | None) -> None:
+        self._about.name = name
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """Its attributes, such as its units. Arithmetic drops them, and slices keep them."""
-        return {key: value for key, value in self._attrs.items() if key != "name"}
+        """Such as its units. You may change them. Arithmetic drops them, and slices keep them."""
+        return self._about.attrs
+
+    @attrs.setter
+    def attrs(self, attrs: dict[str, Any]) -> None:
+        self._about.attrs = dict(attrs)
+
+    def _labels(self) -> dict[str, str]:
+        """Its name, its attributes and its coordinates besides those of its axes, as a file holds them."""
+        return self._node.auxiliary.labelled(self._about.labels(), self._node.axes)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """Every value, as `np.asarray` gives them."""
+        return self.to_numpy()
 
     @property
     def is_lazy(self) -> bool:
@@ -123,10 +149,12 @@ class Base:
         For patches that were loaded or computed, and for their slices, it is a limit on that from the
         original data.
         """
+        if self._max_error is not None:
+            return self._max_error
+        if self._node.step == "field":
+            return cast(Stored, self._node.whole).max_error
         tiles = self._node.tiles
-        return (
-            self._max_error if self._max_error is not None or tiles is None else tiles.errors(settings())[1]
-        )
+        return None if tiles is None else tiles.errors(settings())[1]
 
     @property
     def _tiles(self) -> Tiles:
@@ -169,14 +197,13 @@ class Base:
             for left, dim, right, raw in self._stored.cores()
         ]
 
-    def __repr__(self) -> str:
-        sizes = [f"{axis.name}: {axis.points}" if axis.name else str(axis.points) for axis in self._node.axes]
-        sizes = sizes if len(sizes) <= 8 else [*sizes[:4], f"... {len(sizes)} axes"]
+    def _facts(self) -> list[str]:
+        """What can be said of how it is stored without any work."""
         facts = [self._node.dtype]
+        tiles = self._node.tiles
         if self.is_lazy:
             facts.append("lazy")
-        elif self._node.tiles is not None:
-            tiles = self._node.tiles
+        elif tiles is not None:
             facts.append(
                 "in a file" if tiles.chunks is None else f"patches of {' x '.join(map(str, tiles.chunks))}"
             )
@@ -185,8 +212,18 @@ class Base:
             facts += [f"rank {max(self.ranks, default=1)}", _labels.byte_size(self.nbytes)]
             facts += [] if self.error is None else [f"error {self.error:.1e}"]
             facts += [f"{self._stored.missing} missing"] if self._stored.missing else []
+        return facts
+
+    def __repr__(self) -> str:
+        sizes = [f"{axis.name}: {axis.points}" if axis.name else str(axis.points) for axis in self._node.axes]
+        sizes = sizes if len(sizes) <= 8 else [*sizes[:4], f"... {len(sizes)} axes"]
         title = "" if self.name is None else f" {self.name!r}"
-        return f"<itnt.Field{title} ({', '.join(sizes)}) {', '.join(facts)}>"
+        return f"<itnt.Field{title} ({', '.join(sizes)}) {', '.join(self._facts())}>"
+
+    def _repr_html_(self) -> str:
+        from ._notebook import html
+
+        return html(repr(self), self._node, self.attrs)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_cache": None, "_node": _graph.flattened(self._node)}
@@ -198,6 +235,9 @@ class Base:
         self.__dict__.update(state, _node=node)
         if "max_error" in state:
             self._max_error = self.__dict__.pop("max_error")
+        if "_attrs" in state:
+            attrs = dict(self.__dict__.pop("_attrs"))
+            self._about = About(attrs.pop("name", None), attrs)
 
     def compute(
         self,
@@ -231,15 +271,15 @@ class Base:
 
     def _train(self, layout: str, how: Settings) -> Self:
         stored, report = self._node.lazy.compute(layout, how)
-        if self._attrs:
-            stored = stored.with_labels(_labels.labels(self._attrs))
-        return type(self)(_graph.leaf(stored), self._attrs, reported(report))
+        labels = self._labels()
+        return type(self)(
+            _graph.leaf(stored.with_labels(labels) if labels else stored), self._about, reported(report)
+        )
 
     def _patched(self, request: Request, how: Settings, *, is_compression: bool = False) -> Self:
-        labels = _labels.labels(self._attrs)
-        tiles, report, added, total = self._node.lazy.patched(request, labels, self._node.tiles, how)
+        tiles, report, added, total = self._node.lazy.patched(request, self._labels(), self._node.tiles, how)
         return type(self)(
-            _graph.leaf(tiles), self._attrs, reported(report), added if is_compression else total
+            _graph.leaf(tiles), self._about, reported(report), added if is_compression else total
         )
 
     def to_numpy(self, max_bytes: int = MAX_DENSE_BYTES) -> NDArray[Any]:

@@ -41,7 +41,7 @@ def statistics(
     where: Node | None,
     by: Node | None,
     quantiles: Sequence[float],
-    bins: int | None,
+    bins: int | list[float] | None,
     tol: float | None,
     seed: int,
     has_bounds: bool,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import _arrays, _compute, _graph, _ufuncs
+from . import _arrays, _compute, _graph, _labelled, _ufuncs
+from ._arithmetic import Arithmetic
 from ._base import AxisKey, AxisKeys
 from ._errors import InvalidError, UnsupportedError
 from ._graph import Node
@@ -39,10 +40,10 @@ def where(condition: Field | ArrayLike, then: Field | ArrayLike, otherwise: Fiel
     return field
 
 
-class Field(Reductions, Output, NDArrayOperatorsMixin):
+class Field(Reductions, Output, Arithmetic):
     """An array in compressed form, or a lazy expression of such arrays.
 
-    Make one with `compress`, `load`, `axis`, `from_function` or `from_cores`. It cannot be changed.
+    Make one with `compress`, `load`, `axis`, `from_function` or `from_cores`. Its values cannot be changed.
 
     Operators, ufuncs, slices and calls along axes give a lazy field. `compute` turns that into a train, and
     `np.asarray` into values. Axes go by number or by name. NaN is a missing point, which the methods that
@@ -80,6 +81,15 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
         # `f += 1` asks for the result in `f`. A field cannot change, so the name gets a new one.
         if any(out is inputs[0] is self for out in kwargs.get("out", ())):
             del kwargs["out"]
+        chunked = next(
+            (other for other in inputs if hasattr(other, "__dask_graph__") and not hasattr(other, "coords")),
+            None,
+        )
+        if chunked is not None:
+            from ._dask import beside
+
+            arrays = [beside(own, chunked) if isinstance(own, Field) else own for own in inputs]
+            return getattr(ufunc, method)(*arrays, **kwargs)
         if method != "__call__" or kwargs or ufunc.__name__ not in _ufuncs.RULES:
             what = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
             raise UnsupportedError(f"itnt has no {what}" + "".join(f" with {key}=" for key in kwargs))
@@ -94,16 +104,52 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         """Integers, slices, `...` and `None`, as in NumPy."""
+        return self._indexed(key, is_labelled=False)
+
+    def _key(self, indices: Mapping[str, int | slice]) -> tuple[int | slice, ...]:
+        chosen = {self._place(name): index for name, index in indices.items()}
+        return tuple(chosen.get(place, slice(None)) for place in range(self.ndim))
+
+    def _indexed(self, key: Any, *, is_labelled: bool) -> Any:
         selection, new_places = _arrays.basic_index(key, self.shape)
-        node = _graph.select(self._node, selection)
+        node = _graph.select(self._node, selection, is_labelled=is_labelled)
         if new_places:
             node = _graph.with_short_axes(node, new_places)
-        return Field(node, self._attrs) if node.shape else wrapped(node)
+        return Field(node, self._about) if node.shape else wrapped(node)
 
-    def isel(self, **indices: int | slice) -> Any:
+    def isel(self, indexers: Mapping[str, int | slice] | None = None, /, **indices: int | slice) -> Any:
         """Indexes axes by their names."""
-        chosen = {self._place(name): index for name, index in indices.items()}
-        return self[tuple(chosen.get(place, slice(None)) for place in range(self.ndim))]
+        return self[self._key({**(indexers or {}), **indices})]
+
+    def sel(
+        self,
+        indexers: Mapping[str, Any] | None = None,
+        /,
+        *,
+        method: str | None = None,
+        tolerance: Any = None,
+        **labels: Any,
+    ) -> Any:
+        """Takes points by their coordinates, as xarray does: `f.sel(lat=slice(-5, 5), time="2001-03")`.
+
+        `method="nearest"` takes the nearest point. It needs xarray.
+        """
+        axes = self._node.exact_axes
+        others = {own.name: own for own in self._node.auxiliary.on(axes) if own.dimensions == [own.name]}
+        wanted = {**(indexers or {}), **labels}.items()
+        indices = {
+            name: _labelled.index(axes[self._place(name)], others.get(name), label, method, tolerance)
+            for name, label in wanted
+        }
+        return self._indexed(self._key(indices), is_labelled=True)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            # A property that raised comes here too, and has its own reason.
+            if hasattr(type(self), name):
+                return object.__getattribute__(self, name)
+            raise _labelled.absent(name)
 
     def __iter__(self) -> Iterator[Any]:
         if self.ndim == 1:
@@ -118,7 +164,7 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
             raise InvalidError(f"{axes} is no order of {self.ndim} axes")
         shape = [self.shape[place] for place in order]
         node = _graph.moved(self._node, [order.index(place) for place in range(self.ndim)], shape)
-        return Field(node, self._attrs, self.report)
+        return Field(node, self._about, self.report)
 
     @property
     def T(self) -> Field:
@@ -138,8 +184,8 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
         return call("conj", self)
 
     def copy(self) -> Self:
-        """The field itself, as it cannot be changed."""
-        return self
+        """The same values, with attributes of their own."""
+        return type(self)(self._node, self._about, self.report, self._max_error)
 
     def astype(self, dtype: DTypeLike) -> Field:
         """The field as `bool`, `float` or `complex`."""
@@ -147,10 +193,10 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
         if wanted == np.bool_:
             return Field(_ufuncs.truth(self._node))
         if wanted == np.complex128:
-            return Field(_graph.with_kind(self._node, "complex"), self._attrs)
+            return Field(_graph.with_kind(self._node, "complex"), replace(self._about, dtype=None))
         if wanted != np.float64:
             raise UnsupportedError(f"a field is bool, float64 or complex128, and cannot be {wanted}")
-        return Field(_ufuncs.as_float(self.real._node), self._attrs)
+        return Field(_ufuncs.as_float(self.real._node), replace(self._about, dtype=None))
 
     def clip(self, min: Field | ArrayLike | None = None, max: Field | ArrayLike | None = None) -> Field:
         """As `numpy.clip`."""
@@ -159,6 +205,17 @@ class Field(Reductions, Output, NDArrayOperatorsMixin):
             if end is not None and not (isinstance(end, float) and end == unbounded):
                 node = _graph.call(function, [node, node_of(end)])
         return Field(node)
+
+    def where(self, cond: Any, other: Field | ArrayLike = math.nan) -> Field:
+        """As xarray's: the field where `cond` holds, and elsewhere `other`, which is missing by default."""
+        from ._compress import losslessly
+
+        condition = losslessly(cond(self) if callable(cond) else cond)
+        holds = _ufuncs.truth(_graph.filled(node_of(condition), _graph.truth_value(False)))
+        node = _ufuncs.where(holds, self._node, node_of(losslessly(other)))
+        result = Field(node, replace(self._about, dtype=None))
+        is_turned = set(result.dims) == set(self.dims) and len(set(self.dims) - {None}) == self.ndim
+        return result.transpose(self.dims) if is_turned and result.dims != self.dims else result  # type: ignore[arg-type]
 
     def fillna(self, value: Field | ArrayLike) -> Field:
         """The field with this value at its missing points."""

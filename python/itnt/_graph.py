@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol
 
 from ._errors import AccuracyWarning, warn
-from ._native import Axis, Lazy, Stored, Tiles
+from ._native import Auxiliary, Axis, Lazy, Stored, Tiles
 
 # For each axis, the points to keep, or the one point to fix.
 Selection = Sequence[range | int]
 # A constructor of `Lazy`, the places of its operands among the steps before it, and its other arguments.
 Step = tuple[str, list[int], tuple[Any, ...]]
+
+NO_COORDINATES = Auxiliary([], [])
 
 
 class Registered(Protocol):
@@ -27,10 +30,17 @@ class Node:
     step: str
     operands: Sequence[Node]
     arguments: tuple[Any, ...]
+    auxiliary: Auxiliary
+    """Its coordinates besides those of its axes."""
 
     @property
     def axes(self) -> list[Axis]:
         return self.lazy.axes
+
+    @property
+    def exact_axes(self) -> list[Axis]:
+        """The same, with the very coordinates that each point had before any slice."""
+        return self.lazy.exact_axes()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,9 +70,24 @@ class Node:
     def tiles(self) -> Tiles | None:
         """The patches or the plain array that it is, or is a slice of."""
         node = self
-        while node.step in ("view", "with_axes"):
+        while node.step in ("view", "labelled_view", "with_axes"):
             node = node.operands[0]
         return node.arguments[0] if node.step == "data" else None
+
+
+def _auxiliary(step: str, operands: Sequence[Node], arguments: tuple[Any, ...], lazy: Lazy) -> Auxiliary:
+    if step in ("field", "data"):
+        return Auxiliary.of_labels(arguments[0].labels)
+    own = reduce(Auxiliary.merged, filter(None, (node.auxiliary for node in operands)), NO_COORDINATES)
+    if step in ("view", "labelled_view") and lazy.shape:
+        for axis, (place, start, _) in zip(operands[0].axes, arguments[0], strict=True):
+            own = own.pinned(axis, start, step == "labelled_view") if place is None else own
+        places = [place for place, _, _ in arguments[0] if place is not None]
+        own = own if places == sorted(places) else own.in_order_of(lazy.axes)
+    if not own:
+        return own
+    transformed = arguments[1] if step == "along" and arguments[0] in ("fft", "ifft") else ()
+    return own.within([axis for place, axis in enumerate(lazy.axes) if place not in transformed])
 
 
 def _made(step: str, operands: Sequence[Node], *arguments: Any) -> Node:
@@ -71,8 +96,8 @@ def _made(step: str, operands: Sequence[Node], *arguments: Any) -> Node:
         function = arguments[0]
         lazy = Lazy.call(function if isinstance(function, str) else function.key, lazies)
     else:
-        lazy = getattr(Lazy, step)(*lazies, *arguments)
-    return Node(lazy, step, operands, arguments)
+        lazy = getattr(Lazy, step.removeprefix("labelled_"))(*lazies, *arguments)
+    return Node(lazy, step, operands, arguments, _auxiliary(step, operands, arguments, lazy))
 
 
 def number(value: float) -> Node:
@@ -117,7 +142,8 @@ def with_axes(node: Node, axes: Sequence[Axis]) -> Node:
     return _made("with_axes", (node,), axes)
 
 
-def select(node: Node, selection: Selection) -> Node:
+def select(node: Node, selection: Selection, *, is_labelled: bool = False) -> Node:
+    """A labelled selection keeps the coordinate of each point that it fixes."""
     picks: list[tuple[int | None, int, int]] = []
     shape: list[int] = []
     for points in selection:
@@ -126,7 +152,7 @@ def select(node: Node, selection: Selection) -> Node:
             shape.append(len(points))
         else:
             picks.append((None, points, 0))
-    return _made("view", (node,), picks, shape)
+    return _made("labelled_view" if is_labelled else "view", (node,), picks, shape)
 
 
 def moved(node: Node, places: Sequence[int | None], shape: Sequence[int]) -> Node:

@@ -79,6 +79,13 @@ class Function:
     def __init__(
         self, function: Callable[..., ArrayLike], name: str | None = None, examples: Examples = ()
     ) -> None:
+        if not self._register(function, name, examples, may_take_name=True) and self.name.isidentifier():
+            warn([f"in the text of an expression, '{self.name}' still means the function that had this name"])
+
+    def _register(
+        self, function: Callable[..., ArrayLike], name: str | None, examples: Examples, *, may_take_name: bool
+    ) -> bool:
+        """Whether its name now means it. An earlier Python function keeps the name unless it may be taken."""
         functools.update_wrapper(self, function)
         self._function = function
         self._examples = examples
@@ -86,10 +93,9 @@ class Function:
         known = [(list(args), value) for args, value in examples]
         summary = (function.__doc__ or "").strip().partition("\n")[0]
         self.key, is_callable = _native.add_function(
-            self.name, summary, _arity(function), known, batched(function)
+            self.name, summary, _arity(function), known, batched(function), may_take_name
         )
-        if not is_callable and self.name.isidentifier():
-            warn([f"in the text of an expression, '{self.name}' still means the function that had this name"])
+        return is_callable
 
     def __call__(self, *args: Any) -> Any:
         if not any(isinstance(arg, Field) for arg in args):
@@ -113,15 +119,19 @@ def _imported(module: str, name: str) -> Function:
     import importlib
 
     found = getattr(importlib.import_module(module), name)
-    return found if isinstance(found, Function) else Function(found)
+    return found if isinstance(found, Function) else _unpickled(found, None, ())
 
 
 def _rebuilt(pickled: bytes, name: str, examples: Examples) -> Function:
     import pickle
-    import warnings
 
-    with warnings.catch_warnings(action="ignore"):
-        return Function(pickle.loads(pickled), name, examples)
+    return _unpickled(pickle.loads(pickled), name, examples)
+
+
+def _unpickled(function: Callable[..., ArrayLike], name: str | None, examples: Examples) -> Function:
+    own = Function.__new__(Function)
+    own._register(function, name, examples, may_take_name=False)
+    return own
 
 
 def _arity(function: Callable[..., Any]) -> tuple[int, int]:

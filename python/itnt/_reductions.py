@@ -42,6 +42,15 @@ def _stacked(layers: Sequence[Node], axis: Axis) -> Node:
     return stack
 
 
+def _edges(bins: int | ArrayLike, ends: tuple[float, float] | None) -> Floats:
+    if isinstance(bins, str) or np.ndim(bins) > 1:
+        raise UnsupportedError("bins is a number of bins, or a list of their edges")
+    try:
+        return np.histogram_bin_edges(np.empty(0), bins, ends).astype(float)
+    except ValueError as error:
+        raise InvalidError(str(error)) from None
+
+
 class Reductions(Base):
     """They pass over missing points. Axes go by `axis` or by `dim`, which mean the same."""
 
@@ -204,7 +213,21 @@ class Reductions(Base):
     def _figures(self, quantiles: Sequence[float], bins: int | None) -> Statistics:
         return _compute.statistics(self._node, None, None, quantiles, bins, None, 0, False)
 
-    def histogram(self, bins: int = 10) -> Histogram:
-        """The counts and the edges of equal bins from the least value to the greatest."""
-        found = self._figures((), whole_number("bins", bins, 1))
-        return Histogram(found.counts, found.edges)
+    def histogram(
+        self, bins: int | ArrayLike = 10, range: tuple[float, float] | None = None, density: bool = False
+    ) -> Histogram:
+        """As `numpy.histogram`: the counts and the edges of so many equal bins, or of those between edges."""
+        if np.ndim(bins) == 0 and range is None:
+            found = self._figures((), whole_number("bins", bins, 1))  # type: ignore[arg-type]
+            counts = found.counts
+            edges = found.edges
+        else:
+            edges = _edges(bins, range)
+            ends = [
+                (name, float(end)) for name, end in (("ge", edges[0]), ("le", edges[-1])) if np.isfinite(end)
+            ]
+            tests = [_graph.call(name, [self._node, _graph.number(end)]) for name, end in ends]
+            inside = _ufuncs.truth(_graph.call("mul", tests)) if len(tests) == 2 else next(iter(tests), None)
+            counts = _compute.statistics(self._node, inside, None, (), edges.tolist(), None, 0, False).counts
+            counts = counts if counts.size else np.zeros(edges.size - 1, np.int64)
+        return Histogram(counts / np.diff(edges) / counts.sum() if density else counts, edges)
