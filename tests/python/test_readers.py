@@ -96,13 +96,13 @@ def test_hdf5_choices_scales_and_unwritten_chunks(command):
     assert info["axes"][0]["coordinates"] == COORDINATES["level"]
     with h5py.File("a.h5", "a") as file:
         file["h/loop"] = file["h"]
-    assert "several links" in command("info", "a.h5")["warnings"][0]
+    assert command("info", "a.h5")["warnings"] == []
 
 
 def test_hdf5_filter_that_is_unknown(command):
     with h5py.File("a.h5", "w") as file:
-        file.create_dataset("a", data=np.zeros((50, 50)), **hdf5plugin.BZip2())
-    assert "307" in command.fails("compress", "a.h5", "-o", "a.tt")
+        file.create_dataset("a", data=np.zeros((50, 50)), **hdf5plugin.Zfp())
+    assert "32013 (ZFP)" in command.fails("compress", "a.h5", "-o", "a.tt")
 
 
 PACKED = {"dtype": "i2", "scale_factor": 0.5, "add_offset": 10.0, "_FillValue": -32767}
@@ -137,8 +137,9 @@ def test_netcdf_valid_range_and_unwritten_values(command, form):
         file["a"][:] = np.arange(6)
         file.createVariable("b", "f4", "n")[:3] = [280, 281, 282]
     command.reads([np.nan, np.nan, 2, np.nan, 4, np.nan], "a.nc", "--variable", "a")
-    assert "--fill 9.96921e36" in command.fails("compress", "a.nc", "--variable", "b", "-o", "a.tt")
-    command.reads([280, 281, 282, np.nan, np.nan, np.nan], "a.nc", "--variable", "b", "--fill", "9.96921e36")
+    command.reads([280, 281, 282, np.nan, np.nan, np.nan], "a.nc", "--variable", "b")
+    as_data = ["--variable", "b", "--encoder", "netcdf:default_fill=data"]
+    assert "--fill 9.96921e36" in command.fails("compress", "a.nc", *as_data, "-o", "a.tt")
 
 
 def test_netcdf_groups(command):
