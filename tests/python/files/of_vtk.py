@@ -151,4 +151,5 @@ def write(draws):
         draws.options,
         coordinates,
         roundoff=1e-13,
+        feature="bits in several components" if draws.options["dtype"] == "bit" else None,
     )

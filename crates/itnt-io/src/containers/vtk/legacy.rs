@@ -178,6 +178,11 @@ impl<R: BufRead + Seek> Parser<'_, R> {
             return self.skip_texts(values, !self.is_binary || kind == "variant");
         }
         let dtype = dtype(if kind == COLOUR { "unsigned_char" } else { &kind })?;
+        ensure!(
+            !self.is_binary || dtype != Dtype::BOOL || components == 1,
+            "the array {} has bits in several components, of which VTK writes only a part in binary; save it as text or XML",
+            quoted(name)
+        );
         let payload = match self.skip(dtype, values)? {
             Payload::Text(start) if kind == COLOUR => Payload::Fractions(start),
             other => other,

@@ -18,7 +18,7 @@ use crate::{Dtype, packers};
 /// Undoes a codec that has these settings, up to a limit of bytes.
 type Undo = fn(&[u8], &Value, u64) -> Result<Vec<u8>>;
 
-const CODECS: [(&str, Undo); 15] = [
+const CODECS: [(&str, Undo); 16] = [
     ("astype", |data, own, _| Ok(dtype(own, "encode_dtype")?.cast(data, dtype(own, "decode_dtype")?))),
     ("bitround", |data, _, _| Ok(data.to_vec())),
     ("blosc", |data, _, limit| packers::blosc(data, limit)),
@@ -26,6 +26,7 @@ const CODECS: [(&str, Undo); 15] = [
     ("crc32", crc32),
     ("delta", delta),
     ("fixedscaleoffset", scale_and_offset),
+    ("fletcher32", fletcher32),
     ("gzip", |data, _, limit| packers::gzip(data, limit)),
     ("lz4", |data, _, limit| packers::lz4(data.get(size_of::<u32>()..).unwrap_or_default(), limit)),
     ("lzma", lzma),
@@ -105,6 +106,21 @@ fn crc32(data: &[u8], settings: &Value, _: u64) -> Result<Vec<u8>> {
     sound.map(|(_, content)| content.to_vec()).ok_or_else(|| Error::invalid("its checksum does not match"))
 }
 
+/// An odd last byte is the high half of a word, which `zarrs` leaves out. Both sums count modulo 2^16 - 1.
+fn fletcher32(data: &[u8], _: &Value, _: u64) -> Result<Vec<u8>> {
+    const MODULUS: u32 = 0xffff;
+    let (content, stored) = data.split_last_chunk().ok_or_else(|| Error::invalid("it has no checksum"))?;
+    let mut sums = [0; 2];
+    for pair in content.chunks(2) {
+        sums[0] =
+            (sums[0] + u32::from(u16::from_be_bytes([pair[0], pair.get(1).copied().unwrap_or(0)]))) % MODULUS;
+        sums[1] = (sums[1] + sums[0]) % MODULUS;
+    }
+    let stored = u32::from_le_bytes(*stored);
+    ensure!(sums == [stored & MODULUS, stored >> 16].map(|sum| sum % MODULUS), "its checksum does not match");
+    Ok(content.to_vec())
+}
+
 pub(super) fn takes_an_array(id: &str) -> bool {
     OF_ARRAYS.contains(&id)
 }
@@ -114,7 +130,6 @@ pub(super) fn described(id: &str, settings: &Value, limit: u64) -> Result<Value>
     Ok(match id {
         // `zarrs` has these checksums itself.
         "crc32c" if settings["location"] != "start" => json!({ "name": "crc32c" }),
-        "fletcher32" => json!({ "name": "numcodecs.fletcher32" }),
         "adler32" => {
             let location = settings["location"].as_str().unwrap_or("start");
             json!({ "name": "numcodecs.adler32", "configuration": { "location": location } })
