@@ -18,8 +18,6 @@ from ._field import Field
 SIGNATURE = b"\x89ITNT\r\n\x1a"
 # The name of a field that has none, as in a store of patches.
 DEFAULT_NAME = "data"
-# A longer axis of even steps gets an index that lists no coordinates.
-MOST_LISTED = 1 << 26
 
 
 def _dtype(field: Field) -> np.dtype[Any]:
@@ -93,14 +91,12 @@ class Backend(BackendEntrypoint):  # type: ignore[misc]
         field = load(filename_or_obj)
         node = field._node
         dims = _xarray.dims(node.axes)
-        axes = dict(zip(dims, node.axes, strict=True))
-        long = {dim: axis for dim, axis in axes.items() if axis.points > MOST_LISTED and axis.spacing}
         decoding = {
             "decode_times": decode_times,
             "decode_timedelta": decode_timedelta,
             "use_cftime": use_cftime,
         }
-        coordinates = _xarray.variables(node, list(long), **decoding)
+        coordinates = _xarray.coordinates(node, **decoding)
         name = field.name or DEFAULT_NAME
         while name in coordinates or name in dims:
             name += "_"
@@ -109,8 +105,4 @@ class Backend(BackendEntrypoint):  # type: ignore[misc]
         encoding |= {"preferred_chunks": dict(zip(dims, field.chunks, strict=True))} if field.chunks else {}
         values = xarray.Variable(dims, indexing.LazilyIndexedArray(array), field.attrs, encoding)
         dataset = xarray.Dataset({name: values}, coordinates)
-        for dim, axis in long.items():
-            ends = (axis.coordinate(0), axis.coordinate(axis.points))
-            index = xarray.indexes.RangeIndex.linspace(*ends, axis.points, endpoint=False, dim=dim)
-            dataset = dataset.assign_coords(xarray.Coordinates.from_xindex(index))
         return dataset.drop_vars(drop_variables or [], errors="ignore")

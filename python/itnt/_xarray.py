@@ -11,6 +11,8 @@ from ._native import Axis, Coordinate
 
 # xarray holds every coordinate in memory. This many take 32 GiB.
 MOST_COORDINATES = 1 << 32
+# A longer axis of even steps gets an index that lists no coordinates.
+MOST_LISTED = 1 << 26
 
 
 def dims(axes: Sequence[Axis]) -> list[str]:
@@ -36,10 +38,17 @@ def variables(node: Node, skipped: Sequence[str] = (), **decoding: Any) -> dict[
     return {name: variable(own, **decoding) for name, own in found.items()}
 
 
-def coordinates(node: Node) -> Any:
+def coordinates(node: Node, **decoding: Any) -> Any:
     import xarray
 
-    return xarray.Coordinates(variables(node))
+    axes = dict(zip(dims(node.axes), node.axes, strict=True))
+    long = {dim: axis for dim, axis in axes.items() if axis.points > MOST_LISTED and axis.spacing}
+    found = xarray.Coordinates(variables(node, list(long), **decoding))
+    for dim, axis in long.items():
+        ends = (axis.coordinate(0), axis.coordinate(axis.points))
+        index = xarray.indexes.RangeIndex.linspace(*ends, axis.points, endpoint=False, dim=dim)
+        found = found.assign(xarray.Coordinates.from_xindex(index))
+    return found
 
 
 def to_xarray(values: Any, node: Node, about: About) -> Any:
