@@ -4,6 +4,7 @@
 //! - [`Primitive`] is the arithmetic on trains, [`Engine`] its standard form, and [`Multiplier`] the
 //!   extension point for the element-wise product.
 //! - [`Cross`] applies any function to trains.
+//! - [`LinearOperator`] is a matrix that acts on trains.
 //! - [`Problem`] is a cost function of binary variables, with its exact train.
 //!
 //! Each approximate operation takes [`Options`] and returns an [`Outcome`]: the result and a [`Report`].
@@ -36,6 +37,7 @@ pub mod linalg;
 mod lineage;
 mod memory;
 mod multiply;
+mod operator;
 mod options;
 mod primitive;
 mod problem;
@@ -64,6 +66,7 @@ pub use inventory;
 pub use kind::ValueKind;
 pub use lineage::Lineage;
 pub use multiply::{LinkedMultiplier, Multiplier, fit_product, multipliers};
+pub use operator::{AnyOperator, Entry, LinearOperator, OperatorCore};
 pub use options::{Observer, Options, Params};
 pub use primitive::{Addition, Engine, Primitive, Primitives};
 pub use problem::{Evaluation, Factor, Number, Problem, Term};

@@ -93,6 +93,11 @@ impl Grid {
         Self::from_sites(dims.iter().map(|&dim| Axis::new(dim as u64)).collect(), &sites)
     }
 
+    /// Whether it is the grid of bare cores.
+    pub fn is_bare(&self) -> bool {
+        Self::of_sites(&self.dims()).is_ok_and(|bare| bare == *self)
+    }
+
     /// A grid with any order of sites, given as `(axis, values)`. An axis's earlier sites are the more significant.
     pub fn from_sites(axes: Vec<Axis>, sites: &[(usize, usize)]) -> Result<Self> {
         ensure!(!axes.is_empty(), "a grid needs at least one axis");

@@ -70,6 +70,25 @@ impl<T: Scalar> Matrix<T> {
         self.data
     }
 
+    /// `sum(conj(self) * other)` over the entries of two matrices of one size.
+    pub fn inner(&self, other: &Self) -> T {
+        assert_eq!(self.data.len(), other.data.len(), "matrices of one size");
+        simd::wide(|| simd::inner(&self.data, &other.data))
+    }
+
+    /// Adds a multiple of a matrix of the same size.
+    pub fn add_scaled(&mut self, factor: T, other: &Self) {
+        assert_eq!(self.data.len(), other.data.len(), "matrices of one size");
+        simd::wide(|| simd::add_scaled(&mut self.data, factor, &other.data));
+    }
+
+    /// The matrix times a number.
+    #[must_use]
+    pub fn scaled(mut self, factor: T) -> Self {
+        self.data.iter_mut().for_each(|x| *x *= factor);
+        self
+    }
+
     /// One row.
     pub fn row(&self, i: usize) -> &[T] {
         &self.data[i * self.cols..(i + 1) * self.cols]

@@ -9,6 +9,7 @@ mod product;
 mod qr;
 pub(crate) mod rows;
 pub(crate) mod simd;
+mod square;
 mod subspace;
 
 pub(crate) use backend::Backend;
@@ -18,5 +19,6 @@ pub(crate) use product::product_into;
 pub use product::{gram, product};
 pub(crate) use qr::triangular_factor;
 pub use qr::{orthonormal, qr};
+pub use square::{Eigenpairs, eigenpairs, solved};
 pub use subspace::{Cut, Subspace, dominant};
 pub(crate) use subspace::{GRAM_FLOOR, leading, pivoted_cholesky, range};
