@@ -199,6 +199,42 @@ pub enum Doubt {
         /// Their names.
         figures: Vec<String>,
     },
+    /// An operator magnifies roundoff so much that no residual in doubles can show the accuracy that was asked for.
+    IllConditioned {
+        /// The estimated condition number.
+        condition: f64,
+    },
+    /// The iteration for an equation found no solution.
+    NoSolution {
+        /// The relative residual at which it stopped gaining.
+        residual: f64,
+    },
+    /// The solution of an equation stops being finite.
+    BlowUp {
+        /// The last time that was reached.
+        time: f64,
+    },
+    /// The solution of an equation leaves the domain of one of its functions.
+    Undefined {
+        /// The function, the value and the place.
+        reason: String,
+    },
+    /// A solution needs a higher rank than is allowed.
+    RankRunaway {
+        /// The highest rank that was allowed.
+        rank: usize,
+    },
+    /// A run in time ended early, and the result is its last good state.
+    EndedEarly {
+        /// The time of that state.
+        time: f64,
+    },
+    /// An eigenfunction changes sign, which that of the lowest eigenvalue does not.
+    NotLowest,
+    /// The least change of an equation moves its solution far.
+    NotIsolated,
+    /// The solution of an equation changes much from one point to the next.
+    Unresolved,
 }
 
 /// What a reader has to say about a file.
@@ -249,6 +285,15 @@ impl Doubt {
             .then_some(Self::OffsetEatsTolerance { mean, error, deviation })
     }
 
+    /// The doubt that a `total` error is both large, and far larger than the `original` one that it came from.
+    pub fn of_swamping(total: f64, original: f64) -> Option<Self> {
+        /// A total error above this leaves the result hardly a digit.
+        const SWAMPING_ERROR: f64 = 0.03;
+        /// It is worth a warning if it is also this many times both the inputs' and the route's own errors.
+        const SWAMPING_FACTOR: f64 = 10.0;
+        (total > SWAMPING_ERROR.max(SWAMPING_FACTOR * original)).then_some(Self::InputErrorSwamps { total })
+    }
+
     /// Whether a method that does not sample could be free of it.
     pub fn comes_from_sampling(&self) -> bool {
         matches!(self, Self::NarrowFeatures | Self::AllZero | Self::SamplingNoise | Self::SamplingStalled)
@@ -279,6 +324,31 @@ impl fmt::Display for Doubt {
                 "the inputs' own error may swamp these figures: {}; compress the inputs at a tighter tolerance",
                 figures.join(", ")
             ),
+            Self::IllConditioned { condition } => write!(
+                f,
+                "the operator's condition number is about {condition:.0e}, so its residual in doubles means little; \
+                 a differential equation keeps its accuracy on any grid if it is given as an equation"
+            ),
+            Self::NoSolution { residual } => write!(
+                f,
+                "no solution was found, as the residual stays at {residual:.1e}; the equation may have none, \
+                 or may need a better first guess"
+            ),
+            Self::BlowUp { time } => write!(f, "the solution blows up or loses its smoothness just after t = {time:.6e}"),
+            Self::Undefined { reason } => write!(f, "the solution leaves the domain of a term: {reason}"),
+            Self::RankRunaway { rank } => {
+                write!(f, "the solution's rank runs past {rank}; allow a higher rank, or a looser tolerance")
+            }
+            Self::EndedEarly { time } => write!(f, "the run ended early, and the result is its state at t = {time}"),
+            Self::NotIsolated => f.write_str(
+                "the residual is small, but the equation hardly holds its solution in place, as with a front far from \
+                 the ends or two equal eigenvalues; the result may be one of many",
+            ),
+            Self::Unresolved => f.write_str(
+                "the solution changes much from one point to the next, so it says little about the equation; take more \
+                 bits, or make an end through which a wave leaves neumann",
+            ),
+            Self::NotLowest => f.write_str("the eigenfunction changes sign, so its eigenvalue is not the lowest"),
             Self::SlowTrain => f.write_str(
                 "this data has a high rank, so one train will take long to make and be slow to use; patches take seconds",
             ),

@@ -55,6 +55,10 @@ pub enum Route {
     Bounding,
     /// A sample of the points.
     Sample,
+    /// Sweeps that solve for one core at a time.
+    Sweeps,
+    /// Newton's method on a differential equation.
+    Newton,
 }
 
 /// Its name in lower case.
