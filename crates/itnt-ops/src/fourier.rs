@@ -6,9 +6,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use tt_core::{Axis, C64, Field, Grid, Options, Outcome, Result, Scalar, ensure};
+use tt_core::{Axis, C64, Field, Grid, LinearOperator, Options, Outcome, Result, Scalar, ensure};
 
-use crate::linear::{along, check_plain, combined};
+use crate::linear::{check_plain, combined};
 
 /// Enough to interpolate one period to roundoff.
 pub(crate) const NODES: usize = 24;
@@ -60,7 +60,7 @@ pub(crate) fn along_axes(
     let lagrange = |k: usize, x: f64| {
         (0..NODES).filter(|&j| j != k).map(|j| (x - nodes[j]) / (nodes[k] - nodes[j])).product::<f64>()
     };
-    let entry = |dim: usize, before: usize, out: usize, digit: usize, after: usize| {
+    let entry = |dim: usize, [before, out, digit, after]: [usize; 4]| {
         let x = (nodes[before] + out as f64) / 2.0;
         if dim == 1 {
             f64::from(before == after).into()
@@ -74,11 +74,8 @@ pub(crate) fn along_axes(
     for &axis in axes {
         options.reserve("the Fourier transform", (64 * NODES * NODES * field.train().stored()) as f64)?;
         let scale = if sign > 0.0 { 1.0 / grid.axes()[axis].points() as f64 } else { 1.0 };
-        let done = combined(
-            &[(scale, &along(field.train(), &grid, axis, [&start, &[C64::ONE; NODES]], entry)?)],
-            &grid,
-            &each,
-        )?;
+        let operator = LinearOperator::automaton(&grid, axis, [&start, &[C64::ONE; NODES]], entry)?;
+        let done = combined(&[(scale, &operator.apply_exactly(field.train())?)], &grid, &each)?;
         (field, error) = (done.value, error.hypot(done.report.error));
     }
     // The bits of each transformed axis now run backwards. Mirroring the train mends that, and turns the other axes.

@@ -11,7 +11,9 @@
 //! # Ok::<(), tt_core::Error>(())
 //! ```
 
-use tt_core::{Core, Engine, Field, Grid, Options, Outcome, Primitive, Result, Scalar, Train, ensure};
+use tt_core::{
+    Core, Engine, Field, Grid, LinearOperator, Options, Outcome, Primitive, Result, Scalar, Train, ensure,
+};
 
 pub use crate::fourier::{fourier, inverse_fourier};
 
@@ -41,50 +43,17 @@ pub enum Stencil {
     Second,
 }
 
-/// Applies an operator along one axis. It is an automaton over the axis's digits, from the most significant:
-/// `entry(dim, state before, digit out, digit in, state after)`, between the weights `start` and `end`.
-pub(crate) fn along<T: Scalar>(
-    train: &Train<T>,
-    grid: &Grid,
-    axis: usize,
-    [start, end]: [&[T]; 2],
-    entry: impl Fn(usize, usize, usize, usize, usize) -> T,
-) -> Result<Train<T>> {
-    let (states, last) = (start.len(), train.sites() - 1);
-    let core = |(k, (core, site)): (usize, (&Core<T>, &tt_core::Site))| {
-        let dim = core.dim();
-        let step = |from, out, digit, to| {
-            if site.axis == axis {
-                entry(dim, from, out, digit, to)
-            } else {
-                T::from(f64::from(from == to && out == digit))
-            }
+impl Stencil {
+    /// The weights of `f[i-1]`, `f[i]` and `f[i+1]` for the step `h`.
+    fn weights(self, h: f64) -> [f64; 3] {
+        let weights = match self {
+            Self::Forward => [0.0, -1.0, 1.0],
+            Self::Backward => [-1.0, 1.0, 0.0],
+            Self::Central => [-0.5, 0.0, 0.5],
+            Self::Second => [1.0 / h, -2.0 / h, 1.0 / h],
         };
-        let closed = |from, out, digit, to| {
-            if k == last {
-                (0..states).map(|to| step(from, out, digit, to) * end[to]).sum()
-            } else {
-                step(from, out, digit, to)
-            }
-        };
-        let (before, after) = (if k == 0 { 1 } else { states }, if k == last { 1 } else { states });
-        let operator = Core::from_fn(before, dim * dim, after, |from, pair, to| {
-            let (out, digit) = (pair / dim, pair % dim);
-            if k == 0 {
-                (0..states).map(|from| start[from] * closed(from, out, digit, to)).sum()
-            } else {
-                closed(from, out, digit, to)
-            }
-        })?;
-        Core::from_fn(before * core.left(), dim, after * core.right(), |l, out, r| {
-            let term = |digit| {
-                operator.get(l / core.left(), out * dim + digit, r / core.right())
-                    * core.get(l % core.left(), digit, r % core.right())
-            };
-            (0..dim).map(term).sum()
-        })
-    };
-    rescaled(train.cores().iter().zip(grid.sites()).enumerate().map(core).collect::<Result<_>>()?, train)
+        weights.map(|weight| weight / h)
+    }
 }
 
 /// The axis at some place of a grid with one step for all its points.
@@ -105,19 +74,76 @@ pub(crate) fn rescaled<T: Scalar>(cores: Vec<Core<T>>, original: &Train<T>) -> R
     Ok(Train::new(cores)?.scaled(tt_core::Scaled::new(T::ONE, original.exponent())))
 }
 
-/// The values past one end of an axis, the same all along that axis.
-fn edge<T: Scalar>(field: &Field<T>, axis: usize, upper: bool, boundary: Boundary) -> Result<Train<T>> {
-    let (grid, train) = (field.grid(), field.train());
-    let index = match boundary {
-        Boundary::Value(value) => return Train::constant(&grid.dims(), T::from(value)),
-        _ if upper == (boundary == Boundary::Nearest) => grid.axes()[axis].points() - 1,
-        _ => 0,
+/// The operator of `g[i] = f[i + offset]` along an axis. `beyond` says what it reads past the end. A fixed value
+/// counts as zero there, as an operator is linear.
+pub fn shift_operator<T: Scalar>(
+    grid: &Grid,
+    axis: usize,
+    offset: i64,
+    beyond: Boundary,
+) -> Result<LinearOperator<T>> {
+    grid.check_axis(axis)?;
+    let len = grid.axes()[axis].points();
+    let reach = offset.unsigned_abs().min(len);
+    let outside = if offset > 0 { len - reach..len } else { 0..reach };
+    let on_axis = |operator: LinearOperator<T>| {
+        if !grid.padded_axes().contains(&axis) {
+            return Ok(operator);
+        }
+        let window = LinearOperator::window(grid, axis, &(0..len))?;
+        window.after(&operator.after(&window, &Options::new())?, &Options::new())
     };
-    let core = |(core, site): (&Core<T>, &tt_core::Site)| {
-        let digit = |s| if site.axis == axis { (index / site.stride % site.dim as u64) as usize } else { s };
-        Core::from_fn(core.left(), core.dim(), core.right(), |l, s, r| core.get(l, digit(s), r))
-    };
-    rescaled(train.cores().iter().zip(grid.sites()).map(core).collect::<Result<_>>()?, train)
+    match beyond {
+        Boundary::Value(_) => on_axis(LinearOperator::band(grid, axis, &[(offset, T::ONE)])?),
+        Boundary::Periodic => {
+            let ahead = offset.rem_euclid(len as i64);
+            on_axis(LinearOperator::band(grid, axis, &[(ahead, T::ONE), (ahead - len as i64, T::ONE)])?)
+        }
+        Boundary::Nearest => {
+            let end = LinearOperator::broadcast(grid, axis, if offset > 0 { len - 1 } else { 0 })?;
+            let repeated = LinearOperator::window(grid, axis, &outside)?.after(&end, &Options::new())?;
+            let inside = shift_operator(grid, axis, offset, Boundary::Value(0.0))?;
+            LinearOperator::sum_of(&[(T::ONE, &inside), (T::ONE, &repeated)])
+        }
+    }
+}
+
+/// The operator of [`difference`]. A fixed value past an end counts as zero.
+pub fn difference_operator<T: Scalar>(
+    grid: &Grid,
+    axis: usize,
+    stencil: Stencil,
+    [lower, upper]: [Boundary; 2],
+) -> Result<LinearOperator<T>> {
+    grid.check_axis(axis)?;
+    let [before, own, after] = stencil.weights(even(&grid.axes()[axis], axis)?.step());
+    let is_plain = !grid.padded_axes().contains(&axis)
+        && matches!([lower, upper], [Boundary::Value(_), Boundary::Value(_)]);
+    if is_plain {
+        return LinearOperator::band(grid, axis, &[(-1, before.into()), (0, own.into()), (1, after.into())]);
+    }
+    LinearOperator::sum_of(&[
+        (before.into(), &shift_operator(grid, axis, -1, lower)?),
+        (own.into(), &shift_operator(grid, axis, 0, Boundary::Value(0.0))?),
+        (after.into(), &shift_operator(grid, axis, 1, upper)?),
+    ])
+}
+
+/// The sum of the second differences along all axes, with one pair of boundaries an axis.
+///
+/// ```
+/// use itnt_ops::linear::{Boundary, laplace_operator};
+/// use tt_core::{Grid, Layout, Options};
+/// let laplace = laplace_operator::<f64>(&Grid::new(&[4], Layout::Sequential)?, &[[Boundary::Value(0.0); 2]])?;
+/// assert_eq!(laplace.to_matrix(&Options::new())?.row(1), [1.0, -2.0, 1.0, 0.0]);
+/// # Ok::<(), tt_core::Error>(())
+/// ```
+pub fn laplace_operator<T: Scalar>(grid: &Grid, ends: &[[Boundary; 2]]) -> Result<LinearOperator<T>> {
+    ensure!(ends.len() == grid.axes().len(), "the grid {grid} needs one pair of boundaries an axis");
+    let second =
+        |(axis, &ends): (usize, &[Boundary; 2])| difference_operator(grid, axis, Stencil::Second, ends);
+    let terms = ends.iter().enumerate().map(second).collect::<Result<Vec<LinearOperator<T>>>>()?;
+    LinearOperator::sum_of(&terms.iter().map(|term| (T::ONE, term)).collect::<Vec<_>>())
 }
 
 /// `f[i+1]` if `upper`, else `f[i-1]`, exactly.
@@ -125,23 +151,13 @@ fn neighbour<T: Scalar>(field: &Field<T>, axis: usize, upper: bool, boundary: Bo
     let grid = field.grid();
     grid.check_axis(axis)?;
     check_plain(grid, axis)?;
-    let len = grid.axes()[axis].points();
-    // The state is the carry of adding 1 to the lower of the two indices.
-    let carry = |dim: usize, before: usize, out: usize, digit: usize, after: usize| {
-        let (lower, higher) = if upper { (out, digit) } else { (digit, out) };
-        T::from(f64::from(lower + after == higher + before * dim))
-    };
-    let mut inner = along(field.train(), grid, axis, [&[T::ONE, T::ZERO], &[T::ZERO, T::ONE]], carry)?;
-    let (one, below) =
-        (Train::constant(&grid.dims(), 1.0)?, grid.below(axis, if upper { len - 1 } else { 1 })?);
-    if upper && grid.padded_axes().contains(&axis) {
-        inner = inner.product_with(&below.cast())?;
-    }
-    let at_end = if upper { Train::sum_of(&[(1.0, &one), (-1.0, &below)])? } else { below }.reduced();
-    Train::sum_of(&[
-        (T::ONE, &inner),
-        (T::ONE, &edge(field, axis, upper, boundary)?.product_with(&at_end.cast())?),
-    ])
+    let moved =
+        shift_operator(grid, axis, if upper { 1 } else { -1 }, boundary)?.apply_exactly(field.train())?;
+    let Boundary::Value(value) = boundary else { return Ok(moved) };
+    let end = if upper { grid.axes()[axis].points() - 1 } else { 0 };
+    let ones = Train::constant(&grid.dims(), T::ONE)?;
+    let at_end = LinearOperator::window(grid, axis, &(end..end + 1))?.apply_exactly(&ones)?;
+    Train::sum_of(&[(T::ONE, &moved), (value.into(), &at_end)])
 }
 
 pub(crate) fn combined<T: Scalar>(
@@ -185,15 +201,9 @@ pub fn difference<T: Scalar>(
     options: &Options,
 ) -> Result<Outcome<Field<T>>> {
     let (before, after) = (neighbour(field, axis, false, lower)?, neighbour(field, axis, true, upper)?);
-    let h = field.grid().axes()[axis].step();
-    let weights = match stencil {
-        Stencil::Forward => [0.0, -1.0, 1.0],
-        Stencil::Backward => [-1.0, 1.0, 0.0],
-        Stencil::Central => [-0.5, 0.0, 0.5],
-        Stencil::Second => [1.0 / h, -2.0 / h, 1.0 / h],
-    };
+    let weights = stencil.weights(field.grid().axes()[axis].step());
     combined(
-        &[(weights[0] / h, &before), (weights[1] / h, field.train()), (weights[2] / h, &after)],
+        &[(weights[0], &before), (weights[1], field.train()), (weights[2], &after)],
         field.grid(),
         options,
     )
@@ -208,17 +218,10 @@ pub fn cumulative_integral<T: Scalar>(
     let grid = field.grid();
     grid.check_axis(axis)?;
     check_plain(grid, axis)?;
-    // State 0: the two indices agree so far. State 1: the summed one is below. The point itself counts half.
-    let compare = |_, before: usize, out: usize, digit: usize, after: usize| {
-        T::from(f64::from(if before == 1 {
-            after == 1
-        } else {
-            digit <= out && after == usize::from(digit < out)
-        }))
-    };
-    let sums = along(field.train(), grid, axis, [&[T::ONE, T::ZERO], &[T::from(0.5), T::ONE]], compare)?;
+    let sums = LinearOperator::running_sum(grid, axis, T::from(0.5))?.apply_exactly(field.train())?;
+    let first = LinearOperator::broadcast(grid, axis, 0)?.apply_exactly(field.train())?;
     let h = grid.axes()[axis].step();
-    combined(&[(h, &sums), (-h / 2.0, &edge(field, axis, false, Boundary::Nearest)?)], grid, options)
+    combined(&[(h, &sums), (-h / 2.0, &first)], grid, options)
 }
 
 /// The grid with `axis` changed to `len` points `factor` steps apart, on these sites.
