@@ -78,6 +78,26 @@ impl Expression {
         Ok(expression)
     }
 
+    /// The same expression as a tree that a program can walk, or compute with.
+    pub fn to_expr(&self) -> Expr {
+        let mut built: Vec<Expr> = Vec::with_capacity(self.items.len());
+        for item in &self.items {
+            built.push(match &item.term {
+                Term::Number(value) => (*value).into(),
+                Term::Name(name) => Expr::coordinate(name),
+                Term::Call { function, args } => {
+                    Expr::call(function, args.iter().map(|&arg| built[arg].clone()))
+                }
+            });
+        }
+        built.swap_remove(self.items.len() - 1)
+    }
+
+    /// Whether a function of this name works along axes, as `diff` and `sum` do, and not point by point.
+    pub fn works_along_axes(function: &str) -> bool {
+        crate::axial::Signature::of(function).is_some()
+    }
+
     /// The call of a function on whole expressions.
     pub(crate) fn call(function: &str, arguments: &[&Self]) -> Self {
         let mut items: Vec<Item> = Vec::new();

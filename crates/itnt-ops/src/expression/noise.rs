@@ -15,11 +15,6 @@ const OWN_PRECISION: f64 = 1e-6;
 /// Above this rank, cores come from a compression and not from a rule.
 pub(crate) const RULE_RANK: usize = 32;
 
-/// A total error above this leaves the result hardly a digit.
-const SWAMPING_ERROR: f64 = 0.03;
-/// It is worth a warning if it is also this many times both the inputs' and the route's own errors.
-const SWAMPING_FACTOR: f64 = 10.0;
-
 /// How far an input's values may be from the data that they stand for.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Noise {
@@ -53,7 +48,7 @@ impl Noise {
 
     /// Whether an inherited error is both large, and far larger than the error that it came from.
     pub fn swamps(inherited: f64, original: f64) -> bool {
-        inherited > SWAMPING_ERROR.max(SWAMPING_FACTOR * original)
+        tt_core::Doubt::of_swamping(inherited, original).is_some()
     }
 }
 

@@ -73,12 +73,17 @@ impl Program {
 
     /// Whether these nodes have a jump or a kink.
     pub fn is_rough(&self, roots: &[NodeId]) -> bool {
-        let is_rough = |node: NodeId| {
-            matches!(self.nodes[node].shape(), Some(Shape::Stepped | Shape::Kinked(_) | Shape::Selection))
+        !self.only(roots, |shape| !matches!(shape, Shape::Kinked(_))) || self.has_jump(roots)
+    }
+
+    /// Whether these nodes may have a jump.
+    pub fn has_jump(&self, roots: &[NodeId]) -> bool {
+        let jumps = |node: NodeId| {
+            matches!(self.nodes[node].shape(), Some(Shape::Stepped | Shape::Selection))
                 || self.nodes[node].operator() == Operator::Staircase
                 || !self.jumps(node).is_empty()
         };
-        self.needed(roots).into_iter().any(is_rough)
+        self.needed(roots).into_iter().any(jumps)
     }
 
     /// The values of its first argument at which a call says that it jumps.
