@@ -57,7 +57,7 @@ pub use dtype::Dtype;
 pub use encoder::{Detection, Encoded, Encoder, Kind, LinkedEncoder, Sample, encoders, read, variables};
 pub use export::{
     check_export, check_train_path, export, export_blocks, export_part, is_cores_path, load, load_from,
-    losses, save, save_bytes, to_bytes,
+    load_operator, losses, save, save_bytes, save_operator, to_bytes,
 };
 pub use input::Input;
 #[cfg(feature = "zarr")]

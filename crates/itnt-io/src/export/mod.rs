@@ -18,6 +18,7 @@ use crate::fields::{npy, npz};
 use crate::input::extension;
 use crate::limits::MAX_EXPORT;
 use crate::{Input, store, write_atomically};
+use tt_core::AnyOperator;
 
 #[cfg(not(feature = "hdf5"))]
 mod itensors {
@@ -28,6 +29,18 @@ mod itensors {
     }
 
     pub fn write<T: Scalar>(_: &Field<T>) -> Result<Vec<u8>> {
+        absent()
+    }
+
+    pub fn read_operator(_: &crate::Input) -> Result<tt_core::AnyOperator> {
+        absent()
+    }
+
+    pub fn write_operator<T: Scalar>(_: &tt_core::LinearOperator<T>) -> Result<Vec<u8>> {
+        absent()
+    }
+
+    fn absent<V>() -> Result<V> {
         Err(Error::invalid("this build has no HDF5; turn on the feature hdf5 of itnt-io"))
     }
 }
@@ -83,6 +96,29 @@ pub fn save(field: &AnyField, path: impl AsRef<Path>) -> Result<()> {
             _ => Ok(out.write_all(&store::exact(field)?)?),
         })
     })
+}
+
+/// The `MPO` in an HDF5 file of ITensors. `run.h5/H` names one of several.
+pub fn load_operator(path: impl AsRef<Path>, options: &Options) -> Result<AnyOperator> {
+    let path = path.as_ref();
+    itensors::read_operator(&Input::open_variable(path, options)?)
+        .map_err(|error| error.within(path.display()))
+}
+
+/// Writes an operator as the ITensors `MPO` named `H`.
+pub fn save_operator(operator: &AnyOperator, path: impl AsRef<Path>, options: &Options) -> Result<()> {
+    let path = path.as_ref();
+    let is_hdf5 = ["h5", "hdf5"].contains(&extension(path).as_str());
+    ensure!(is_hdf5, "cannot write {}: an operator is stored as .h5", path.display());
+    let bytes = match operator {
+        AnyOperator::Real(own) => {
+            own.reserve_dense_cores(options).and_then(|()| itensors::write_operator(own))
+        }
+        AnyOperator::Complex(own) => {
+            own.reserve_dense_cores(options).and_then(|()| itensors::write_operator(own))
+        }
+    }?;
+    write_atomically(path, |out| Ok(out.write_all(&bytes)?))
 }
 
 /// Writes the content of a `.tt` file.

@@ -1,9 +1,12 @@
-//! The trains that the Julia library ITensors stores in HDF5 as an `MPS`, with dense storage.
+//! The trains that the Julia library ITensors stores in HDF5 as an `MPS`, and its operators as an `MPO`, with dense storage.
 
 use hdf5_writer::{
     AttributeBuilder, ByteOrder, CompoundField, DatasetBuilder, Datatype, Hdf5Builder, WriteOptions,
 };
-use tt_core::{AnyField, C64, Core, Error, Field, Result, Scalar, Train, ensure, restrided, with_field};
+use tt_core::{
+    AnyField, AnyOperator, C64, Core, Error, Field, Grid, LinearOperator, OperatorCore, Result, Scalar,
+    Train, ensure, restrided, with_field,
+};
 
 use super::Hdf5;
 use crate::containers::hdf5_bytes::has_signature;
@@ -12,8 +15,15 @@ use crate::containers::store::{Store, guarded, whole};
 use crate::variable::ambiguous;
 use crate::{Array, Input, Variable};
 
-/// The group that itnt writes.
-const GROUP: &str = "psi";
+/// What a chain of tensors is, and the group that itnt writes it to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Chain {
+    kind: &'static str,
+    group: &'static str,
+}
+
+const STATE: Chain = Chain { kind: "MPS", group: "psi" };
+const OPERATOR: Chain = Chain { kind: "MPO", group: "H" };
 /// The dataset beside it that has the field's grid, labels and error, as the `.tt` file of a train of zeros.
 const GRID: &str = "itnt_grid";
 
@@ -25,24 +35,32 @@ fn groups_of_type<'a>(file: &'a Hdf5, wanted: &'a [&str]) -> impl Iterator<Item 
     file.groups.iter().filter(is_one).map(|(path, _)| path.as_str())
 }
 
-/// The train that an input names, or its only one. There is none if it names something else or holds none.
-pub(super) fn chosen(file: &Hdf5, input: &Input) -> Result<Option<AnyField>> {
+/// The group of the first of some kinds that an input names, or its only one.
+fn chosen_group<'a>(file: &'a Hdf5, input: &Input, kinds: &'a [&str]) -> Result<Option<&'a str>> {
     let wanted = input.params().get::<String>("variable")?;
     let is_wanted = |path: &&str| wanted.as_ref().is_none_or(|name| name.trim_matches('/') == *path);
-    let mut found: Vec<&str> = groups_of_type(file, &["MPS"]).filter(is_wanted).collect();
-    if found.is_empty() {
-        found = groups_of_type(file, &["MPO"]).filter(is_wanted).collect();
-    }
-    match found[..] {
-        [] => Ok(None),
-        [path] => {
-            let field = guarded(|| Reader { file, input }.field(path));
-            field
-                .map(Some)
-                .map_err(|error| error.within(format!("the ITensors train '{}'", path.escape_debug())))
-        }
-        _ => Err(ambiguous("hdf5", found.into_iter())),
-    }
+    let of_kind = |kind: &'a [&str]| groups_of_type(file, kind).filter(is_wanted).collect::<Vec<_>>();
+    let found = kinds.chunks(1).map(of_kind).find(|found| !found.is_empty()).unwrap_or_default();
+    if found.len() > 1 { Err(ambiguous("hdf5", found.into_iter())) } else { Ok(found.first().copied()) }
+}
+
+/// The train that an input names, or its only one. There is none if it names something else or holds none.
+pub(super) fn chosen(file: &Hdf5, input: &Input) -> Result<Option<AnyField>> {
+    let field = |path: &str| {
+        guarded(|| Reader { file, input }.field(path))
+            .map_err(|error| error.within(format!("the ITensors train '{}'", path.escape_debug())))
+    };
+    chosen_group(file, input, &[STATE.kind, OPERATOR.kind])?.map(field).transpose()
+}
+
+/// The operator that an input names, or its only one.
+pub(crate) fn read_operator(input: &Input) -> Result<AnyOperator> {
+    ensure!(has_signature(input), "it is no HDF5 file");
+    let file = &Hdf5::open(input)?;
+    let path = chosen_group(file, input, &[OPERATOR.kind])?
+        .ok_or_else(|| Error::invalid("it holds no such ITensors MPO"))?;
+    guarded(|| Reader { file, input }.operator(path))
+        .map_err(|error| error.within(format!("the ITensors operator '{}'", path.escape_debug())))
 }
 
 /// The train of an HDF5 file, if it is one that holds any.
@@ -79,8 +97,14 @@ impl Tensor {
         self.indices.iter().any(|own| own.identity == index.identity)
     }
 
-    /// Its core between two neighbours. All indices that are no bond make one site, with those tagged `Site` first.
-    fn core<T: Scalar>(&self, before: Option<&Self>, after: Option<&Self>) -> Result<Core<T>> {
+    /// Its core between two neighbours, as an operator's, whose rows are the primed indices. A state's has one row. All
+    /// other indices that are no bond make the columns, with those tagged `Site` first.
+    fn core<T: Scalar>(
+        &self,
+        before: Option<&Self>,
+        after: Option<&Self>,
+        chain: Chain,
+    ) -> Result<([usize; 4], Vec<T>)> {
         let bond = |other: Option<&Self>| -> Vec<usize> {
             let mut places: Vec<usize> = (0..self.indices.len())
                 .filter(|&place| other.is_some_and(|other| other.shares(&self.indices[place])))
@@ -94,17 +118,30 @@ impl Tensor {
         let mut site: Vec<usize> =
             (0..self.indices.len()).filter(|place| !left.contains(place) && !right.contains(place)).collect();
         site.sort_by_key(|&place| !self.indices[place].identity.2.split(',').any(|tag| tag == "Site"));
-        let order = [&left[..], &site, &right].concat();
+        let level = |&place: &usize| self.indices[place].identity.1;
+        let least = site.iter().map(level).min();
+        let (rows, site): (Vec<usize>, Vec<usize>) =
+            site.iter().partition(|place| chain == OPERATOR && Some(level(place)) > least);
+        ensure!(
+            chain == STATE || !rows.is_empty(),
+            "it has no primed index, so its rows cannot be told from its columns"
+        );
+        let order = [&left[..], &rows, &site, &right].concat();
         let size = |places: &[usize]| places.iter().map(|&place| self.indices[place].dim).product::<usize>();
         let counts: Vec<u64> = order.iter().map(|&place| self.indices[place].dim as u64).collect();
         let stride = |&place: &usize| self.indices[..place].iter().map(|own| own.dim as isize).product();
         let values =
             restrided(&self.values.values::<T>(), 0, &counts, &order.iter().map(stride).collect::<Vec<_>>());
-        Core::new(size(&left), size(&site), size(&right), values)
+        Ok(([size(&left), size(&rows), size(&site), size(&right)], values))
     }
 }
 
-fn train<T: Scalar>(tensors: &[Tensor]) -> Result<Field<T>> {
+/// The cores that `build` makes of each tensor's shape and values.
+fn cores<T: Scalar, C>(
+    tensors: &[Tensor],
+    chain: Chain,
+    build: impl Fn([usize; 4], Vec<T>) -> Result<C>,
+) -> Result<Vec<C>> {
     for (site, tensor) in tensors.iter().enumerate().skip(2) {
         let is_far = |index: &Index| tensors[0].shares(index) && !tensors[site - 1].shares(index);
         ensure!(
@@ -116,10 +153,29 @@ fn train<T: Scalar>(tensors: &[Tensor]) -> Result<Field<T>> {
     let core = |site: usize| {
         let before = site.checked_sub(1).map(|before| &tensors[before]);
         tensors[site]
-            .core(before, tensors.get(site + 1))
+            .core(before, tensors.get(site + 1), chain)
+            .and_then(|(shape, values)| build(shape, values))
             .map_err(|error| error.within(format!("tensor {}", site + 1)))
     };
-    Field::bare(Train::new((0..tensors.len()).map(core).collect::<Result<_>>()?)?)
+    (0..tensors.len()).map(core).collect()
+}
+
+fn train<T: Scalar>(tensors: &[Tensor]) -> Result<Field<T>> {
+    Field::bare(Train::new(cores(tensors, STATE, |[left, _, dim, right], values| {
+        Core::new(left, dim, right, values)
+    })?)?)
+}
+
+fn operator<T: Scalar>(tensors: &[Tensor], grid: Option<&Grid>) -> Result<LinearOperator<T>> {
+    let operator = LinearOperator::from_cores(cores(tensors, OPERATOR, |shape, values| {
+        OperatorCore::new(shape, &values)
+    })?)?;
+    let fits = |grid: &&Grid| grid.dims() == operator.input_dims() && grid.dims() == operator.output_dims();
+    grid.filter(fits).into_iter().try_fold(operator, LinearOperator::on_grid)
+}
+
+fn any_is_complex(tensors: &[Tensor]) -> bool {
+    tensors.iter().any(|own| own.values.dtype().is_complex())
 }
 
 struct Reader<'a> {
@@ -189,20 +245,42 @@ impl Reader<'_> {
         Ok(Tensor { indices, values })
     }
 
-    fn field(&self, path: &str) -> Result<AnyField> {
-        ensure!(self.kind(path) == Some("MPS"), "it is an operator (MPO), not a state");
+    fn tensors(&self, path: &str, chain: Chain) -> Result<Vec<Tensor>> {
         let sites = self.whole_number(&format!("{path}/length"))?;
-        let tensors = (1..=sites).map(|site| self.tensor(&format!("{path}/MPS[{site}]")));
-        let tensors = tensors.collect::<Result<Vec<Tensor>>>()?;
-        let bare: AnyField = match tensors.iter().any(|own| own.values.dtype().is_complex()) {
+        (1..=sites).map(|site| self.tensor(&format!("{path}/{}[{site}]", chain.kind))).collect()
+    }
+
+    /// The field of zeros that itnt wrote beside a chain.
+    fn like(&self, path: &str, chain: Chain) -> Result<Option<Field>> {
+        let grid = self.numbers(GRID).ok().filter(|_| path == chain.group);
+        grid.map(|grid| crate::store::read(grid.bytes(), self.input.options())?.into_real()).transpose()
+    }
+
+    fn operator(&self, path: &str) -> Result<AnyOperator> {
+        let tensors = self.tensors(path, OPERATOR)?;
+        let like = self.like(path, OPERATOR)?;
+        let grid = like.as_ref().map(Field::grid);
+        Ok(if any_is_complex(&tensors) {
+            operator::<C64>(&tensors, grid)?.into()
+        } else {
+            operator::<f64>(&tensors, grid)?.into()
+        })
+    }
+
+    fn field(&self, path: &str) -> Result<AnyField> {
+        ensure!(
+            self.kind(path) == Some(STATE.kind),
+            "it is an operator (MPO), not a state; load it as a LinearOperator"
+        );
+        let tensors = self.tensors(path, STATE)?;
+        let bare: AnyField = match any_is_complex(&tensors) {
             true => train::<C64>(&tensors)?.into(),
             false => train::<f64>(&tensors)?.into(),
         };
-        let Some(grid) = self.numbers(GRID).ok().filter(|_| path == GROUP) else { return Ok(bare) };
-        let like = crate::store::read(grid.bytes(), self.input.options())?.into_real()?;
-        if like.grid().dims() != bare.grid().dims() {
+        let Some(like) = self.like(path, STATE)?.filter(|like| like.grid().dims() == bare.grid().dims())
+        else {
             return Ok(bare);
-        }
+        };
         with_field!(bare, own => Ok(dressed(Field::new(own.train().clone(), like.grid().clone())?, &like).into()))
     }
 }
@@ -232,7 +310,7 @@ impl Writer {
     }
 
     fn index(self, path: &str, index: &Index) -> Written {
-        let (id, _, tags) = &index.identity;
+        let (id, level, tags) = &index.identity;
         let own = Self(self.0.group_attribute(path, AttributeBuilder::fixed_string("space_type", "Int")));
         own.group(path, "Index")?
             .group(&format!("{path}/tags"), "TagSet")?
@@ -240,21 +318,32 @@ impl Writer {
             .dataset(DatasetBuilder::typed_data(format!("{path}/id"), [], &[*id as u64])?)
             .number(format!("{path}/dim"), index.dim)?
             .number(format!("{path}/dir"), 0)?
-            .number(format!("{path}/plev"), 0)
+            .number(format!("{path}/plev"), *level as usize)
     }
 
     /// A core in C order is the tensor with its indices in the opposite order.
-    fn tensor<T: Scalar>(self, site: usize, sites: usize, core: &Core<T>, first_id: u64) -> Written {
-        let index = |number: usize, tags: String, dim: usize| Index {
-            identity: (first_id.wrapping_add(number as u64).into(), 0, tags),
+    fn tensor<T: Scalar>(
+        self,
+        chain: Chain,
+        site: usize,
+        sites: usize,
+        (shape, values): &([usize; 4], Vec<T>),
+        first_id: u64,
+    ) -> Written {
+        let [left, rows, columns, right] = *shape;
+        let index = |number: usize, level: i128, tags: String, dim: usize| Index {
+            identity: (first_id.wrapping_add(number as u64).into(), level, tags),
             dim,
         };
+        // An operator's bonds are not those of a state on the same sites.
+        let bond = |number: usize| 2 * number + 1 + if chain == OPERATOR { 2 * sites } else { 0 };
         let indices = [
-            (site < sites).then(|| index(2 * site + 1, format!("Link,l={site}"), core.right())),
-            Some(index(2 * site, format!("Site,n={site}"), core.dim())),
-            (site > 1).then(|| index(2 * site - 1, format!("Link,l={}", site - 1), core.left())),
+            (site < sites).then(|| index(bond(site), 0, format!("Link,l={site}"), right)),
+            Some(index(2 * site, 0, format!("Site,n={site}"), columns)),
+            (chain == OPERATOR).then(|| index(2 * site, 1, format!("Site,n={site}"), rows)),
+            (site > 1).then(|| index(bond(site - 1), 0, format!("Link,l={}", site - 1), left)),
         ];
-        let path = format!("{GROUP}/MPS[{site}]");
+        let path = format!("{}/{}[{site}]", chain.group, chain.kind);
         let mut own = self.group(&path, "ITensor")?.group(&format!("{path}/inds"), "IndexSet")?;
         for (number, index) in (1..).zip(indices.iter().flatten()) {
             own = own.index(&format!("{path}/inds/index_{number}"), index)?;
@@ -272,8 +361,8 @@ impl Writer {
             ),
             false => ("Dense{Float64}", double.clone()),
         };
-        let data = DatasetBuilder::new(format!("{path}/storage/data"), datatype, [core.data().len() as u64]);
-        own.dataset(data.raw_data(crate::dtype::to_bytes(core.data())))
+        let data = DatasetBuilder::new(format!("{path}/storage/data"), datatype, [values.len() as u64]);
+        own.dataset(data.raw_data(crate::dtype::to_bytes(values)))
             .number(format!("{path}/inds/length"), indices.iter().flatten().count())?
             .group(&format!("{path}/storage"), kind)
     }
@@ -281,21 +370,42 @@ impl Writer {
 
 /// The bytes of a file with the field as the `MPS` named `psi`.
 pub(crate) fn write<T: Scalar>(field: &Field<T>) -> Result<Vec<u8>> {
-    let cores = field.train().plain_cores()?;
-    let zeros = Field::new(Train::constant(&field.grid().dims(), 0.0)?, field.grid().clone())?;
-    let grid = crate::store::exact(&dressed(zeros, field))?;
-    // Trains on the same sites get the same site indices, so that Julia can contract them. It tells bonds apart itself.
-    let dims: Vec<u8> = field.grid().dims().iter().flat_map(|&dim| (dim as u64).to_le_bytes()).collect();
+    let core = |core: &Core<T>| ([core.left(), 1, core.dim(), core.right()], core.data().to_vec());
+    let cores: Vec<_> = field.train().plain_cores()?.iter().map(core).collect();
+    write_chain(STATE, &cores, Some(dressed(zeros_on(field.grid())?, field)))
+}
+
+/// The bytes of a file with the operator as the `MPO` named `H`.
+pub(crate) fn write_operator<T: Scalar>(operator: &LinearOperator<T>) -> Result<Vec<u8>> {
+    let cores: Vec<_> = operator.cores().iter().map(|core| (core.shape(), core.to_dense())).collect();
+    write_chain(OPERATOR, &cores, operator.grid().map(zeros_on).transpose()?)
+}
+
+fn zeros_on(grid: &Grid) -> Result<Field> {
+    Field::new(Train::constant(&grid.dims(), 0.0)?, grid.clone())
+}
+
+fn write_chain<T: Scalar>(
+    chain: Chain,
+    cores: &[([usize; 4], Vec<T>)],
+    like: Option<Field>,
+) -> Result<Vec<u8>> {
+    let grid = like.as_ref().map(crate::store::exact).transpose()?;
+    // Chains on the same sites get the same site indices, so that Julia can contract them. It tells bonds apart itself.
+    let dims: Vec<u8> = cores.iter().flat_map(|(shape, _)| (shape[2] as u64).to_le_bytes()).collect();
     let first_id = u64::from(crc32fast::hash(&dims)) << 32;
     let sites = cores.len();
+    let group = chain.group;
     let written = || {
-        let mut own =
-            Writer(Hdf5Builder::new()).dataset(DatasetBuilder::typed_data(GRID, [grid.len() as u64], &grid)?);
-        own = own.group(GROUP, "MPS")?.number(format!("{GROUP}/length"), sites)?;
+        let mut own = Writer(Hdf5Builder::new());
+        if let Some(grid) = &grid {
+            own = own.dataset(DatasetBuilder::typed_data(GRID, [grid.len() as u64], grid)?);
+        }
+        own = own.group(group, chain.kind)?.number(format!("{group}/length"), sites)?;
         // These two say that no core is known to be orthogonal.
-        own = own.number(format!("{GROUP}/llim"), 0)?.number(format!("{GROUP}/rlim"), sites + 1)?;
-        for (site, core) in (1..).zip(&cores) {
-            own = own.tensor(site, sites, core, first_id)?;
+        own = own.number(format!("{group}/llim"), 0)?.number(format!("{group}/rlim"), sites + 1)?;
+        for (site, core) in (1..).zip(cores) {
+            own = own.tensor(chain, site, sites, core, first_id)?;
         }
         own.0.into_plan()?.encode(WriteOptions::default())
     };
