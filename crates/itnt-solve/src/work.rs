@@ -1,0 +1,133 @@
+//! The limits of a solver's inner steps, and sums of trains within them.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use tt_core::{Engine, Observer, Options, Outcome, Primitive, Result, Scalar, Train};
+
+use crate::numbers::rms;
+use crate::sketch::Sketch;
+
+/// No inner step is asked for less than this relative error, which is the roundoff of one core.
+pub(crate) const FINEST: f64 = 2e-15;
+/// Nor is one allowed more than this, which would leave nothing of its result.
+const COARSEST: f64 = 0.5;
+/// Up to this rank of all terms together, stacking them is quicker than sketching their sum.
+const STACKED_RANK: usize = 40;
+/// So it is where they have up to this many times the rank of the largest.
+const STACKED_TERMS: usize = 2;
+
+/// Lets inner steps be cancelled, and keeps their progress from hiding the solver's own.
+struct Quiet(Options);
+
+impl Observer for Quiet {
+    fn cancelled(&self) -> bool {
+        self.0.check().is_err()
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Work {
+    /// The caller's options, which hear of progress.
+    pub outer: Options,
+    inner: Options,
+    pub max_rank: usize,
+    /// The bits of the largest error of any step that missed its accuracy.
+    shortfall: Arc<AtomicU64>,
+}
+
+impl Work {
+    pub fn new(options: &Options, max_rank: usize) -> Self {
+        let inner = Options::new()
+            .with_seed(options.seed())
+            .with_max_memory(options.max_memory())
+            .with_max_rank(max_rank)
+            .with_observer(Arc::new(Quiet(options.clone())));
+        Self { outer: options.clone(), inner, max_rank, shortfall: Arc::default() }
+    }
+
+    /// The options of a step with a relative error.
+    pub fn at(&self, accuracy: f64) -> Options {
+        self.inner.clone().with_tol(accuracy.clamp(FINEST, COARSEST))
+    }
+
+    /// The result of a step, whose error is noted if it is far above what was asked for.
+    pub fn noted<V>(&self, outcome: Outcome<V>, accuracy: f64) -> V {
+        /// A sampled error scatters by less than this factor.
+        const SCATTER: f64 = 3.0;
+        if outcome.report.error > SCATTER * accuracy.max(FINEST) {
+            // Positive numbers are in the order of their bits.
+            self.shortfall.fetch_max(outcome.report.error.to_bits(), Ordering::Relaxed);
+        }
+        outcome.value
+    }
+
+    /// The largest error that was noted since the last call.
+    pub fn take_shortfall(&self) -> f64 {
+        f64::from_bits(self.shortfall.swap(0, Ordering::Relaxed))
+    }
+
+    pub fn rounded<T: Scalar>(&self, train: &Train<T>, accuracy: f64) -> Result<Train<T>> {
+        Ok(self.capped(train.round(&self.at(accuracy))?, accuracy))
+    }
+
+    /// A product point by point, with no check.
+    pub fn product<T: Scalar>(&self, a: &Train<T>, b: &Train<T>, accuracy: f64) -> Result<Train<T>> {
+        Ok(Engine::with_multiplier("zipup")?.hadamard(a, b, &self.at(accuracy).with_sampling(false))?.value)
+    }
+
+    /// A sum within a relative error. There is none if every weight is zero.
+    pub fn sum<T: Scalar>(&self, terms: &[(T, &Train<T>)], accuracy: f64) -> Result<Option<Train<T>>> {
+        let is_empty = terms.iter().all(|term| term.0 == T::ZERO);
+        (!is_empty).then(|| self.sum_to(terms, |size| accuracy * size)).transpose()
+    }
+
+    /// A sum of one term or more, whose error has a root mean square of at most `allowed`.
+    pub fn sum_within<T: Scalar>(&self, terms: &[(T, &Train<T>)], allowed: f64) -> Result<Train<T>> {
+        self.sum_to(terms, |_| allowed)
+    }
+
+    /// The same, where `allowed` gives the root mean square of the error, for that of the sum.
+    pub fn sum_to<T: Scalar>(
+        &self,
+        terms: &[(T, &Train<T>)],
+        allowed: impl Fn(f64) -> f64,
+    ) -> Result<Train<T>> {
+        let zero = Train::constant(&terms[0].1.dims(), T::ZERO)?;
+        let terms: Vec<_> = terms.iter().filter(|term| term.0 != T::ZERO).copied().collect();
+        let rounded = |exact: Train<T>| {
+            let exact = exact.left_orthogonal();
+            let size = rms(&exact);
+            if size <= allowed(size) { Ok(zero.clone()) } else { self.rounded(&exact, allowed(size) / size) }
+        };
+        match terms[..] {
+            [] => return Ok(zero),
+            [(weight, only)] => return rounded(only.clone().scaled(weight)),
+            _ if is_stacked(&terms) => return rounded(Train::sum_of(&terms)?),
+            _ => {}
+        }
+        let mut sketch = Sketch::new(&terms);
+        let mut rng = fastrand::Rng::with_seed(self.inner.seed());
+        loop {
+            let sum = rounded(sketch.sum(&mut rng)?)?;
+            if !sketch.widen_for(&sum.ranks(), self.max_rank) {
+                return Ok(sum);
+            }
+        }
+    }
+
+    /// The result of a rounding. Below the rank cap, its error is the one that was asked for.
+    fn capped<T: Scalar>(&self, outcome: Outcome<Train<T>>, accuracy: f64) -> Train<T> {
+        if outcome.value.rank() < self.max_rank { outcome.value } else { self.noted(outcome, accuracy) }
+    }
+}
+
+fn is_stacked<T: Scalar>(terms: &[(T, &Train<T>)]) -> bool {
+    let ranks = || terms.iter().map(|term| term.1.rank());
+    ranks().sum::<usize>() <= STACKED_RANK.max(STACKED_TERMS * ranks().max().unwrap_or(1))
+}
+
+/// Weighted trains as the terms of a sum.
+pub(crate) fn borrowed<T: Scalar>(terms: &[(T, Train<T>)]) -> Vec<(T, &Train<T>)> {
+    terms.iter().map(|(weight, train)| (*weight, train)).collect()
+}
