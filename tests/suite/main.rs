@@ -1,6 +1,7 @@
 //! One test program, so that the workspace is linked once.
 
 mod command_line;
+mod equations;
 mod field_files;
 mod flame;
 mod functions;

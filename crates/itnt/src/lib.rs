@@ -1,11 +1,12 @@
 //! Compute on arrays too large to decompress.
 //!
-//! This crate gathers the others. Each of the first four also works alone.
+//! This crate gathers the others. Each of the first five also works alone.
 //!
 //! | module | crate | holds |
 //! | --- | --- | --- |
 //! | [`tt`] | `tt-core` | trains, grids, fields, problems, the primitives and the cross |
-//! | [`ops`] | `itnt-ops` | functions, filters, expressions, linear operators and solvers |
+//! | [`ops`] | `itnt-ops` | functions, filters, expressions, differences and transforms |
+//! | [`solve`] | `itnt-solve` | linear systems, eigenvalues and differential equations |
 //! | [`opt`] | `itnt-opt` | extrema, roots, combinatorial search and thermal sums |
 //! | [`io`] | `itnt-io` | file formats, stores of patches and plots |
 //! | [`plugin`] | `itnt-plugin` | the plugin interface, its loader and the conformance laws |
@@ -40,6 +41,7 @@ pub use itnt_io as io;
 pub use itnt_ops as ops;
 pub use itnt_opt as opt;
 pub use itnt_plugin as plugin;
+pub use itnt_solve as solve;
 pub use tt_core as tt;
 
 /// The names that most programs use.

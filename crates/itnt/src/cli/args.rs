@@ -113,6 +113,11 @@ pub enum Command {
         after_help = "Examples:\n  itnt eval 'exp(-17865.2/T)' T=T.tt --max-rank 100 -o rate.tt\n  itnt eval 'hypot(u, v)' u=run.zarr/u v=run.zarr/v --max-error 0.1 -o speed.zarr\n  itnt eval 'sign(cos(x) - 0.02)' --axis x=0:64:40 -o sign.tt"
     )]
     Eval(Eval),
+    /// Solve a differential equation: steady, in time, or for its lowest eigenvalue
+    #[command(
+        after_help = "Examples:\n  itnt equation '-laplace(u) = 3*exp(u)' --axis x=0:1:30 --boundary 0 -o u.tt\n  itnt equation 'dt(u) = laplace(u) + u*(1 - u)' --axis x=-80:80:30 --boundary x=1,0 --initial '1/(1 + exp(x))' --until 5 -o u.tt"
+    )]
+    Equation(Equation),
     /// Give the mean, the quantiles, a histogram or conditional means of an expression
     #[command(
         after_help = "Examples:\n  itnt stats T T=T.tt --quantiles 0.5,0.99 --bins 20\n  itnt stats 'exp(-17865.2/T)' T=T.tt --where 'T > 800' --by T --plot rate.png"
@@ -200,6 +205,11 @@ impl Command {
                 | Self::Solve(_)
                 | Self::Thermal { .. }
         )
+    }
+
+    /// Whether it answers a signal with what it has so far.
+    pub fn is_anytime(&self) -> bool {
+        matches!(self, Self::Solve(_) | Self::Equation(Equation { until: Some(_), .. }))
     }
 }
 
@@ -316,6 +326,45 @@ pub struct Formula {
     /// How the bits of several --axis follow each other
     #[arg(long, value_enum, default_value_t = Layout::Interleaved)]
     pub layout: Layout,
+}
+
+#[derive(Args)]
+pub struct Equation {
+    /// Two expressions with = between them. They may use diff(f, AXIS), laplace(f), dt(u), the time t, and the
+    /// functions of `itnt list`
+    #[arg(allow_hyphen_values = true)]
+    pub equation: String,
+    /// The train, the patches or the data file that a name stands for
+    #[arg(value_name = "NAME=TRAIN", value_parser = binding)]
+    pub trains: Vec<(String, PathBuf)>,
+    /// The coordinate on 2^BITS points of [LO, HI); may be repeated
+    #[arg(long, value_name = "NAME=LO:HI:BITS", value_parser = axis)]
+    pub axis: Vec<Axis>,
+    /// What holds at LO and at HI: a value or a formula, neumann or periodic, or two of those with a comma; may be
+    /// repeated
+    #[arg(long, value_name = "[AXIS=]KIND", allow_hyphen_values = true)]
+    pub boundary: Vec<String>,
+    /// The state at t = 0, or the first guess
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    pub initial: Option<String>,
+    /// The time at which a run ends
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = constant)]
+    pub until: Option<f64>,
+    /// Keep this many states, from t = 0 to the end, along a first axis t
+    #[arg(long, value_name = "N")]
+    pub snapshots: Option<usize>,
+    /// The name of the eigenvalue; the lowest is found
+    #[arg(long, value_name = "NAME")]
+    pub eigenvalue: Option<String>,
+    /// The name of the unknown
+    #[arg(long, value_name = "NAME", default_value = "u")]
+    pub unknown: String,
+    /// How the bits of several axes follow each other in the result
+    #[arg(long, value_enum, default_value_t = Layout::Sequential)]
+    pub layout: Layout,
+    /// The train to write: .tt, or .npz cores
+    #[arg(long, short, value_name = "OUT")]
+    pub output: PathBuf,
 }
 
 #[derive(Args)]
@@ -488,12 +537,15 @@ fn binding(text: &str) -> Parsed<(String, PathBuf)> {
         .ok_or("write NAME=FILE, and put an expression with spaces in quotes".into())
 }
 
+fn constant(text: &str) -> Parsed<f64> {
+    Expression::parse(text).and_then(|own| own.constant()).map_err(|error| error.to_string())
+}
+
 fn axis(text: &str) -> Parsed<Axis> {
     let (name, range) = text.split_once('=').unwrap_or_default();
     let [low, high, bits] = range.split(':').collect::<Vec<_>>()[..] else {
         return Err("write NAME=LO:HI:BITS, such as x=0:1:20".into());
     };
-    let end = |text: &str| Expression::parse(text)?.constant();
     let bits = bits.parse().map_err(|_| format!("'{bits}' is not a number of bits"))?;
-    end(low).and_then(|low| Axis::interval(name, low, end(high)?, bits)).map_err(|error| error.to_string())
+    Axis::interval(name, constant(low)?, constant(high)?, bits).map_err(|error| error.to_string())
 }

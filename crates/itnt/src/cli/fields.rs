@@ -80,15 +80,15 @@ pub fn reported(session: &Session, field: &AnyField, mut report: Report, output:
 }
 
 /// What a path holds as a lazy array, with its labels and the doubts of its reader.
-struct Loaded {
-    lazy: Lazy,
+pub struct Loaded {
+    pub lazy: Lazy,
     labels: Labels,
     /// The type of its values, if it is patches.
     number: Option<Number>,
-    doubts: Vec<Doubt>,
+    pub doubts: Vec<Doubt>,
 }
 
-fn load(session: &Session, path: &Path) -> Result<Loaded> {
+pub fn load(session: &Session, path: &Path) -> Result<Loaded> {
     let (opened, doubts) = io::open(path, &session.options)?;
     let number = if let Opened::Patches(patches) = &opened { Some(patches.number()) } else { None };
     let (lazy, labels) = saving::lazy_of(opened)?;

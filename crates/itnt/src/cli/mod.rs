@@ -3,6 +3,7 @@
 mod advice;
 mod args;
 mod compress;
+mod equation;
 mod fields;
 mod info;
 mod operators;
@@ -42,11 +43,12 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
 }
 
 fn run(cli: &Cli) -> Result<Reply> {
-    let session = Session::start(&cli.common, matches!(cli.command, Command::Solve(_)))?;
+    let session = Session::start(&cli.common, cli.command.is_anytime())?;
     match &cli.command {
         Command::Demo { output } => fields::demo(&session, output),
         Command::Compress(args) => compress::run(&session, args),
         Command::Eval(args) => fields::eval(&session, args),
+        Command::Equation(args) => equation::run(&session, args),
         Command::Stats(args) => stats::run(&session, args),
         Command::Export(args) => fields::export(&session, args),
         Command::Info { train, encoder } => info::run(&session, train, encoder.as_deref()),
