@@ -11,9 +11,10 @@ expression, which is computed in compressed form:
 import atexit
 from typing import TYPE_CHECKING
 
-from . import _native
+from . import _native, linalg
 from ._compress import compress, variables
 from ._create import axis, evaluate, from_cores, from_function, from_quimb, load
+from ._equation import equation
 from ._errors import (
     AccuracyWarning,
     DivergedError,
@@ -28,6 +29,7 @@ from ._errors import (
     UnsupportedError,
 )
 from ._field import Field, call, where
+from ._linear import LinearOperator
 from ._operators import (
     Check,
     Function,
@@ -67,6 +69,7 @@ __all__ = [
     "ItntWarning",
     "Law",
     "LimitError",
+    "LinearOperator",
     "Operator",
     "Plugin",
     "PluginError",
@@ -81,11 +84,13 @@ __all__ = [
     "check_plugin",
     "compress",
     "configure",
+    "equation",
     "evaluate",
     "from_cores",
     "from_function",
     "from_quimb",
     "function",
+    "linalg",
     "load",
     "load_plugin",
     "merge",

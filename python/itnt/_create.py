@@ -76,7 +76,7 @@ def from_quimb(state: Any, shape: Sequence[int] | None = None, *, layout: str = 
     return from_cores(cores, shape, layout=layout)
 
 
-def _axis_of(field: Field) -> Axis:
+def axis_of(field: Field) -> Axis:
     if not isinstance(field, Field) or field._node.step != "coordinate":
         raise InvalidError("an axis comes from itnt.axis")
     return field._node.axes[0]
@@ -107,7 +107,7 @@ def evaluate(
         if not isinstance(value, Field):
             raise TypeError(f"{name} must be a field, not {type(value).__name__}")
     is_formula = all(field._node.step == "coordinate" for field in inputs.values())
-    axes = [_axis_of(field).named(name) for name, field in inputs.items()] if is_formula else []
+    axes = [axis_of(field).named(name) for name, field in inputs.items()] if is_formula else []
     fields = [] if is_formula else [(name, field._node.lazy) for name, field in inputs.items()]
     how = settings(tol, max_rank, method, multiply, seed)
     reads_data = any(field._node.lazy.reads_data for field in inputs.values())
@@ -137,7 +137,7 @@ def from_function(
     is asked for twice, and never more than `max_evaluations`. A feature that no sample reaches is missed.
     With a Dask `client`, each batch is spread over its workers.
     """
-    own = [_axis_of(axis) for axis in ([axes] if isinstance(axes, Field) else axes)]
+    own = [axis_of(axis) for axis in ([axes] if isinstance(axes, Field) else axes)]
     call: Callable[..., ArrayLike | NDArray[Any]] = function
     if client is not None:
         from ._dask import spread

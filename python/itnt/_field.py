@@ -19,6 +19,7 @@ from ._graph import Node
 from ._operands import node_of
 from ._output import Output
 from ._reductions import Reductions
+from ._settings import settings, whole_number
 
 
 def wrapped(node: Node) -> Any:
@@ -99,6 +100,11 @@ class Field(Reductions, Output, Arithmetic):
         from ._numpy import dispatch
 
         return dispatch(func, args, kwargs)
+
+    def sample(self, count: int, *, seed: int = 0) -> NDArray[np.int64]:
+        """The indices of `count` points, one a row, drawn in proportion to `abs(f)**2`."""
+        raw = self._stored.sample(whole_number("count", count, 0), settings(seed=seed))
+        return np.frombuffer(raw, np.int64).reshape(count, self.ndim).copy()
 
     # Shapes and indices
 

@@ -31,6 +31,13 @@ class Report:
     """The warnings as values."""
     stride: int | None = None
     """The widest stride of a derivative, in points, if it did not take the grid's own step."""
+    residual: float | None = None
+    """That of a solver or of an equation."""
+    steps: int | None = None
+    """Those that an equation took, in its iteration or in time."""
+    eigenvalue: float | complex | None = None
+    time: float | None = None
+    """The time that a run has reached."""
 
 
 def reported(fields: dict[str, Any]) -> Report:

@@ -10,9 +10,11 @@ mod callbacks;
 mod chunks;
 mod codec;
 mod compute;
+mod equation;
 mod errors;
 mod job;
 mod lazy;
+mod linear;
 mod meta;
 mod operators;
 #[cfg(target_os = "linux")]
@@ -44,6 +46,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<problems::Problem>()?;
     module.add_class::<codec::Codec>()?;
     module.add_function(wrap_pyfunction!(callbacks::end_callbacks, module)?)?;
+    module.add_class::<linear::Linear>()?;
+    module.add_function(wrap_pyfunction!(equation::equation, module)?)?;
     meta::register(module)?;
     patches::register(module)?;
     compute::register(module)?;

@@ -124,6 +124,19 @@ impl Stored {
     }
 
     #[getter]
+    fn sites(&self) -> crate::linear::Sites {
+        crate::linear::sites_of(self.field.grid())
+    }
+
+    /// The indices of some points, one after the other, as native 64-bit numbers.
+    fn sample(&self, py: Python<'_>, count: usize, settings: &Settings) -> PyResult<Vec<u8>> {
+        let field = self.field.clone();
+        let indices =
+            settings.run(py, move |options| with_field!(&*field, own => own.sample(count, &options)))?;
+        Ok(indices.into_iter().flatten().flat_map(u64::to_ne_bytes).collect())
+    }
+
+    #[getter]
     fn ranks(&self) -> Vec<usize> {
         with_field!(&*self.field, field => field.train().ranks())
     }
