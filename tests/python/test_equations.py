@@ -64,6 +64,13 @@ def test_bratu_on_the_square():
     assert u.converged and u[2**29, 2**29] == pytest.approx(0.797109, abs=6e-7)
 
 
+@pytest.mark.parametrize("bits", [36, 60])
+def test_a_square_with_very_long_axes(bits):
+    axes = [axis(0, 1, bits), axis(0, 1, 20, "y")]
+    u = itnt.equation("-laplace(u) = 1", axes, boundary=0, tol=1e-6)
+    assert u.converged and u[2 ** (bits - 1), 2**19] == pytest.approx(0.0736713533, rel=3e-6)
+
+
 def test_a_coefficient_with_a_million_waves():
     text = "-diff((2 + sin(2*pi*2^20*x))*diff(u, x), x) = 1"
     x = coarse(0, 1)

@@ -1,11 +1,21 @@
 //! The sum of many trains, projected on what a random train sees of it. The cost is linear in the number of terms, and
 //! each bond has a width of its own, as the fine bonds of a smooth function need few channels.
 
+use std::borrow::Cow;
+
 use tt_core::linalg::{Matrix, View, product, qr};
 use tt_core::{Core, Result, Scalar, Scaled, Train};
 
 /// A sketch has this many channels more than it is to show, so that it shows them well.
 const SPARE: usize = 6;
+
+/// A train with a larger exponent than this may have cores whose product is as far from 1.
+const EVEN_EXPONENT: i64 = 100;
+
+/// The train as a sketch needs it. All terms share one scale there, so the cores of each must multiply to a moderate size.
+pub(crate) fn evenly_scaled<T: Scalar>(train: &Train<T>) -> Cow<'_, Train<T>> {
+    if train.exponent().abs() > EVEN_EXPONENT { train.left_orthogonal() } else { Cow::Borrowed(train) }
+}
 
 pub(crate) struct Sketch<'a, T: Scalar> {
     terms: &'a [(T, &'a Train<T>)],
@@ -90,7 +100,7 @@ impl<'a, T: Scalar> Sketch<'a, T> {
             let basis = match site + 1 == self.widths.len() {
                 true => seen,
                 false if seen.rows() <= seen.cols() => Matrix::identity(seen.rows()),
-                false => qr(seen.view()).0,
+                false => qr(levelled(seen).0.view()).0,
             };
             if site + 1 < self.widths.len() {
                 let moved;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use tt_core::{Engine, Observer, Options, Outcome, Primitive, Result, Scalar, Train};
 
 use crate::numbers::rms;
-use crate::sketch::Sketch;
+use crate::sketch::{Sketch, evenly_scaled};
 
 /// No inner step is asked for less than this relative error, which is the roundoff of one core.
 pub(crate) const FINEST: f64 = 2e-15;
@@ -106,6 +106,8 @@ impl Work {
             _ if is_stacked(&terms) => return rounded(Train::sum_of(&terms)?),
             _ => {}
         }
+        let even: Vec<_> = terms.iter().map(|term| (term.0, evenly_scaled(term.1))).collect();
+        let terms: Vec<_> = even.iter().map(|term| (term.0, &*term.1)).collect();
         let mut sketch = Sketch::new(&terms);
         let mut rng = fastrand::Rng::with_seed(self.inner.seed());
         loop {
@@ -130,4 +132,23 @@ fn is_stacked<T: Scalar>(terms: &[(T, &Train<T>)]) -> bool {
 /// Weighted trains as the terms of a sum.
 pub(crate) fn borrowed<T: Scalar>(terms: &[(T, Train<T>)]) -> Vec<(T, &Train<T>)> {
     terms.iter().map(|(weight, train)| (*weight, train)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use tt_core::{Grid, Layout};
+
+    use super::*;
+
+    #[test]
+    fn a_sum_keeps_terms_whose_scales_lie_in_different_places() {
+        let grid = Grid::new(&[1 << 55], Layout::Sequential).unwrap();
+        let random = |seed| Train::<f64>::random(&grid.dims(), 6, seed).unwrap().normalised();
+        let ramp = grid.coordinate(0).unwrap().normalised();
+        let trains: Vec<_> = (0..9).map(random).chain([ramp]).map(|train| (1.0, train)).collect();
+        let terms = borrowed(&trains);
+        assert!(!is_stacked(&terms));
+        let sum = Work::new(&Options::new(), 100).sum(&terms, 1e-10).unwrap().unwrap();
+        assert!(sum.distance(&Train::sum_of(&terms).unwrap()).unwrap().value() < 1e-9);
+    }
 }
