@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use itnt_ops::{Evaluator, Inputs};
-use tt_core::{AnyField, Doubt, Expr, Grid, Layout, Outcome, Result, Scalar, Train, with_field};
+use itnt_ops::{Evaluator, Function, Inputs};
+use tt_core::{AnyField, Doubt, Expr, Grid, Layout, Outcome, Report, Result, Scalar, Train, with_field};
 
 use super::domain::{Domain, Place, STAGE};
 use super::names::{Names, TIME};
@@ -27,6 +27,8 @@ pub(super) struct Known {
     pub place: Place,
     pub is_complex: bool,
     has_time: bool,
+    /// For a source or a coefficient, whether it may have a jump. There is none for values of the solution itself.
+    has_jump: Option<bool>,
 }
 
 impl Known {
@@ -38,7 +40,18 @@ impl Known {
             place,
             is_complex: names.is_complex(expr, false)?,
             has_time,
+            has_jump: None,
         })
+    }
+
+    /// A source or a coefficient, which the solution feels only through integrals.
+    pub fn coefficient(expr: &Expr, place: Place, names: &Names) -> Result<Self> {
+        let coordinates = names.axes.iter().map(String::as_str).chain(names.has_time.then_some(TIME));
+        let inputs = names.inputs.iter().map(|input| (&input.name[..], input.is_complex));
+        let all: Vec<(&str, bool)> = coordinates.map(|own| (own, false)).chain(inputs).collect();
+        // A call along axes is no function of numbers.
+        let has_jump = Function::new(expr, &all).map_or(true, |function| function.has_jump());
+        Ok(Self { has_jump: Some(has_jump), ..Self::new(expr, place, names)? })
     }
 }
 
@@ -81,6 +94,19 @@ pub(super) fn computed<T: Scalar>(
     Ok(Outcome::new(train, report))
 }
 
+/// What the error of a term's train means to a solution. Checked points cannot exclude that a small share of the grid
+/// lies on the wrong side of a jump or a kink, and the planner then states the root of that share. A solution feels
+/// the integral over it, which is the share itself for a jump, and its square for a kink.
+pub(super) fn error_in_solution(report: &Report, has_jump: bool) -> f64 {
+    let seen = report.doubts.iter().find_map(|doubt| match doubt {
+        Doubt::TooFewPoints { seen } => Some(*seen),
+        _ => None,
+    });
+    let share = report.error.powi(2);
+    let unseen = if has_jump { share } else { share.powi(2) };
+    seen.map_or(report.error, |seen| (seen + unseen).min(report.error))
+}
+
 impl<T: Scalar> Knowns<T> {
     pub fn new(inputs: Vec<(String, AnyField)>, planned: f64) -> Self {
         Self { inputs, planned, kept: RefCell::default() }
@@ -105,7 +131,11 @@ impl<T: Scalar> Knowns<T> {
                 .map_err(|error| error.within(super::symbols::quoted(&known.expr)))?;
             let train = if known.has_time { outcome.value } else { domain.staged(&outcome.value)? };
             let earlier = kept.get(&key).filter(|own| own.clock != clock).map_or(0.0, |own| own.error);
-            let error = outcome.report.error.max(earlier);
+            let report = &outcome.report;
+            let error = known
+                .has_jump
+                .map_or(report.error, |has_jump| error_in_solution(report, has_jump))
+                .max(earlier);
             kept.insert(key.clone(), Kept { train, clock, accuracy, error, doubts: outcome.report.doubts });
         }
         work.rounded(&kept[&key].train, accuracy)

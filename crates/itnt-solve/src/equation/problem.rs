@@ -78,7 +78,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             statement,
             domain,
             source: unless_zero(form.source.clone())
-                .map(|source| Known::new(&source, Place::Points, names))
+                .map(|source| Known::coefficient(&source, Place::Points, names))
                 .transpose()?,
             knowns: Knowns::new(statement.inputs.clone(), planned),
             lift: Lift::new(ends, axes, until.unwrap_or(0.0), names)?,

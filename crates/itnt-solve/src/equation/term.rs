@@ -1,12 +1,10 @@
 //! A part of an equation that reads the unknown point by point: its values, and its change with the unknown.
 
 use itnt_ops::Function;
-use tt_core::{
-    AnyField, Cross, Doubt, ErrorKind, Expr, Grid, Options, Report, Result, Scalar, Train, with_field,
-};
+use tt_core::{AnyField, Cross, ErrorKind, Expr, Grid, Options, Result, Scalar, Train, with_field};
 
 use super::domain::Place;
-use super::known::{Known, computed};
+use super::known::{Known, computed, error_in_solution};
 use super::names::{Names, Variable};
 use super::symbols::{name, named, quoted, replaced, uses};
 use crate::numbers::{any_field, rms};
@@ -62,7 +60,7 @@ impl Term {
             if names.reads_unknown(part) || names.is_constant(part) && names.reads_unknown(expr) {
                 return None;
             }
-            let known = Known::new(part, place, names).map_err(|error| failure = Some(error)).ok()?;
+            let known = Known::coefficient(part, place, names).map_err(|error| failure = Some(error)).ok()?;
             let input = named(&format!("[{}]", known.key));
             if knowns.iter().all(|other| other.key != known.key) {
                 knowns.push(known);
@@ -114,7 +112,7 @@ impl Term {
                     .map(|place| leaves[place].clone())
             };
             computed(&replaced(&self.expr, &mut leaf), grid, accuracy, work).map(|mut outcome| {
-                outcome.report.error = self.error_in_solution(&outcome.report);
+                outcome.report.error = error_in_solution(&outcome.report, self.function.has_jump());
                 outcome
             })
         } else {
@@ -127,19 +125,6 @@ impl Term {
                 .run(&cross_options(inputs, accuracy, work))
         };
         Ok(work.noted(outcome.map_err(|error| error.within(&self.quoted))?, accuracy))
-    }
-
-    /// What the error of its train means to a solution. Checked points cannot exclude that a small share of the grid
-    /// lies on the wrong side of a jump or a kink, and the planner then states the root of that share. A solution feels
-    /// the integral over it, which is the share itself for a jump, and its square for a kink.
-    fn error_in_solution(&self, report: &Report) -> f64 {
-        let seen = report.doubts.iter().find_map(|doubt| match doubt {
-            Doubt::TooFewPoints { seen } => Some(*seen),
-            _ => None,
-        });
-        let share = report.error.powi(2);
-        let unseen = if self.function.has_jump() { share } else { share.powi(2) };
-        seen.map_or(report.error, |seen| (seen + unseen).min(report.error))
     }
 
     /// Whether a plain cross can be trusted with it, as it has no domain and no feature that its inputs lack.
