@@ -15,8 +15,8 @@ const NUDGE: f64 = 1e-5;
 /// Where a variable is near zero, its size counts as this share of its root mean square.
 const LEAST_SIZE: f64 = 1e-2;
 /// A term must change by this share of its values for that change to have enough digits. Until it does, the least size
-/// grows by this factor, up to 1.
-const VISIBLE_CHANGE: f64 = 1e-7;
+/// grows by this factor, up to 1 or the variable's own size.
+const VISIBLE_CHANGE: f64 = 1e-6;
 const SIZE_FACTOR: f64 = 10.0;
 /// The points at which a derivative's mean is taken.
 const SAMPLES: usize = 256;
@@ -141,8 +141,8 @@ impl Term {
         let size = largest(&self.function.values(&values)?);
         let typical = rms(&inputs[input]);
         let mut least = if typical > 0.0 { LEAST_SIZE * typical } else { 1.0 };
-        while least < 1.0 {
-            let change = NUDGE * (typical + least) * largest(&self.slope(&values, input, T::ONE, least)?);
+        while least < typical.max(1.0) {
+            let change = NUDGE * least * largest(&self.slope(&values, input, T::ONE, least)?);
             if change >= VISIBLE_CHANGE * size {
                 break;
             }
@@ -233,7 +233,9 @@ impl Term {
                     out.copy_from_slice(&self.factors(inputs, input, least)?[usize::from(of_conjugate)]);
                     Ok(())
                 };
-                let factor = Cross::new(&inputs.iter().collect::<Vec<_>>(), &kernel)?.run(&options)?.value;
+                let found = Cross::new(&inputs.iter().collect::<Vec<_>>(), &kernel)?.run(&options)?;
+                // What a cross could not resolve is noise, which would raise the rank of every product.
+                let factor = work.rounded(&found.value, found.report.error.max(accuracy))?;
                 derivatives.push(Derivative { variable, of_conjugate, factor });
             }
         }
