@@ -1,7 +1,4 @@
 //! How accurate each step of Newton's method is, and when it ends. All errors are relative.
-//!
-//! Every step works at the final accuracy. A coarser one would leave jumps between the cells of its trains, and the
-//! response to those has a far higher rank than the solution.
 
 use tt_core::thresholds::CHAIN_ROUNDOFF;
 
@@ -24,6 +21,28 @@ const MOST_LEFT: f64 = 0.05;
 const CURVED_SHARE: f64 = 0.1;
 /// It may always leave this many times the truncation.
 const SLACK: f64 = 2.0;
+
+/// A gradual approach starts at this accuracy. Each later step is at most so many times finer than the last, and no finer
+/// than this share of the error that is left.
+const FIRST_ACCURACY: f64 = 1e-3;
+const MOST_GAIN: f64 = 16.0;
+const LEAD: f64 = 0.01;
+
+/// How accurate the first steps are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Approach {
+    /// All work at the final accuracy. Coarser ones would leave jumps between the cells of their trains, and the response
+    /// to those has a higher rank than the solution.
+    Direct,
+    /// They grow finer step by step. That pays where states far from the solution have higher ranks still.
+    Gradual,
+}
+
+impl Approach {
+    pub fn of(axes: usize, has_terms: bool, is_linear: bool) -> Self {
+        if has_terms && (axes > 2 || axes == 2 && !is_linear) { Self::Gradual } else { Self::Direct }
+    }
+}
 
 /// How far to go.
 #[derive(Clone, Copy, Debug)]
@@ -66,12 +85,19 @@ impl Goal {
     }
 
     /// `amplification` is the most by which the error may exceed the residual.
-    pub fn plan(self, last: Option<Step>, amplification: f64) -> Plan {
+    pub fn plan(self, approach: Approach, last: Option<Step>, amplification: f64) -> Plan {
         let plain = |accuracy| Plan { accuracy, is_check: false };
         match (self, last) {
             (Self::Quick(accuracy), _) => plain(accuracy),
             (Self::Careful(accuracy), _) => Plan { accuracy, is_check: true },
+            (Self::Checked(_), None) if approach == Approach::Gradual => plain(FIRST_ACCURACY),
             (Self::Checked(tolerance), None) => plain(working_accuracy(tolerance)),
+            (Self::Checked(tolerance), Some(last)) if last.accuracy > working_accuracy(tolerance) => {
+                let wanted =
+                    (LEAD * last.remaining / amplification).clamp(last.accuracy / MOST_GAIN, last.accuracy);
+                let working = working_accuracy(tolerance);
+                plain(if wanted < SLACK * working { working } else { wanted })
+            }
             (Self::Checked(tolerance), Some(last))
                 if last.remaining <= tolerance.max(TRUNCATION * amplification * last.accuracy) =>
             {
@@ -114,14 +140,33 @@ mod tests {
 
     #[test]
     fn a_check_is_finer_than_the_last_step_and_waits_until_little_remains() {
-        let goal = Goal::Checked(1e-8);
+        let goal = Goal::Checked(1e-7);
         let after = |remaining, amplification| {
-            goal.plan(Some(Step { accuracy: 1e-9, remaining, ..Step::default() }), amplification)
+            goal.plan(
+                Approach::Direct,
+                Some(Step { accuracy: 1e-9, remaining, ..Step::default() }),
+                amplification,
+            )
         };
-        assert_eq!(goal.plan(None, 1.0), Plan { accuracy: 1e-8 / WORKING_GAIN, is_check: false });
+        assert_eq!(
+            goal.plan(Approach::Direct, None, 1.0),
+            Plan { accuracy: 1e-7 / WORKING_GAIN, is_check: false }
+        );
         assert_eq!(after(1e-6, 1.0), Plan { accuracy: 1e-9, is_check: false });
         assert_eq!(after(1e-12, 1.0), Plan { accuracy: 1e-9 / CHECK_GAIN, is_check: true });
         assert!(after(1e-6, 1e3).is_check);
+    }
+
+    #[test]
+    fn a_gradual_approach_follows_the_error_down_and_never_leaps() {
+        let plan = |last| Goal::Checked(1e-8).plan(Approach::Gradual, last, 1.0);
+        let after = |accuracy, remaining| plan(Some(Step { accuracy, remaining, ..Step::default() }));
+        assert_eq!([plan(None), after(1e-3, 1.0)].map(|own| own.accuracy), [1e-3; 2]);
+        assert_eq!(after(1e-3, 0.0), Plan { accuracy: 1e-3 / MOST_GAIN, is_check: false });
+        assert_eq!(after(1e-9, 0.0), Plan { accuracy: working_accuracy(1e-8), is_check: false });
+        let approaches =
+            [(1, false), (2, true), (2, false), (3, true)].map(|own| Approach::of(own.0, true, own.1));
+        assert_eq!(approaches, [Approach::Direct, Approach::Direct, Approach::Gradual, Approach::Gradual]);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use tt_core::{Result, Scalar};
 
-use super::goal::{Goal, Plan, Step, TRUNCATION, left_share};
+use super::goal::{Approach, Goal, Plan, Step, TRUNCATION, left_share};
 use super::linearised::{FINEST_INNER, Linearised, Residual, inner_accuracy, probed_amplification};
 use super::problem::Problem;
 use super::state::Scale;
@@ -94,10 +94,11 @@ impl<'a, T: Scalar> Newton<'a, T> {
     fn run(&mut self) -> Result<Ending> {
         let problem = self.problem;
         let mut is_probed = problem.terms.is_empty() && !self.is_curved();
+        let approach = Approach::of(problem.domain.lines.len(), !problem.terms.is_empty(), !self.is_curved());
         let mut best = f64::INFINITY;
         let mut idle = 0;
         while self.reached.steps < self.goal.most_steps() && idle < PATIENCE {
-            let plan = self.goal.plan(self.last, self.amplification);
+            let plan = self.goal.plan(approach, self.last, self.amplification);
             if let Goal::Checked(tolerance) = self.goal {
                 problem.work.outer.progress("newton", self.reached.steps, 0)?;
                 if plan.is_check && !std::mem::replace(&mut is_probed, true) {
