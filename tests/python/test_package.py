@@ -267,7 +267,9 @@ def test_importing_it_needs_numpy_alone():
     )
 
 
-@pytest.mark.parametrize("page", ["python.md", "xarray.md", "patches.md", "clusters.md"])
+@pytest.mark.parametrize(
+    "page", ["python.md", "xarray.md", "patches.md", "clusters.md", "equations.md", "operators.md"]
+)
 def test_the_manuals_code_runs(page):
     text = (ROOT / "docs" / page).read_text()
     blocks = re.findall(r"(?<!<!-- not run -->\n)```python\n(.*?)```", text, re.DOTALL)

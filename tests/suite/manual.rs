@@ -21,7 +21,15 @@ fn script(page: &str) -> String {
 
 #[test]
 fn the_shell_examples_run() {
-    for page in ["command-line.md", "patches.md", "functions.md", "search.md", "formats.md"] {
+    for page in [
+        "command-line.md",
+        "patches.md",
+        "functions.md",
+        "search.md",
+        "formats.md",
+        "readers.md",
+        "equations.md",
+    ] {
         Workshop::default().ok(&format!("set -o pipefail\n{}", script(page)));
     }
 }
