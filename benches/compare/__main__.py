@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 from . import (
     cluster,
+    equations,
     everyday,
     field,
     formulas,
     hard,
+    linear,
     package,
     patches,
     products,
@@ -46,6 +48,8 @@ SECTIONS: dict[str, tuple[Callable[[Report], None], bool]] = {
     "storage": (storage.run, True),
     "large": (storage.large, False),
     "questions": (questions.run, True),
+    "equations": (equations.run, False),
+    "linear": (linear.run, False),
     "hard": (hard.run, False),
     "hard-programs": (hard.chains, False),
     "hard-jobs": (hard.slow, False),
