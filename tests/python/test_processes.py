@@ -53,6 +53,8 @@ def test_the_interpreter_exits_while_an_interrupted_callback_still_runs(call):
                 time.sleep(0.001)
 
         calls = []
+        # A job in a shell's background starts with the signal ignored.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         x = itnt.axis("x", 0.0, 1.0, 20)
         try:
             {call}

@@ -107,6 +107,6 @@ def write(draws):
             if dim in own and dim != name
         }
     is_single = draws.options.get("scale type") is np.float32
-    return Case(
-        f"a.nc/{path}", values, draws.options, coordinates, dims, 3e-7 if is_single else 1e-15, opened
-    )
+    precision = 3e-7 if is_single else 1e-15
+    feature = "whole numbers of 2^53" if np.any(abs(values) >= 2**53) else None
+    return Case(f"a.nc/{path}", values, draws.options, coordinates, dims, precision, opened, feature=feature)
