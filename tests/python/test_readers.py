@@ -166,7 +166,6 @@ def test_zarr_from_xarray(command, version, encoding):
         {"compressors": zarr.codecs.GzipCodec(), "dtype": "c16"},
         {"shards": (4, 6, 8), "dtype": "f2"},
     ],
-    ids=str,
 )
 def test_zarr_arrays(command, options):
     array = zarr.create_array("a.zarr", shape=VALUES.shape, chunks=(2, 3, 4), **{"dtype": "f8"} | options)
