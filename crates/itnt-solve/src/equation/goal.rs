@@ -38,9 +38,23 @@ pub(super) enum Approach {
     Gradual,
 }
 
+/// What an equation has besides its constant part and its source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Terms {
+    None,
+    Linear,
+    Nonlinear,
+    /// Some are fluxes, through which the jumps of a coarse state pass unsmoothed.
+    WithFlux,
+}
+
 impl Approach {
-    pub fn of(axes: usize, has_terms: bool, is_linear: bool) -> Self {
-        if has_terms && (axes > 2 || axes == 2 && !is_linear) { Self::Gradual } else { Self::Direct }
+    pub fn of(axes: usize, terms: Terms) -> Self {
+        match (axes, terms) {
+            (_, Terms::None) => Self::Direct,
+            (2, Terms::Nonlinear) | (3.., _) => Self::Gradual,
+            _ => Self::Direct,
+        }
     }
 }
 
@@ -164,9 +178,16 @@ mod tests {
         assert_eq!([plan(None), after(1e-3, 1.0)].map(|own| own.accuracy), [1e-3; 2]);
         assert_eq!(after(1e-3, 0.0), Plan { accuracy: 1e-3 / MOST_GAIN, is_check: false });
         assert_eq!(after(1e-9, 0.0), Plan { accuracy: working_accuracy(1e-8), is_check: false });
-        let approaches =
-            [(1, false), (2, true), (2, false), (3, true)].map(|own| Approach::of(own.0, true, own.1));
-        assert_eq!(approaches, [Approach::Direct, Approach::Direct, Approach::Gradual, Approach::Gradual]);
+    }
+
+    #[test]
+    fn the_approach_is_gradual_where_that_pays() {
+        let terms = [Terms::None, Terms::Linear, Terms::Nonlinear, Terms::WithFlux];
+        let is_gradual = |axes| terms.map(|terms| Approach::of(axes, terms) == Approach::Gradual);
+        assert_eq!(
+            [1, 2, 3].map(is_gradual),
+            [[false; 4], [false, false, true, false], [false, true, true, true]]
+        );
     }
 
     #[test]

@@ -2,9 +2,9 @@
 
 use tt_core::{Result, Scalar};
 
-use super::goal::{Approach, Goal, Plan, Step, TRUNCATION, left_share};
+use super::goal::{Approach, Goal, Plan, Step, TRUNCATION, Terms, left_share};
 use super::linearised::{FINEST_INNER, Linearised, Residual, inner_accuracy, probed_amplification};
-use super::problem::Problem;
+use super::problem::{Problem, Role};
 use super::state::Scale;
 use super::system::{Derivatives, Drive, System};
 use crate::green::State;
@@ -94,7 +94,7 @@ impl<'a, T: Scalar> Newton<'a, T> {
     fn run(&mut self) -> Result<Ending> {
         let problem = self.problem;
         let mut is_probed = problem.terms.is_empty() && !self.is_curved();
-        let approach = Approach::of(problem.domain.lines.len(), !problem.terms.is_empty(), !self.is_curved());
+        let approach = Approach::of(problem.domain.lines.len(), self.terms());
         let mut best = f64::INFINITY;
         let mut idle = 0;
         while self.reached.steps < self.goal.most_steps() && idle < PATIENCE {
@@ -128,6 +128,16 @@ impl<'a, T: Scalar> Newton<'a, T> {
             self.last = Some(step);
         }
         Ok(Ending::Stalled)
+    }
+
+    fn terms(&self) -> Terms {
+        let terms = &self.problem.terms;
+        match terms.iter().any(|(role, _)| *role != Role::Reaction) {
+            true => Terms::WithFlux,
+            false if terms.is_empty() => Terms::None,
+            false if self.is_curved() => Terms::Nonlinear,
+            false => Terms::Linear,
+        }
     }
 
     /// An eigenvalue multiplies the unknown, so even a linear operator's derivatives change.
