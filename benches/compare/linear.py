@@ -153,8 +153,8 @@ def run(report: Report) -> None:
         errors = [_job("line", solver, bits, threads=1)["error"] for solver in labels]
         report.row(bits, *errors)
         for points, error in zip(lines.values(), errors, strict=True):
-            points.append((2.0**bits, error))
-    report.plot("error-vs-bits", ("-u'' = 1", "points", "relative error"), lines)
+            points.append((2.0**bits, min(error, 1.0)))
+    report.plot("error-vs-bits", ("-u'' = 1", "points", "relative error, up to 1"), lines)
 
 
 def _compare(report: Report, job: str, goal: float, ours: Result, theirs: Result) -> None:
