@@ -9,14 +9,31 @@ use super::{SignDiagram, UNIFORM};
 
 /// The most nodes of one depth. It keeps memory independent of the grid.
 const MAX_WIDTH: usize = 1 << 16;
-/// Multiply-adds, or their worth in other work, after which the diagram is given up.
-const MAX_WORK: f64 = 4e11;
 const MAX_SITES: usize = 256;
 /// Cells of up to this many points are evaluated whole.
 const BLOCK: usize = 256;
 
 /// The true values at points where the train is too near zero to tell their sign.
 type Oracle<'a> = dyn Fn(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
+
+/// What a diagram is for, which sets the work that it is worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Need {
+    /// A result is made of it, or has a jump there that samples would miss.
+    Jump,
+    /// It only draws samples to a kink, near which a wrong side costs little.
+    Kink,
+}
+
+impl Need {
+    /// Multiply-adds, or their worth in other work, after which the diagram is given up.
+    fn most_work(self) -> f64 {
+        match self {
+            Self::Jump => 4e11,
+            Self::Kink => 1e10,
+        }
+    }
+}
 
 struct Builder<'a> {
     tree: Subdivision,
@@ -28,6 +45,7 @@ struct Builder<'a> {
     block_depth: usize,
     suffixes: Matrix,
     work: f64,
+    most_work: f64,
     /// The depth from which an undecided cell takes the sign of its mean.
     cutoff: usize,
 }
@@ -53,7 +71,7 @@ impl SignDiagram {
     pub fn new(field: &Field, level: f64, margin: f64, options: &Options) -> Result<Option<Self>> {
         let gap =
             Train::sum_of(&[(1.0, field.train()), (-level, &Train::constant(&field.grid().dims(), 1.0)?)])?;
-        Self::with_oracle(&Field::new(gap, field.grid().clone())?, margin, None, options)
+        Self::with_oracle(&Field::new(gap, field.grid().clone())?, margin, None, Need::Jump, options)
     }
 
     /// The sign of a function that `field` approximates to within `margin`, and that `oracle` gives exactly.
@@ -62,6 +80,7 @@ impl SignDiagram {
         field: &Field,
         margin: f64,
         oracle: Option<&Oracle<'_>>,
+        need: Need,
         options: &Options,
     ) -> Result<Option<Self>> {
         let dims = field.grid().dims();
@@ -91,6 +110,7 @@ impl SignDiagram {
             diagram: Self { levels: vec![Vec::new(); dims.len()], dims, root: 0, blurred: 0.0 },
             block_depth,
             work: 0.0,
+            most_work: need.most_work(),
             cutoff: usize::MAX,
         };
         let counts = builder.undecided_counts();
@@ -98,7 +118,7 @@ impl SignDiagram {
             [4e5, 3e4].into_iter().filter_map(|most| counts.iter().position(|&count| count > most));
         for cutoff in [usize::MAX].into_iter().chain(blurring.filter(|_| oracle.is_some())) {
             let cost = |(depth, count): (usize, &f64)| count * builder.cost(depth);
-            if counts.iter().enumerate().take(cutoff).map(cost).sum::<f64>() > MAX_WORK {
+            if counts.iter().enumerate().take(cutoff).map(cost).sum::<f64>() > builder.most_work {
                 continue;
             }
             builder.known.iter_mut().for_each(HashMap::clear);
@@ -176,7 +196,7 @@ impl Builder<'_> {
     fn open(&mut self, cells: &Cells) -> Result<Option<Vec<u32>>> {
         self.options.check()?;
         let depth = cells.depth();
-        if self.work > MAX_WORK {
+        if self.work > self.most_work {
             return Ok(None);
         }
         if depth == self.block_depth {

@@ -6,6 +6,8 @@
 
 mod build;
 
+pub(crate) use build::Need;
+
 use tt_core::linalg::{Cut, Matrix, dominant, product};
 use tt_core::{Core, Options, Outcome, Result, Scaled, Train};
 

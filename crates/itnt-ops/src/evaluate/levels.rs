@@ -6,6 +6,7 @@ use tt_core::thresholds::PEAK_FACTOR;
 use tt_core::{Doubt, ErrorKind, Field, Options, Outcome, Primitive, Result, Scalar, Train};
 
 use super::setting::Setting;
+use crate::diagram::Need;
 use crate::expression::NodeId;
 use crate::{Algebra, SignDiagram, stepwise};
 
@@ -21,17 +22,17 @@ const LEAST_MARGIN: f64 = 1e-12;
 
 impl Setting<'_> {
     /// The sign of a gap, if it can be had at a fair price.
-    pub fn level_set(&self, gap: NodeId, options: &Options) -> Result<Option<Arc<SignDiagram>>> {
+    pub fn level_set(&self, gap: NodeId, need: Need, options: &Options) -> Result<Option<Arc<SignDiagram>>> {
         let known = || self.levels.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(diagram) = known().get(&gap) {
-            return Ok(diagram.clone());
+        if let Some(diagram) = [Need::Jump, need].iter().find_map(|&own| known().get(&(gap, own)).cloned()) {
+            return Ok(diagram);
         }
-        let diagram = self.diagram(gap, options)?.map(Arc::new);
-        known().insert(gap, diagram.clone());
+        let diagram = self.diagram(gap, need, options)?.map(Arc::new);
+        known().insert((gap, need), diagram.clone());
         Ok(diagram)
     }
 
-    fn diagram(&self, gap: NodeId, options: &Options) -> Result<Option<SignDiagram>> {
+    fn diagram(&self, gap: NodeId, need: Need, options: &Options) -> Result<Option<SignDiagram>> {
         let grid = &self.bound.grid;
         let Some((train, margin)) = self.gap_train(gap, options)? else { return Ok(None) };
         let oracle = |points: &[Vec<usize>]| {
@@ -42,7 +43,7 @@ impl Setting<'_> {
                 .values(&[gap], &inputs.iter().map(Vec::as_slice).collect::<Vec<_>>())?
                 .remove(0))
         };
-        SignDiagram::with_oracle(&Field::new(train, grid.clone())?, margin, Some(&oracle), options)
+        SignDiagram::with_oracle(&Field::new(train, grid.clone())?, margin, Some(&oracle), need, options)
     }
 
     /// The train of a gap, and how near zero it can be trusted.

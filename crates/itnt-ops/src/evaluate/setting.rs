@@ -9,6 +9,7 @@ use super::bound::Bound;
 use super::cells;
 use super::method::Method;
 use super::scout::Scout;
+use crate::diagram::Need;
 use crate::expression::{Node, NodeId, Pointwise, Program, Switch};
 use crate::{Interval, Shape, SignDiagram};
 
@@ -22,7 +23,7 @@ pub(crate) struct Setting<'a> {
     pub primitives: Option<&'a dyn Primitives>,
     pub pointwise: Pointwise<'a>,
     /// The diagrams that have been built, by their gap.
-    pub(super) levels: Mutex<BTreeMap<NodeId, Option<Arc<SignDiagram>>>>,
+    pub(super) levels: Mutex<BTreeMap<(NodeId, Need), Option<Arc<SignDiagram>>>>,
     /// The highest and lowest points of the input fields.
     extremes: OnceLock<Vec<Vec<u64>>>,
     strata: OnceLock<Option<Strata>>,

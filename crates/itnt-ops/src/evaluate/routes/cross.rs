@@ -2,6 +2,7 @@
 
 use tt_core::{Options, Result, Scalar, Train};
 
+use crate::diagram::Need;
 use crate::evaluate::attempt::{Attempt, Care, Route};
 use crate::evaluate::job::Job;
 
@@ -33,9 +34,11 @@ impl<T: Scalar> Route<T> for GuidedCross {
 fn guides<T: Scalar>(job: &Job<'_, T>, options: &Options) -> Result<Vec<Train<T>>> {
     let rank = options.target_rank(job.setting.bound.rank()).min(GUIDE_RANK);
     let rough = options.clone().with_tol(None).with_max_rank(rank);
+    let program = job.setting.program;
+    let need = if program.has_jump(&program.outputs) { Need::Jump } else { Need::Kink };
     let mut guides = Vec::new();
     for switch in job.setting.switches.iter().take(MAX_GUIDES) {
-        let Some(diagram) = job.setting.level_set(switch.gap, options)? else { continue };
+        let Some(diagram) = job.setting.level_set(switch.gap, need, options)? else { continue };
         let above = diagram.to_train([0.0, 0.0, 1.0], &rough)?.value;
         let is_smaller = above.mean().value() < 0.5 && !above.norm().is_zero();
         guides.push(if is_smaller { above } else { diagram.to_train([1.0, 0.0, 0.0], &rough)?.value }.cast());

@@ -2,6 +2,7 @@
 
 use tt_core::{Certainty, Options, Result, Scalar};
 
+use crate::diagram::Need;
 use crate::evaluate::attempt::{Attempt, Care, Evidence, Route};
 use crate::evaluate::job::Job;
 use crate::expression::Node;
@@ -18,7 +19,7 @@ impl<T: Scalar> Route<T> for Subdivision {
         let setting = job.setting;
         let Some(switch) = setting.sole_comparison() else { return Ok(None) };
         let Node::Call { transform, args, .. } = &setting.program.nodes[switch.node] else { return Ok(None) };
-        let Some(diagram) = setting.level_set(switch.gap, options)? else { return Ok(None) };
+        let Some(diagram) = setting.level_set(switch.gap, Need::Jump, options)? else { return Ok(None) };
         let values = [-1.0, 0.0, 1.0].map(|gap| transform.value(&[gap, 0.0][..args.len().min(2)]));
         let outcome = diagram.to_train(values, options)?;
         let cut = outcome.report.error;
