@@ -22,6 +22,10 @@ use crate::work::Work;
 const FIRST_RUNG: f64 = 0.3;
 /// Once the other axes add this many times a complex shift, one real shift serves for all.
 const COMPLEX_REACH: f64 = 10.0;
+/// Real shifts alone serve for complex ones of up to this angle, as those of a time step with diffusion are. They then
+/// start at this share of the smallest, and lie closer.
+const MILD_ANGLE: f64 = 1.2;
+const REAL_START: f64 = 0.25;
 /// The random combinations of the solutions must be this many more than the functions that are found in them.
 const SPARE: usize = 8;
 /// There are this many of them at first, besides two for each function of the source.
@@ -168,20 +172,30 @@ impl<T: Scalar> Span<'_, T> {
             .iter()
             .map(|mode| self.largest_slope(Rung { shift: mode.shift, others: 0.0 }))
             .fold(0.0, f64::max);
-        // Rational interpolation on rungs with a ratio has the error exp(-pi^2 / ln(ratio)). A rung that sees less of the
-        // source may have a larger one.
-        let ratio = |rung: Rung| {
+        // Rational interpolation on rungs with a ratio has the error exp(-pi (pi - angle) / ln(ratio)), for a shift at an
+        // angle to them. A rung that sees less of the source may have a larger one.
+        let ratio = |rung: Rung, angle: f64| {
             let allowed = (self.accuracy * largest).max(self.negligible) / self.largest_slope(rung);
-            (PI * PI / allowed.max(self.accuracy).recip().ln().max(PI)).exp()
+            (PI * (PI - angle) / allowed.max(self.accuracy).recip().ln().max(PI)).exp()
         };
+        let size = modes.iter().map(|mode| mode.shift.norm()).fold(0.0, f64::max);
+        let angle = modes.iter().map(|mode| mode.shift.arg().abs()).fold(0.0, f64::max);
+        if self.green.is_staged() && angle <= MILD_ANGLE {
+            let least = modes.iter().map(|mode| mode.shift.norm()).fold(size, f64::min);
+            let at = |shift: f64| Rung { shift: shift.into(), others: (shift - size).max(0.0) };
+            let next = |&rung: &Rung| {
+                let angle = angle * (size / rung.shift.re).min(1.0);
+                (rung.others < top.max(COMPLEX_REACH * size)).then(|| at(rung.shift.re * ratio(rung, angle)))
+            };
+            return successors(Some(at((REAL_START * least).max(LEAST_SHIFT * lowest))), next).collect();
+        }
         let rungs = |shift: C64, from: f64, to: f64| {
             let base = FIRST_RUNG * (shift.norm() + lowest);
             let at = move |others| Rung { shift: shift + others, others };
             successors(Some(at(from)), move |&rung| {
-                (rung.others < to).then(|| at((rung.others + base) * ratio(rung) - base))
+                (rung.others < to).then(|| at((rung.others + base) * ratio(rung, 0.0) - base))
             })
         };
-        let size = modes.iter().map(|mode| mode.shift.norm()).fold(0.0, f64::max);
         let is_plain = modes.len() == 1 && modes[0].shift.im == 0.0;
         let reach = if is_plain { top } else { top.min(COMPLEX_REACH * size) };
         let own_modes = modes.iter().filter(|mode| T::COMPLEX || mode.shift.im >= 0.0);
