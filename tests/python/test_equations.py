@@ -233,6 +233,28 @@ def test_a_plugins_function_is_a_term():
     holds(itnt.equation(text, axis(0, 1), boundary=0, tol=TOL), np.sin(np.pi * coarse(0, 1)))
 
 
+def test_a_bump_spreads_on_a_periodic_square_as_its_waves_decay():
+    until = 1e-3
+    axes = [axis(0, 1, 20, name) for name in "xy"]
+    initial = "exp(20*(cos(2*pi*x) + cos(2*pi*y) - 2))"
+    u = itnt.equation("dt(u) = laplace(u)", axes, boundary="periodic", initial=initial, until=until, tol=TOL)
+    waves = np.fft.rfft(np.exp(20 * (np.cos(2 * np.pi * coarse(0, 1)) - 1)))
+    along = np.fft.irfft(waves * np.exp(-until * (2 * np.pi * np.arange(waves.size)) ** 2))
+    holds(u, np.outer(along, along), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::itnt.AccuracyWarning")
+def test_a_run_goes_on_though_no_check_can_exclude_a_kink():
+    axes = [axis(0, 1, 16, name) for name in "xy"]
+    shape = "sin(pi*x)*sin(pi*y)"
+    text = f"dt(u) = laplace(u) - u*abs(u) + (1 + 2*pi^2*(1 + t))*{shape} + ((1 + t)*{shape})^2"
+    u = itnt.equation(text, axes, boundary=0, initial=shape, until=0.01, tol=5e-7)
+    along = np.sin(np.pi * coarse(0, 1))
+    want = 1.01 * np.outer(along, along)
+    assert np.linalg.norm(on_coarse_points(u) - want) <= 3 * u.error * np.linalg.norm(want)
+    assert u.error < 3e-6
+
+
 def test_a_run_in_time_sees_a_narrow_coefficient():
     u = itnt.equation("dt(u) = 1 + u*exp(-((x - 0.3)/1e-5)^2)", axis(0, 1), initial=1, until=1, tol=1e-6)
     assert u[round(0.3 * 2**30)] == pytest.approx(2 * np.e - 1, rel=1e-3)

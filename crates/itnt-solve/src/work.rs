@@ -32,8 +32,24 @@ pub(crate) struct Work {
     pub outer: Options,
     inner: Options,
     pub max_rank: usize,
-    /// The bits of the largest error of any step that missed its accuracy.
-    shortfall: Arc<AtomicU64>,
+    /// The largest error of any step that missed its accuracy.
+    shortfall: Arc<Largest>,
+    /// The largest error that the check of any step could not exclude.
+    unseen: Arc<Largest>,
+}
+
+/// The largest of some numbers that are not negative. Those are in the order of their bits.
+#[derive(Default)]
+struct Largest(AtomicU64);
+
+impl Largest {
+    fn note(&self, value: f64) {
+        self.0.fetch_max(value.abs().to_bits(), Ordering::Relaxed);
+    }
+
+    fn take(&self) -> f64 {
+        f64::from_bits(self.0.swap(0, Ordering::Relaxed))
+    }
 }
 
 impl Work {
@@ -43,7 +59,7 @@ impl Work {
             .with_max_memory(options.max_memory())
             .with_max_rank(max_rank)
             .with_observer(Arc::new(Quiet(options.clone())));
-        Self { outer: options.clone(), inner, max_rank, shortfall: Arc::default() }
+        Self { outer: options.clone(), inner, max_rank, shortfall: Arc::default(), unseen: Arc::default() }
     }
 
     /// The options of a step with a relative error.
@@ -56,15 +72,23 @@ impl Work {
         /// A sampled error scatters by less than this factor.
         const SCATTER: f64 = 3.0;
         if outcome.report.error > SCATTER * accuracy.max(FINEST) {
-            // Positive numbers are in the order of their bits.
-            self.shortfall.fetch_max(outcome.report.error.to_bits(), Ordering::Relaxed);
+            self.shortfall.note(outcome.report.error);
         }
         outcome.value
     }
 
     /// The largest error that was noted since the last call.
     pub fn take_shortfall(&self) -> f64 {
-        f64::from_bits(self.shortfall.swap(0, Ordering::Relaxed))
+        self.shortfall.take()
+    }
+
+    pub fn note_unseen(&self, error: f64) {
+        self.unseen.note(error);
+    }
+
+    /// The largest error that was noted as unseen since the last call.
+    pub fn take_unseen(&self) -> f64 {
+        self.unseen.take()
     }
 
     pub fn rounded<T: Scalar>(&self, train: &Train<T>, accuracy: f64) -> Result<Train<T>> {

@@ -5,6 +5,7 @@ use tt_core::{C64, Doubt, Error, ErrorKind, Result, Scalar, Train};
 
 use super::ending::Ended;
 use super::goal::{Goal, working_accuracy};
+use super::newton::Guess;
 use super::newton::newton;
 use super::problem::Problem;
 use super::state::Scale;
@@ -102,7 +103,7 @@ impl<T: Scalar> Search<'_, T> {
 pub(super) fn solve<T: Scalar>(problem: &Problem<'_, T>, tolerance: f64) -> Result<Ended<T>> {
     let (state, value, steps) = searched(problem, SEARCH_ACCURACY)?;
     let state = smoothed(problem, state, value, working_accuracy(tolerance))?;
-    let reached = newton(problem, Drive::Eigen { value }, state, Goal::Checked(tolerance))?;
+    let reached = newton(problem, Drive::Eigen { value }, Guess::blind(state), Goal::Checked(tolerance))?;
     let Drive::Eigen { value } = reached.drive else { return Err(Error::invalid("the eigenvalue was lost")) };
     let mut ended = ended(problem, reached);
     let function = &mut ended.values[0];

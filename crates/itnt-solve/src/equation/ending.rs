@@ -9,6 +9,8 @@ pub(super) struct Ended<T: Scalar> {
     pub times: Vec<f64>,
     pub eigenvalue: Option<C64>,
     pub error: f64,
+    /// A further error, which the checks of terms with a jump or a kink could not exclude.
+    pub unseen: f64,
     /// The share of the tolerance that the whole grid may spend, so that a thin layer keeps to it on its own width.
     pub tolerance_share: f64,
     pub residual: f64,
@@ -24,6 +26,7 @@ impl<T: Scalar> Ended<T> {
             times: Vec::new(),
             eigenvalue: None,
             error,
+            unseen: 0.0,
             tolerance_share: 1.0,
             residual,
             steps,

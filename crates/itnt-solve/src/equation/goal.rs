@@ -25,36 +25,27 @@ const SLACK: f64 = 2.0;
 /// A gradual approach starts at this accuracy. Each later step is at most so many times finer than the last, and no finer
 /// than this share of the error that is left.
 const FIRST_ACCURACY: f64 = 1e-3;
-const MOST_GAIN: f64 = 16.0;
+const MOST_GAIN: f64 = 8.0;
 const LEAD: f64 = 0.01;
+/// Its states are cut at least this many times more coarsely than they were computed.
+const LEAST_CUT: f64 = 3.0;
+/// On the way to the working accuracy, each step of GMRES adds this much to that factor, up to the most.
+const CUT_PER_INNER_STEP: f64 = 2.0;
+const MOST_CUT: f64 = 20.0;
 
 /// How accurate the first steps are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Approach {
-    /// All work at the final accuracy. Coarser ones would leave jumps between the cells of their trains, and the response
-    /// to those has a higher rank than the solution.
+    /// All work at the final accuracy.
     Direct,
-    /// They grow finer step by step. That pays where states far from the solution have higher ranks still.
+    /// They grow finer step by step. On several axes, states far from the solution have a far higher rank than it has.
     Gradual,
 }
 
-/// What an equation has besides its constant part and its source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Terms {
-    None,
-    Linear,
-    Nonlinear,
-    /// Some are fluxes, through which the jumps of a coarse state pass unsmoothed.
-    WithFlux,
-}
-
 impl Approach {
-    pub fn of(axes: usize, terms: Terms) -> Self {
-        match (axes, terms) {
-            (_, Terms::None) => Self::Direct,
-            (2, Terms::Nonlinear) | (3.., _) => Self::Gradual,
-            _ => Self::Direct,
-        }
+    /// An equation with no terms but its constant part and its source takes one step.
+    pub fn of(axes: usize, has_terms: bool) -> Self {
+        if axes > 1 && has_terms { Self::Gradual } else { Self::Direct }
     }
 }
 
@@ -79,6 +70,8 @@ pub(super) struct Step {
     pub remaining: f64,
     /// The largest error of any part of its residual that missed the accuracy.
     pub shortfall: f64,
+    /// The error that the checks of those parts cannot exclude. It is not in the others, and no step can lower it.
+    pub unseen: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,8 +82,13 @@ pub(super) struct Plan {
 }
 
 impl Goal {
-    pub fn most_steps(self) -> usize {
-        if let Self::Checked(_) = self { 60 } else { 8 }
+    /// The steps that it takes to reach the working accuracy at all.
+    fn most_refinements(self, approach: Approach) -> usize {
+        (self.first(approach, 1.0).accuracy / self.working_accuracy()).log(MOST_GAIN).ceil() as usize
+    }
+
+    pub fn most_steps(self, approach: Approach) -> usize {
+        if let Self::Checked(_) = self { 60 } else { 8 + self.most_refinements(approach) }
     }
 
     /// A time step that needs more steps of GMRES than its share is better cut.
@@ -98,27 +96,56 @@ impl Goal {
         if let Self::Checked(_) = self { MOST_INNER_STEPS } else { MOST_INNER_STEPS / 5 }
     }
 
-    /// `amplification` is the most by which the error may exceed the residual.
-    pub fn plan(self, approach: Approach, last: Option<Step>, amplification: f64) -> Plan {
-        let plain = |accuracy| Plan { accuracy, is_check: false };
-        match (self, last) {
-            (Self::Quick(accuracy), _) => plain(accuracy),
-            (Self::Careful(accuracy), _) => Plan { accuracy, is_check: true },
-            (Self::Checked(_), None) if approach == Approach::Gradual => plain(FIRST_ACCURACY),
-            (Self::Checked(tolerance), None) => plain(working_accuracy(tolerance)),
-            (Self::Checked(tolerance), Some(last)) if last.accuracy > working_accuracy(tolerance) => {
-                let wanted =
-                    (LEAD * last.remaining / amplification).clamp(last.accuracy / MOST_GAIN, last.accuracy);
-                let working = working_accuracy(tolerance);
-                plain(if wanted < SLACK * working { working } else { wanted })
-            }
-            (Self::Checked(tolerance), Some(last))
-                if last.remaining <= tolerance.max(TRUNCATION * amplification * last.accuracy) =>
-            {
-                Plan { accuracy: (last.accuracy / CHECK_GAIN).max(FINEST), is_check: true }
-            }
-            (Self::Checked(_), Some(last)) => plain(last.accuracy),
+    /// The accuracy of its steps near the solution, checks aside.
+    pub fn working_accuracy(self) -> f64 {
+        match self {
+            Self::Checked(tolerance) => working_accuracy(tolerance),
+            Self::Quick(accuracy) | Self::Careful(accuracy) => accuracy,
         }
+    }
+
+    /// The first step, from a guess that is off by about `error`.
+    pub fn first(self, approach: Approach, error: f64) -> Plan {
+        match approach {
+            Approach::Direct => self.at(0.0),
+            Approach::Gradual => self.at((LEAD * error).min(FIRST_ACCURACY)),
+        }
+    }
+
+    /// The step after `last`. `amplification` is the most by which the error may exceed the residual.
+    pub fn next(self, last: Step, amplification: f64) -> Plan {
+        match self {
+            _ if last.accuracy > self.working_accuracy() => self
+                .at((LEAD * last.remaining / amplification).clamp(last.accuracy / MOST_GAIN, last.accuracy)),
+            Self::Checked(tolerance) => {
+                let is_check = last.remaining <= tolerance.max(TRUNCATION * amplification * last.accuracy);
+                let gain = if is_check { CHECK_GAIN } else { 1.0 };
+                Plan { accuracy: (last.accuracy / gain).max(FINEST), is_check }
+            }
+            _ => self.at(0.0),
+        }
+    }
+
+    /// A step at an accuracy, or at the working one if that is coarser or nearly the same.
+    fn at(self, accuracy: f64) -> Plan {
+        if accuracy < SLACK * self.working_accuracy() {
+            Plan { accuracy: self.working_accuracy(), is_check: matches!(self, Self::Careful(_)) }
+        } else {
+            Plan { accuracy, is_check: false }
+        }
+    }
+
+    /// The error that rounding may add to the state after a step, whose GMRES took `inner_steps`.
+    ///
+    /// What a correction gets wrong has a high rank. If it stayed in the state, the next step would resolve it more finely,
+    /// and the rank would grow from step to step.
+    pub fn cut(self, approach: Approach, plan: Plan, inner_steps: usize) -> f64 {
+        let factor = match approach {
+            Approach::Direct => 1.0,
+            Approach::Gradual if plan.accuracy <= self.working_accuracy() => LEAST_CUT,
+            Approach::Gradual => (CUT_PER_INNER_STEP * inner_steps as f64).clamp(LEAST_CUT, MOST_CUT),
+        };
+        factor * plan.accuracy
     }
 
     /// Whether a check needs no correction, as the error cannot be above the tolerance.
@@ -128,10 +155,11 @@ impl Goal {
 
     pub fn is_met(self, plan: Plan, step: Step) -> bool {
         match self {
-            Self::Checked(tolerance) => plan.is_check && step.error <= tolerance,
+            Self::Checked(tolerance) => plan.is_check && step.error <= tolerance.max(step.unseen),
             Self::Quick(accuracy) | Self::Careful(accuracy) => {
-                step.remaining <= SLACK * SLACK * accuracy
-                    && step.shortfall <= TRUNCATION * accuracy.max(CHAIN_ROUNDOFF)
+                plan.accuracy <= accuracy
+                    && step.remaining <= SLACK * SLACK * accuracy
+                    && step.shortfall <= step.unseen.max(TRUNCATION * accuracy.max(CHAIN_ROUNDOFF))
             }
         }
     }
@@ -156,14 +184,10 @@ mod tests {
     fn a_check_is_finer_than_the_last_step_and_waits_until_little_remains() {
         let goal = Goal::Checked(1e-7);
         let after = |remaining, amplification| {
-            goal.plan(
-                Approach::Direct,
-                Some(Step { accuracy: 1e-9, remaining, ..Step::default() }),
-                amplification,
-            )
+            goal.next(Step { accuracy: 1e-9, remaining, ..Step::default() }, amplification)
         };
         assert_eq!(
-            goal.plan(Approach::Direct, None, 1.0),
+            goal.first(Approach::Direct, 1.0),
             Plan { accuracy: 1e-7 / WORKING_GAIN, is_check: false }
         );
         assert_eq!(after(1e-6, 1.0), Plan { accuracy: 1e-9, is_check: false });
@@ -173,21 +197,38 @@ mod tests {
 
     #[test]
     fn a_gradual_approach_follows_the_error_down_and_never_leaps() {
-        let plan = |last| Goal::Checked(1e-8).plan(Approach::Gradual, last, 1.0);
-        let after = |accuracy, remaining| plan(Some(Step { accuracy, remaining, ..Step::default() }));
-        assert_eq!([plan(None), after(1e-3, 1.0)].map(|own| own.accuracy), [1e-3; 2]);
+        let goal = Goal::Checked(1e-8);
+        let after = |accuracy, remaining| goal.next(Step { accuracy, remaining, ..Step::default() }, 1.0);
+        assert_eq!([goal.first(Approach::Gradual, 1.0), after(1e-3, 1.0)].map(|own| own.accuracy), [1e-3; 2]);
         assert_eq!(after(1e-3, 0.0), Plan { accuracy: 1e-3 / MOST_GAIN, is_check: false });
         assert_eq!(after(1e-9, 0.0), Plan { accuracy: working_accuracy(1e-8), is_check: false });
     }
 
     #[test]
-    fn the_approach_is_gradual_where_that_pays() {
-        let terms = [Terms::None, Terms::Linear, Terms::Nonlinear, Terms::WithFlux];
-        let is_gradual = |axes| terms.map(|terms| Approach::of(axes, terms) == Approach::Gradual);
-        assert_eq!(
-            [1, 2, 3].map(is_gradual),
-            [[false; 4], [false, false, true, false], [false, true, true, true]]
-        );
+    fn a_time_step_takes_care_and_ends_at_its_own_accuracy_alone() {
+        let goal = Goal::Careful(1e-8);
+        let [far, near] = [1.0, 1e-7].map(|error| goal.first(Approach::Gradual, error));
+        assert_eq!([far.is_check, near.is_check], [false, true]);
+        assert_eq!([far, near].map(|plan| goal.is_met(plan, Step::default())), [false, true]);
+    }
+
+    #[test]
+    fn an_error_that_no_step_can_lower_does_not_keep_the_iteration_going() {
+        let check = Plan { accuracy: 1e-9, is_check: true };
+        let step = Step { error: 5e-7, shortfall: 4e-7, unseen: 1e-6, ..Step::default() };
+        for goal in [Goal::Checked(1e-7), Goal::Careful(1e-9)] {
+            assert!(goal.is_met(check, step));
+            assert!(!goal.is_met(check, Step { unseen: 0.0, ..step }));
+        }
+    }
+
+    #[test]
+    fn a_long_correction_is_cut_more_coarsely_until_the_last_steps() {
+        let cut = |approach, accuracy, steps| {
+            Goal::Quick(0.125).cut(approach, Plan { accuracy, is_check: false }, steps) / accuracy
+        };
+        assert_eq!([0, 4, 100].map(|steps| cut(Approach::Gradual, 0.5, steps)), [LEAST_CUT, 8.0, MOST_CUT]);
+        assert_eq!([cut(Approach::Gradual, 0.125, 100), cut(Approach::Direct, 0.5, 100)], [LEAST_CUT, 1.0]);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The parts of an equation that do not read the unknown, as trains.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 
 use itnt_ops::{Evaluator, Function, Inputs};
@@ -69,6 +69,8 @@ pub(super) struct Knowns<T: Scalar> {
     inputs: Vec<(String, AnyField)>,
     /// A part that does not change in time is computed at least this accurately at once.
     planned: f64,
+    /// The same for a part that does, in the current time step.
+    planned_in_step: Cell<f64>,
     kept: RefCell<HashMap<(String, Place), Kept<T>>>,
 }
 
@@ -94,22 +96,43 @@ pub(super) fn computed<T: Scalar>(
     Ok(Outcome::new(train, report))
 }
 
-/// What the error of a term's train means to a solution. Checked points cannot exclude that a small share of the grid
-/// lies on the wrong side of a jump or a kink, and the planner then states the root of that share. A solution feels
-/// the integral over it, which is the share itself for a jump, and its square for a kink.
-pub(super) fn error_in_solution(report: &Report, has_jump: bool) -> f64 {
-    let seen = report.doubts.iter().find_map(|doubt| match doubt {
-        Doubt::TooFewPoints { seen } => Some(*seen),
-        _ => None,
-    });
-    let share = report.error.powi(2);
-    let unseen = if has_jump { share } else { share.powi(2) };
-    seen.map_or(report.error, |seen| (seen + unseen).min(report.error))
+/// What the error of a term's train means to a solution.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Felt {
+    /// What the checked points show. More accurate work lowers it.
+    pub seen: f64,
+    /// What they cannot exclude, however accurate the work is.
+    pub unseen: f64,
+}
+
+impl Felt {
+    /// Checked points cannot exclude that a small share of the grid lies on the wrong side of a jump or a kink, and the
+    /// planner then states the root of that share. A solution feels the integral over it, which is the share itself for
+    /// a jump, and its square for a kink.
+    pub fn of(report: &Report, has_jump: bool) -> Self {
+        let seen = report.doubts.iter().find_map(|doubt| match doubt {
+            Doubt::TooFewPoints { seen } => Some(*seen),
+            _ => None,
+        });
+        let seen = seen.unwrap_or(report.error);
+        let share = report.error.powi(2);
+        let unseen = if has_jump { share } else { share.powi(2) };
+        Self { seen, unseen: unseen.min(report.error - seen) }
+    }
+
+    fn total(self) -> f64 {
+        self.seen + self.unseen
+    }
 }
 
 impl<T: Scalar> Knowns<T> {
     pub fn new(inputs: Vec<(String, AnyField)>, planned: f64) -> Self {
-        Self { inputs, planned, kept: RefCell::default() }
+        Self { inputs, planned, planned_in_step: Cell::new(1.0), kept: RefCell::default() }
+    }
+
+    /// Says how accurate a time step will be in the end, so that its parts are computed once.
+    pub fn plan_step(&self, accuracy: f64) {
+        self.planned_in_step.set(accuracy);
     }
 
     /// The train of a part on all sites of the domain.
@@ -125,7 +148,8 @@ impl<T: Scalar> Knowns<T> {
         let key = (known.key.clone(), known.place);
         let mut kept = self.kept.borrow_mut();
         if kept.get(&key).is_none_or(|own| own.clock != clock || own.accuracy > accuracy) {
-            let accuracy = if known.has_time { accuracy } else { accuracy.min(self.planned) };
+            let accuracy =
+                accuracy.min(if known.has_time { self.planned_in_step.get() } else { self.planned });
             let outcome = self
                 .fresh(known, clock, accuracy, domain, work)
                 .map_err(|error| error.within(super::symbols::quoted(&known.expr)))?;
@@ -134,7 +158,7 @@ impl<T: Scalar> Knowns<T> {
             let report = &outcome.report;
             let error = known
                 .has_jump
-                .map_or(report.error, |has_jump| error_in_solution(report, has_jump))
+                .map_or(report.error, |has_jump| Felt::of(report, has_jump).total())
                 .max(earlier);
             kept.insert(key.clone(), Kept { train, clock, accuracy, error, doubts: outcome.report.doubts });
         }

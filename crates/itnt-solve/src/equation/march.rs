@@ -10,7 +10,7 @@ use tt_core::{Doubt, ErrorKind, Result, Scalar, Train};
 use super::ending::Ended;
 use super::goal::Goal;
 use super::known::Clock;
-use super::newton::{Ending, newton};
+use super::newton::{Ending, Guess, newton};
 use super::pace::{Pace, Trouble};
 use super::problem::Problem;
 use super::radau::{STAGES, mixed};
@@ -19,11 +19,13 @@ use crate::green::{Green, Mode, Sources, State};
 use crate::numbers::rms;
 
 /// The part of the tolerance that one step of the rough solution may spend at first.
-const STEP_SHARE: f64 = 0.1;
+const STEP_SHARE: f64 = 0.25;
+/// A run that misses the tolerance is repeated with steps that aim at this part of it.
+const RETRY_SHARE: f64 = 0.1;
 /// The fine solution is this many times as accurate in each step.
-const FINE_GAIN: f64 = 8.0;
-/// The error of the fine solution is at most this share of the distance. It has half the step and far less truncation.
-const FINE_SHARE: f64 = 0.4;
+const FINE_GAIN: f64 = 4.0;
+/// The error of the fine solution is at most this share of the distance. It has half the step and less truncation.
+const FINE_SHARE: f64 = 0.5;
 /// No rough step is asked for less than this. The eigenvectors of the stages cost two digits.
 const FINEST: f64 = 1e-12;
 /// The most runs, each more accurate than the last.
@@ -36,6 +38,8 @@ struct Taken<T: Scalar> {
     stages: State<T>,
     clock: Clock,
     residual: f64,
+    /// The error that the checks of its terms could not exclude.
+    unseen: f64,
 }
 
 /// Why a step was not taken.
@@ -65,6 +69,8 @@ struct Run<'a, T: Scalar> {
     /// The last step, whose polynomial is the guess for the next.
     last: Option<Taken<T>>,
     distance: f64,
+    /// The largest of any step. Both solutions may share that error, so their distance does not show it.
+    unseen: f64,
     steps: usize,
 }
 
@@ -74,14 +80,14 @@ pub(super) fn solve<T: Scalar>(problem: &Problem<'_, T>, stops: &[f64], toleranc
     let mut best = Run::new(problem, accuracy)?.through(stops)?;
     for _ in 1..MOST_RUNS {
         let is_final = best.doubts.iter().any(|doubt| !matches!(doubt, Doubt::EndedEarly { .. }));
-        if best.error <= tolerance && best.doubts.is_empty()
+        if best.error <= tolerance.max(best.unseen) && best.doubts.is_empty()
             || is_final
             || accuracy <= FINEST
             || problem.work.outer.check().is_err()
         {
             break;
         }
-        accuracy = (accuracy * STEP_SHARE * (tolerance / best.error).min(1.0)).max(FINEST);
+        accuracy = (accuracy * RETRY_SHARE * (tolerance / best.error).min(1.0)).max(FINEST);
         let again = match Run::new(problem, accuracy) {
             Err(error) if error.kind() == ErrorKind::Cancelled => break,
             run => run?.through(stops)?,
@@ -110,6 +116,7 @@ impl<'a, T: Scalar> Run<'a, T> {
             fine: start(accuracy / FINE_GAIN)?,
             last: None,
             distance: accuracy,
+            unseen: 0.0,
             steps: 0,
         })
     }
@@ -137,7 +144,12 @@ impl<'a, T: Scalar> Run<'a, T> {
             break;
         }
         ended.doubts.extend(self.problem.unresolved(&self.fine));
-        Ok(Ended { residual: self.last.map_or(0.0, |last| last.residual), steps: self.steps, ..ended })
+        Ok(Ended {
+            residual: self.last.map_or(0.0, |last| last.residual),
+            steps: self.steps,
+            unseen: self.unseen,
+            ..ended
+        })
     }
 
     /// Marches to a time, unless something stops it.
@@ -178,6 +190,7 @@ impl<'a, T: Scalar> Run<'a, T> {
             self.time = if clock.length >= stop - self.time { stop } else { self.time + clock.length };
             self.rough = rough;
             self.fine = fine;
+            self.unseen = self.unseen.max(whole.unseen);
             self.last = Some(whole);
             self.distance = distance.max(self.accuracy);
             self.steps += 2;
@@ -204,17 +217,21 @@ impl<'a, T: Scalar> Run<'a, T> {
         let mut fine = self.fine.clone();
         for (half, goal) in [0.0, 0.5].into_iter().zip(self.fine_goals()) {
             let clock = Clock { start: clock.start + half * clock.length, length: clock.length / 2.0 };
-            let taken = match self.step(&fine, self.continued(&whole, clock)?, clock, goal)? {
+            // The whole step is nearly as accurate as its halves are to be.
+            let guess = Guess { state: self.continued(&whole, clock)?, error: self.accuracy };
+            let taken = match self.step(&fine, guess, clock, goal)? {
                 Ok(taken) => taken,
                 Err(refusal) => return Ok(Err(refusal)),
             };
             fine = self.end_of(&taken)?;
             whole.residual = taken.residual;
+            whole.unseen = whole.unseen.max(taken.unseen);
         }
         Ok(Ok(Some(Advance { whole, fine })))
     }
 
-    fn step(&self, start: &State<T>, guess: State<T>, clock: Clock, goal: Goal) -> Attempt<Taken<T>> {
+    fn step(&self, start: &State<T>, guess: Guess<T>, clock: Clock, goal: Goal) -> Attempt<Taken<T>> {
+        self.problem.knowns.plan_step(goal.working_accuracy());
         let drive = Drive::Step { clock, start: start.value.clone() };
         match newton(self.problem, drive, guess, goal) {
             // A long step may overshoot a domain that the solution keeps to.
@@ -226,19 +243,28 @@ impl<'a, T: Scalar> Run<'a, T> {
             }
             Err(error) => Err(error),
             Ok(reached) => Ok(match reached.ending {
-                Ending::Converged => Ok(Taken { stages: reached.state, clock, residual: reached.residual }),
+                Ending::Converged => Ok(Taken {
+                    stages: reached.state,
+                    clock,
+                    residual: reached.residual,
+                    unseen: reached.unseen,
+                }),
                 Ending::RankCap => Err(Refusal::Trouble(Trouble::RankCap)),
                 Ending::Stalled | Ending::Stuck | Ending::Loose => Err(Refusal::Failed),
             }),
         }
     }
 
-    fn guess(&self, clock: Clock) -> Result<State<T>> {
+    fn guess(&self, clock: Clock) -> Result<Guess<T>> {
         /// A polynomial says little past this many of its own steps.
         const REACH: f64 = 2.5;
+        /// Within that reach, it is off by about this many times the roughness that a step may have.
+        const GROWTH: f64 = 10.0;
         match self.last.as_ref().filter(|last| clock.length <= REACH * last.clock.length) {
-            Some(last) => self.continued(last, clock),
-            None => Ok(self.rough.clone()),
+            Some(last) => {
+                Ok(Guess { state: self.continued(last, clock)?, error: GROWTH * self.pace.allowed() })
+            }
+            None => Ok(Guess::blind(self.rough.clone())),
         }
     }
 

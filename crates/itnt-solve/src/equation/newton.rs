@@ -2,9 +2,9 @@
 
 use tt_core::{Result, Scalar};
 
-use super::goal::{Approach, Goal, Plan, Step, TRUNCATION, Terms, left_share};
+use super::goal::{Approach, Goal, Plan, Step, TRUNCATION, left_share};
 use super::linearised::{FINEST_INNER, Linearised, Residual, inner_accuracy, probed_amplification};
-use super::problem::{Problem, Role};
+use super::problem::Problem;
 use super::state::Scale;
 use super::system::{Derivatives, Drive, System};
 use crate::green::State;
@@ -32,6 +32,20 @@ pub(super) enum Ending {
     RankCap,
 }
 
+/// A state to start from.
+pub(super) struct Guess<T: Scalar> {
+    pub state: State<T>,
+    /// Its likely relative error.
+    pub error: f64,
+}
+
+impl<T: Scalar> Guess<T> {
+    /// One that may have nothing of the solution.
+    pub fn blind(state: State<T>) -> Self {
+        Self { state, error: 1.0 }
+    }
+}
+
 pub(super) struct Reached<T: Scalar> {
     pub state: State<T>,
     pub drive: Drive<T>,
@@ -40,6 +54,8 @@ pub(super) struct Reached<T: Scalar> {
     pub error: f64,
     /// The part of that error which the terms' own trains have.
     pub shortfall: f64,
+    /// A further error, which the checks of those trains could not exclude.
+    pub unseen: f64,
     pub residual: f64,
     /// The part of the residual along a free direction that no state can remove, beside the values.
     pub defect: f64,
@@ -49,6 +65,7 @@ pub(super) struct Reached<T: Scalar> {
 struct Newton<'a, T: Scalar> {
     problem: &'a Problem<'a, T>,
     goal: Goal,
+    approach: Approach,
     reached: Reached<T>,
     last: Option<Step>,
     /// The latest derivatives of the terms, and how far off they are by now.
@@ -63,15 +80,16 @@ struct Newton<'a, T: Scalar> {
 pub(super) fn newton<T: Scalar>(
     problem: &Problem<'_, T>,
     drive: Drive<T>,
-    state: State<T>,
+    guess: Guess<T>,
     goal: Goal,
 ) -> Result<Reached<T>> {
     let reached = Reached {
-        state,
+        state: guess.state,
         drive,
         ending: Ending::Stalled,
-        error: 1.0,
+        error: guess.error,
         shortfall: 0.0,
+        unseen: 0.0,
         residual: 1.0,
         defect: 0.0,
         steps: 0,
@@ -79,6 +97,7 @@ pub(super) fn newton<T: Scalar>(
     let mut newton = Newton {
         problem,
         goal,
+        approach: Approach::of(problem.domain.lines.len(), !problem.terms.is_empty()),
         reached,
         last: None,
         derivatives: Vec::new(),
@@ -94,11 +113,13 @@ impl<'a, T: Scalar> Newton<'a, T> {
     fn run(&mut self) -> Result<Ending> {
         let problem = self.problem;
         let mut is_probed = problem.terms.is_empty() && !self.is_curved();
-        let approach = Approach::of(problem.domain.lines.len(), self.terms());
         let mut best = f64::INFINITY;
         let mut idle = 0;
-        while self.reached.steps < self.goal.most_steps() && idle < PATIENCE {
-            let plan = self.goal.plan(approach, self.last, self.amplification);
+        while self.reached.steps < self.goal.most_steps(self.approach) && idle < PATIENCE {
+            let plan = match self.last {
+                None => self.goal.first(self.approach, self.reached.error),
+                Some(last) => self.goal.next(last, self.amplification),
+            };
             if let Goal::Checked(tolerance) = self.goal {
                 problem.work.outer.progress("newton", self.reached.steps, 0)?;
                 if plan.is_check && !std::mem::replace(&mut is_probed, true) {
@@ -130,16 +151,6 @@ impl<'a, T: Scalar> Newton<'a, T> {
         Ok(Ending::Stalled)
     }
 
-    fn terms(&self) -> Terms {
-        let terms = &self.problem.terms;
-        match terms.iter().any(|(role, _)| *role != Role::Reaction) {
-            true => Terms::WithFlux,
-            false if terms.is_empty() => Terms::None,
-            false if self.is_curved() => Terms::Nonlinear,
-            false => Terms::Linear,
-        }
-    }
-
     /// An eigenvalue multiplies the unknown, so even a linear operator's derivatives change.
     fn is_curved(&self) -> bool {
         !self.problem.is_linear || matches!(self.reached.drive, Drive::Eigen { .. })
@@ -156,8 +167,10 @@ impl<'a, T: Scalar> Newton<'a, T> {
             system.differentiate(state, accuracy.max(FINEST_INNER))?;
         }
         problem.work.take_shortfall();
+        problem.work.take_unseen();
         let image = system.image(state, is_check, accuracy)?;
         let shortfall = problem.work.take_shortfall();
+        let unseen = problem.work.take_unseen();
         let scale = Scale::of(&image.iter().chain([state]).collect::<Vec<_>>(), problem.length());
         let mut linearised = Linearised::new(system, state, scale, accuracy)?;
         let Residual { state: residual, taken } = linearised.residual(state, &image, accuracy / 2.0)?;
@@ -183,7 +196,8 @@ impl<'a, T: Scalar> Newton<'a, T> {
             Some(1.0)
         };
         let Some(share) = share else { return Ok(None) };
-        let next = scale.sum(&[(T::ONE, state), (share.into(), &found.solution)], accuracy, &problem.work)?;
+        let cut = self.goal.cut(self.approach, plan, found.steps);
+        let next = scale.sum(&[(T::ONE, state), (share.into(), &found.solution)], cut, &problem.work)?;
 
         if let Goal::Checked(_) = self.goal {
             self.amplification = found.amplification.max(if is_bold { 1.0 } else { self.amplification });
@@ -199,9 +213,10 @@ impl<'a, T: Scalar> Newton<'a, T> {
         let slow = self.last.filter(is_slow).map_or(0.0, |last| (correction / last.error).min(1.0));
         let step = Step {
             accuracy,
-            error: correction + magnified * (found.residual + accuracy) + shortfall,
+            error: correction + magnified * (found.residual + accuracy) + (cut - accuracy) + shortfall,
             remaining: magnified * found.residual + correction * (curved + inexact + slow + 1.0 - share),
             shortfall,
+            unseen,
         };
         tracing::debug!(
             ?step,
@@ -217,6 +232,7 @@ impl<'a, T: Scalar> Newton<'a, T> {
         self.reached.drive = linearised.system.drive.clone();
         self.reached.error = step.error;
         self.reached.shortfall = shortfall;
+        self.reached.unseen = unseen;
         self.reached.steps += 1;
         self.derivatives = linearised.system.derivatives;
         self.staleness += curved;

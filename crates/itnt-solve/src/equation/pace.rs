@@ -58,6 +58,11 @@ impl Pace {
         }
     }
 
+    /// The roughness that a step may have.
+    pub fn allowed(&self) -> f64 {
+        self.allowed
+    }
+
     /// The next step, so that equal ones fill the time that is `left`.
     pub fn next(&self, left: f64) -> f64 {
         left / (SAFETY.sqrt() * left / self.length).ceil()

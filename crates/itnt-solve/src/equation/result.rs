@@ -59,7 +59,7 @@ where
         None if statement.names.eigenvalue.is_some() => eigen::solve(&problem, own)?,
         None => steady::solve(&problem, own)?,
     };
-    let error = ended.error.max(problem.knowns.error());
+    let error = (ended.error + ended.unseen).max(problem.knowns.error());
     // A run that was cancelled must still give its state.
     let last = Options::new().with_max_rank(options.max_rank()).with_max_memory(options.max_memory());
     let spare = if error < tolerance { tolerance - error } else { error * SOLVER_SHARE };

@@ -5,7 +5,7 @@ use tt_core::{Doubt, ErrorKind, Result, Scalar};
 
 use super::ending::Ended;
 use super::goal::{Goal, working_accuracy};
-use super::newton::{Ending, Reached, newton};
+use super::newton::{Ending, Guess, Reached, newton};
 use super::problem::Problem;
 use super::system::{Drive, System};
 use crate::green::State;
@@ -34,12 +34,12 @@ pub(super) fn solve<T: Scalar>(problem: &Problem<'_, T>, tolerance: f64) -> Resu
     let layer = system.coefficients.thinnest_layer(&problem.domain.lines);
     let tolerance_share = if layer < THIN { layer.sqrt() } else { 1.0 };
     let tolerance = (tolerance_share * tolerance).max(tolerance.min(CHAIN_ROUNDOFF));
-    let mut reached = newton(problem, Drive::Steady, guess.clone(), Goal::Checked(tolerance))?;
+    let mut reached = newton(problem, Drive::Steady, Guess::blind(guess.clone()), Goal::Checked(tolerance))?;
     if is_lost(&reached) && !problem.is_linear {
         let (settled, steps) = relaxed(&system, guess)?;
         reached.steps += steps;
         if let Some(settled) = settled {
-            let again = newton(problem, Drive::Steady, settled, Goal::Checked(tolerance))?;
+            let again = newton(problem, Drive::Steady, Guess::blind(settled), Goal::Checked(tolerance))?;
             reached = Reached { steps: reached.steps + again.steps, ..again };
         }
     }
@@ -79,6 +79,7 @@ pub(super) fn ended<T: Scalar>(problem: &Problem<'_, T>, reached: Reached<T>) ->
     let error = if is_lost(&reached) { 1.0 } else { reached.error.min(1.0) };
     Ended {
         doubts: doubt.into_iter().collect(),
+        unseen: reached.unseen,
         ..Ended::new(reached.state.value, error, reached.residual, reached.steps)
     }
 }
@@ -99,7 +100,7 @@ fn relaxed<T: Scalar>(system: &System<'_, T>, mut state: State<T>) -> Result<(Op
     for step in 1..=MOST_STEPS {
         problem.work.outer.progress("relax", step, 0)?;
         let drive = Drive::Relaxed { pull: pull * system.model.phase, anchor: state.value.clone() };
-        let reached = match newton(problem, drive, state.clone(), Goal::Quick(STEP_ACCURACY)) {
+        let reached = match newton(problem, drive, Guess::blind(state.clone()), Goal::Quick(STEP_ACCURACY)) {
             Err(error) if error.kind() == ErrorKind::Domain => None,
             other => Some(other?).filter(|reached| reached.ending == Ending::Converged),
         };

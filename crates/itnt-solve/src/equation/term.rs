@@ -4,7 +4,7 @@ use itnt_ops::Function;
 use tt_core::{AnyField, Cross, ErrorKind, Expr, Grid, Options, Result, Scalar, Train, with_field};
 
 use super::domain::Place;
-use super::known::{Known, computed, error_in_solution};
+use super::known::{Felt, Known, computed};
 use super::names::{Names, Variable};
 use super::symbols::{name, named, quoted, replaced, uses};
 use crate::numbers::{any_field, rms};
@@ -112,7 +112,9 @@ impl Term {
                     .map(|place| leaves[place].clone())
             };
             computed(&replaced(&self.expr, &mut leaf), grid, accuracy, work).map(|mut outcome| {
-                outcome.report.error = error_in_solution(&outcome.report, self.function.has_jump());
+                let felt = Felt::of(&outcome.report, self.function.has_jump());
+                work.note_unseen(felt.unseen);
+                outcome.report.error = felt.seen;
                 outcome
             })
         } else {
@@ -196,14 +198,11 @@ impl Term {
         &self,
         inputs: &[Train<T>],
         input: usize,
+        least: f64,
         points: &[Vec<usize>],
     ) -> Result<[Vec<T>; 2]> {
         let values = inputs.iter().map(|train| train.values(points)).collect::<Result<Vec<_>>>()?;
-        self.factors(
-            &values.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-            input,
-            self.least_size(inputs, input)?,
-        )
+        self.factors(&values.iter().map(Vec::as_slice).collect::<Vec<_>>(), input, least)
     }
 
     /// Its derivatives at `inputs`, by each variable. There are none if they are not known, and Newton's method then falls
@@ -225,7 +224,8 @@ impl Term {
             if T::COMPLEX {
                 let mut points = spread_points(&inputs[input]);
                 points.extend(inputs[input].sample(SAMPLES, 0).unwrap_or_default());
-                let [plain, conjugate] = self.factors_at(inputs, input, &points)?.map(|own| largest(&own));
+                let [plain, conjugate] =
+                    self.factors_at(inputs, input, least, &points)?.map(|own| largest(&own));
                 is_analytic = conjugate <= accuracy.max(NUDGE) * plain;
             }
             for of_conjugate in [false].into_iter().chain((!is_analytic).then_some(true)) {
@@ -248,7 +248,8 @@ impl Term {
         else {
             return Ok(Partial(Vec::new()));
         };
-        let [plain, _] = self.factors_at(inputs, input, &spread_points(&inputs[0]))?;
+        let least = self.least_size(inputs, input)?;
+        let [plain, _] = self.factors_at(inputs, input, least, &spread_points(&inputs[0]))?;
         Ok(Partial(plain))
     }
 }
