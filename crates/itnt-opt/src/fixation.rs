@@ -61,7 +61,7 @@ struct Vector {
 
 impl Vector {
     fn new(matrix: Matrix, scale: Scaled) -> Self {
-        let norm = matrix.squared_norm().sqrt().max(LEAST_WEIGHT);
+        let norm = matrix.norm().max(LEAST_WEIGHT);
         let unit = Matrix::from_fn(matrix.rows(), matrix.cols(), |i, j| matrix[(i, j)] / norm);
         Self { unit, scale: scale * norm.into() }
     }

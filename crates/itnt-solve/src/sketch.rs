@@ -25,7 +25,7 @@ pub(crate) struct Sketch<'a, T: Scalar> {
 
 /// Divides a matrix by a power of two near its largest entry, and returns that power.
 fn levelled<T: Scalar>(matrix: Matrix<T>) -> (Matrix<T>, i64) {
-    let exponent = Scaled::from(matrix.squared_norm().sqrt()).exponent();
+    let exponent = Scaled::from(matrix.norm()).exponent();
     (matrix.scaled(T::ONE.times_pow2(-exponent)), exponent)
 }
 

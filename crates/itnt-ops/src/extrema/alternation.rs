@@ -64,7 +64,7 @@ fn sweep(
         picks.truncate(width);
         let kept = children.select(&picks);
         // Only the order of the values matters, and on a long train they would overflow.
-        let scale = kept.squared_norm().sqrt().max(f64::MIN_POSITIVE);
+        let scale = kept.norm().max(f64::MIN_POSITIVE);
         sets.push(Matrix::from_fn(kept.rows(), kept.cols(), |i, j| kept[(i, j)] / scale));
         lineage = lineage.child(core.dim(), picks);
     }

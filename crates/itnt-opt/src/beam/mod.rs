@@ -182,7 +182,7 @@ fn branch(step: &Step, state: &[u64], fields: &[f32], spreads: &[f32], children:
 }
 
 fn rescale(vectors: &mut Matrix) {
-    let scale = vectors.squared_norm().sqrt().max(LEAST_WEIGHT).recip();
+    let scale = vectors.norm().max(LEAST_WEIGHT).recip();
     (0..vectors.rows()).for_each(|row| vectors.row_mut(row).iter_mut().for_each(|x| *x *= scale));
 }
 

@@ -64,7 +64,7 @@ fn moments(landscape: &Train, ones: &[f64]) -> Vec<Moments> {
         let size = means
             .iter()
             .flatten()
-            .chain(&[spreads[0].squared_norm().sqrt().sqrt()])
+            .chain(&[spreads[0].norm().sqrt()])
             .fold(LEAST_SIZE, |size, x| x.abs().max(size));
         let mean =
             Matrix::from_fn(core.left(), 1, |i, _| ((1.0 - one) * means[0][i] + one * means[1][i]) / size);
@@ -190,7 +190,7 @@ fn beam(
         );
         vectors = children.select(&picks);
         if (site + 1).is_multiple_of(RESCALE_PERIOD) {
-            let size = vectors.squared_norm().sqrt().max(LEAST_SIZE);
+            let size = vectors.norm().max(LEAST_SIZE);
             (0..picks.len()).for_each(|row| vectors.row_mut(row).iter_mut().for_each(|x| *x /= size));
             scale = scale * size.into();
         }

@@ -162,8 +162,7 @@ fn searched<T: Scalar>(problem: &Problem<'_, T>, accuracy: f64) -> Result<(State
         let terms: Vec<(T, &State<T>)> =
             weights.data().iter().copied().zip(search.trials.iter().map(|trial| &trial.state)).collect();
         let unit = Scale::of(&[&search.trials[0].state], problem.length());
-        let before =
-            std::mem::replace(&mut state, unit.sum(&terms, accuracy * weights.squared_norm().sqrt(), work)?);
+        let before = std::mem::replace(&mut state, unit.sum(&terms, accuracy * weights.norm(), work)?);
         let cosine =
             mean_product(&before.value, &state.value)?.modulus() / (rms(&before.value) * rms(&state.value));
         let scale = Scale::of(&[&state], problem.length());

@@ -137,6 +137,6 @@ mod tests {
         rule.modes
             .iter()
             .for_each(|mode| rest.add_scaled(-mode.shift, &product(mode.column.view(), mode.row.view())));
-        assert!(rest.squared_norm().sqrt() < 1e-10, "{}", rest.squared_norm().sqrt());
+        assert!(rest.norm() < 1e-10, "{}", rest.norm());
     }
 }

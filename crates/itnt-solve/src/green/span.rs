@@ -88,10 +88,6 @@ impl<T: Scalar> Factored<T> {
     }
 }
 
-fn norm<T: Scalar>(family: &Family<T>) -> f64 {
-    family.lead.squared_norm().sqrt()
-}
-
 /// The search for the basis of one axis.
 pub(super) struct Span<'a, T: Scalar> {
     pub green: &'a Green,
@@ -155,7 +151,7 @@ impl<T: Scalar> Span<'_, T> {
             .sqrt()
             .recip(),
         };
-        source.weight(axis, rung, green) * norm(&source.families[axis]) * reach
+        source.weight(axis, rung, green) * source.families[axis].lead.norm() * reach
     }
 
     fn largest_slope(&self, rung: Rung) -> f64 {
@@ -222,7 +218,10 @@ impl<T: Scalar> Span<'_, T> {
         if diffusion == 0.0 {
             let unit = |family: &Family<T>| {
                 family
-                    .mixed(&cast_matrix(&random(family.count(), norm(family).max(f64::MIN_POSITIVE).recip())))
+                    .mixed(&cast_matrix(&random(
+                        family.count(),
+                        family.lead.norm().max(f64::MIN_POSITIVE).recip(),
+                    )))
                     .to_train()
             };
             return self.sources.iter().map(|source| &source.families[axis]).map(unit).collect();

@@ -6,7 +6,7 @@
 use tt_core::linalg::{Cut, Matrix, View, dominant, product, qr};
 use tt_core::{Core, LinearOperator, Options, Result, Scalar, Train};
 
-use super::local::{Local, norm};
+use super::local::Local;
 use super::pairing::{Pairing, Test};
 
 /// The rank of the scout, which is the most by which a bond grows in one sweep.
@@ -158,7 +158,7 @@ impl<T: Scalar> Chain<T> {
             let local = Local { pairing: &self.operator, site };
             let core = task.improve(&local, self.solution[site].clone(), &others, allowed / 2.0)?;
             let core_residual = |core: &Matrix<T>| {
-                norm(&self.residual(site, [Test::Solution; 2], core, &task.weights(core, &others)))
+                self.residual(site, [Test::Solution; 2], core, &task.weights(core, &others)).norm()
             };
             if site + 1 == sites {
                 let weights = task.weights(&core, &others);

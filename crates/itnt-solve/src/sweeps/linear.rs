@@ -4,7 +4,7 @@ use tt_core::linalg::{Matrix, solved};
 use tt_core::{Field, LinearOperator, Options, Outcome, Result, Scalar, Train, ensure};
 
 use super::chain::{Chain, SCOUT_RANK, Task, Weights};
-use super::local::{Diagonal, Local, norm};
+use super::local::{Diagonal, Local};
 use super::{MOST_SWEEPS, Patience, ROUNDOFF, Swept, check_square, rank_cap, with_padding_apart};
 use crate::gmres::{Space, gmres};
 
@@ -84,7 +84,7 @@ impl<T: Scalar> Task<T> for System {
     ) -> Result<Matrix<T>> {
         let mut residual = others[0].clone();
         residual.add_scaled(-T::ONE, &local.apply(&core));
-        let size = norm(&residual);
+        let size = residual.norm();
         if size <= allowed {
             return Ok(core);
         }
@@ -106,7 +106,7 @@ impl<T: Scalar> Task<T> for System {
                 dense.unwrap_or_else(|| space.divided(&found.solution))
             }
         };
-        self.inverse_gain = self.inverse_gain.max(norm(&change) / size);
+        self.inverse_gain = self.inverse_gain.max(change.norm() / size);
         core.add_scaled(T::ONE, &change);
         Ok(core)
     }

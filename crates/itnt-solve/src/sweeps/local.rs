@@ -116,7 +116,3 @@ impl<T: Scalar> Diagonal<T> {
         product(product(self.rows.view(), parts.view()).view(), self.columns.view().t())
     }
 }
-
-pub(super) fn norm<T: Scalar>(matrix: &Matrix<T>) -> f64 {
-    matrix.squared_norm().sqrt()
-}

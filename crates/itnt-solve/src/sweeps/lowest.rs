@@ -7,7 +7,7 @@ use tt_core::{
 };
 
 use super::chain::{Chain, SCOUT_RANK, Task, Weights};
-use super::local::{Local, norm};
+use super::local::Local;
 use super::{MOST_SWEEPS, Patience, ROUNDOFF, Swept, check_square, rank_cap, with_padding_apart};
 
 /// The tolerance where none is given.
@@ -99,14 +99,14 @@ impl<T: Scalar> Task<T> for Lowest {
         let mut first = None;
         let mut size = 0.0;
         while basis.len() < MOST_STEPS {
-            let before = norm(&next);
+            let before = next.norm();
             for own in basis.iter().chain(&basis) {
                 next.add_scaled(-own.inner(&next), own);
             }
-            if norm(&next) <= DEPENDENT * before {
+            if next.norm() <= DEPENDENT * before {
                 break;
             }
-            let length = norm(&next);
+            let length = next.norm();
             basis.push(next.scaled(length.recip().into()));
             let last = basis.len() - 1;
             images.push(self.lifted(local, &basis[last], others));
@@ -122,7 +122,7 @@ impl<T: Scalar> Task<T> for Lowest {
             best = combined(&basis, &spectrum.vectors);
             next = combined(&images, &spectrum.vectors);
             next.add_scaled((-self.value).into(), &best);
-            size = norm(&next);
+            size = next.norm();
             if size <= allowed.max(VISIT_GAIN * *first.get_or_insert(size)) {
                 return Ok(best);
             }

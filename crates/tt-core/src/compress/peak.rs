@@ -40,8 +40,8 @@ fn turn<T: Scalar>(kept: &mut Subspace<T>, unfolding: View<'_, T>, mut target: M
     let inside = product(kept.basis.view(), along.view());
     target.data.iter_mut().zip(inside.data).for_each(|(x, y)| *x -= y);
     let lever = Matrix::from_fn(along.rows, 1, |i, _| along.data[i] * (kept.weights[0] / kept.weights[i]));
-    let outside = target.squared_norm().sqrt();
-    let length = lever.squared_norm().sqrt();
+    let outside = target.norm();
+    let length = lever.norm();
     // A remainder of roundoff is not orthogonal to the basis.
     if length == 0.0 || outside.powi(2) <= 1e-16 * along.squared_norm() {
         return;

@@ -135,6 +135,11 @@ impl<T: Scalar> Matrix<T> {
     pub fn squared_norm(&self) -> f64 {
         simd::squared_norm(&self.data)
     }
+
+    /// The root of [`Matrix::squared_norm`].
+    pub fn norm(&self) -> f64 {
+        self.squared_norm().sqrt()
+    }
 }
 
 impl<T> Index<(usize, usize)> for Matrix<T> {
