@@ -38,12 +38,20 @@ impl<T: Scalar> LinearOperator<T> {
     /// The result, rounded. Its error is that of the rounding, and of the roundoff that is left where terms cancel, as
     /// they do in a derivative on a fine grid.
     pub fn apply(&self, train: &Train<T>, options: &Options) -> Result<Outcome<Train<T>>> {
+        self.apply_with_gain(train, self.gain(options)?, options)
+    }
+
+    fn apply_with_gain(
+        &self,
+        train: &Train<T>,
+        gain: Scaled,
+        options: &Options,
+    ) -> Result<Outcome<Train<T>>> {
         check_dims(&self.input_dims(), &train.dims())?;
         self.reserve_for(train, options)?;
         let exact = self.apply_exactly(train)?;
         let exact = exact.left_orthogonal();
-        let noise =
-            self.gain(options)? * train.norm() * (f64::EPSILON * (train.sites() as f64).sqrt()).into();
+        let noise = gain * train.norm() * (f64::EPSILON * (train.sites() as f64).sqrt()).into();
         let roundoff = if exact.norm().is_zero() { 0.0 } else { (noise / exact.norm()).value().min(1.0) };
         let mut outcome = exact.round(&options.clone().with_max_rank(options.target_rank(train.rank())))?;
         let report = &mut outcome.report;
@@ -90,12 +98,13 @@ impl<T: Scalar> LinearOperator<T> {
         let finer = options.clone().with_max_rank(None).with_tol(LAYOUT_SHARE * options.target_tol());
         let argument = self.argument(field, &finer)?;
         let train = argument.value.train();
-        let Outcome { value, mut report } = self.apply(train, options)?;
+        let gain = self.gain(options)?;
+        let Outcome { value, mut report } = self.apply_with_gain(train, gain, options)?;
         let is_square = self.input_dims() == self.output_dims();
         let grid = if is_square { argument.value.grid().clone() } else { Grid::of_sites(&value.dims())? };
         let result = Field::new(value, grid)?;
         let size = result.norm()?;
-        let growth = if size.is_zero() { 0.0 } else { (self.gain(options)? * train.norm() / size).value() };
+        let growth = if size.is_zero() { 0.0 } else { (gain * train.norm() / size).value() };
         if argument.report.error > 0.0 {
             report.error += growth * argument.report.error;
             report.converged = options.allows(report.error);
