@@ -4,6 +4,8 @@
 //! the scout's landmarks, and from every cell of the strata. Weighting each by the inverse of the mixture's
 //! density makes the estimate of the squared error unbiased.
 
+use rayon::prelude::*;
+
 use super::Cross;
 use super::check::Check;
 use super::enumerate::ratio;
@@ -221,8 +223,7 @@ impl<'a, T: Scalar> Batch<'a, T> {
         indices.retain(|index| grid.is_valid(index));
         points.extend(indices.iter().map(|index| grid.digits(index)));
 
-        let values =
-            self.trains.iter().map(|train| train.scaled_values(&points)).collect::<Result<Vec<_>>>()?;
+        let values: Vec<_> = self.trains.par_iter().map(|train| train.at_valid_points(&points)).collect();
         let uniform = (size as f64).log2() - grid.points().log2();
         let log_density = |(i, point): (usize, &Vec<usize>)| {
             let index = grid.index(point);

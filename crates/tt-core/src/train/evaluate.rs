@@ -96,6 +96,27 @@ fn as_multiple_of_identity<T: Scalar>(core: &Core<T>) -> Option<T> {
     (core.left == core.right && core.data.iter().enumerate().all(is_expected)).then_some(factor)
 }
 
+/// [`follow`] for a right bond so narrow that its sums stay in registers.
+fn follow_narrow<T: Scalar, const RIGHT: usize>(
+    rows: &Matrix<T>,
+    core: &Core<T>,
+    digit: impl Fn(usize) -> usize,
+    mut out: Matrix<T>,
+) -> Matrix<T> {
+    let lines = core.data.as_chunks::<RIGHT>().0;
+    for (i, (target, row)) in
+        out.data.as_chunks_mut::<RIGHT>().0.iter_mut().zip(rows.data.chunks_exact(core.left)).enumerate()
+    {
+        let digit = digit(i);
+        let mut sum = [T::ZERO; RIGHT];
+        for (left, &x) in row.iter().enumerate() {
+            simd::add_scaled(&mut sum, x, &lines[left * core.dim + digit]);
+        }
+        *target = sum;
+    }
+    out
+}
+
 /// Multiplies row `i` by the slice `digit(i)` of the core, with one matrix product a digit.
 pub(crate) fn follow<T: Scalar>(
     rows: &Matrix<T>,
@@ -103,6 +124,14 @@ pub(crate) fn follow<T: Scalar>(
     digit: impl Fn(usize) -> usize,
 ) -> Matrix<T> {
     let mut out = Matrix::zeros(rows.rows, core.right);
+    match core.right {
+        2 => return follow_narrow::<T, 2>(rows, core, digit, out),
+        3 => return follow_narrow::<T, 3>(rows, core, digit, out),
+        4 => return follow_narrow::<T, 4>(rows, core, digit, out),
+        5 => return follow_narrow::<T, 5>(rows, core, digit, out),
+        6 => return follow_narrow::<T, 6>(rows, core, digit, out),
+        _ => {}
+    }
     if core.left * core.right <= 36 || rows.rows < 4 * core.dim {
         for i in 0..rows.rows {
             let (digit, target) = (digit(i), out.row_mut(i));
@@ -137,6 +166,11 @@ impl<T: Scalar> Train<T> {
         points
             .iter()
             .try_for_each(|point| check_point(self.cores.iter().map(|core| core.dim), point.as_ref()))?;
+        Ok(self.at_valid_points(points))
+    }
+
+    /// [`Train::scaled_values`] for points that are known to fit the sites.
+    pub(crate) fn at_valid_points(&self, points: &[impl AsRef<[usize]> + Sync]) -> Vec<Scaled<T>> {
         // Most cores of a coordinate or of a term in few axes only scale what passes through them.
         let mut scale = Scaled::new(T::ONE, self.exponent);
         let mut active = Vec::new();
@@ -163,9 +197,9 @@ impl<T: Scalar> Train<T> {
                 .collect::<Vec<_>>()
         };
         if points.len() < 64 || points.len() * self.stored() < 400_000 {
-            return Ok(batch(points));
+            return batch(points);
         }
-        Ok(points.par_chunks(points.len().div_ceil(2).min(512)).flat_map_iter(batch).collect())
+        points.par_chunks(points.len().div_ceil(2).min(512)).flat_map_iter(batch).collect()
     }
 
     /// The train over the other sites when each listed `(site, digit)` is fixed. With every site fixed, it
