@@ -74,7 +74,7 @@ fn by_gram<T: Scalar>(a: View<'_, T>, cut: Cut) -> Option<Subspace<T>> {
             return None;
         }
     }
-    let (mut weights, vectors) = (T::table().eigen)(&overlaps)?;
+    let (mut weights, vectors) = kept_spectrum(&overlaps, cut, floor)?;
     let (kept, dropped) = cut.apply(&weights);
     let least = if kept == weights.len() { weights[kept - 1] } else { dropped };
     if !simd::all_finite(&vectors.data) || cut.allowed.max(least) < 0.2 * floor {
@@ -88,6 +88,36 @@ fn by_gram<T: Scalar>(a: View<'_, T>, cut: Cut) -> Option<Subspace<T>> {
 
 /// From this size on, the spectrum of a Gram matrix costs several times as much as a few products with it.
 const COSTLY_SPECTRUM: usize = 192;
+/// From this size on, it pays to seek the spectrum within a subspace that holds all that is kept.
+const LARGE_SPECTRUM: usize = 1024;
+/// Pivots leave out up to about this many times as much as the same number of eigenvectors.
+const PIVOTING_EXCESS: f64 = 3.0;
+/// Nearer to its floor than this factor, a power step would leak a Gram matrix's roundoff into the basis.
+const CLEAR_OF_FLOOR: f64 = 1e3;
+
+/// An orthonormal basis of the directions that some pivots picked, after a power step.
+fn improved<T: Scalar>(overlaps: &Matrix<T>, pivoted: &Pivoted<T>) -> Matrix<T> {
+    let picked = nearly_orthonormal(pivoted.factor.view().h());
+    orthonormal(product(overlaps.view(), picked.view()).view())
+}
+
+/// The spectrum of a Gram matrix as far as a cut keeps it. A last weight with no vector may stand for all the rest.
+fn kept_spectrum<T: Scalar>(overlaps: &Matrix<T>, cut: Cut, floor: f64) -> Option<(Vec<f64>, Matrix<T>)> {
+    if overlaps.rows >= LARGE_SPECTRUM && cut.allowed > CLEAR_OF_FLOOR * floor {
+        let pivoted = pivoted_cholesky(overlaps, overlaps.rows / 2, cut.allowed);
+        if pivoted.rest <= cut.allowed && !pivoted.pivots.is_empty() {
+            let basis = improved(overlaps, &pivoted);
+            let within = product(basis.view().h(), product(overlaps.view(), basis.view()).view());
+            let (mut weights, vectors) = (T::table().eigen)(&within)?;
+            let rest = floor / GRAM_FLOOR - weights.iter().sum::<f64>();
+            if rest <= cut.allowed {
+                weights.push(rest.max(0.0));
+                return Some((weights, product(basis.view(), vectors.view())));
+            }
+        }
+    }
+    (T::table().eigen)(overlaps)
+}
 
 /// An orthonormal basis near the leading eigenvectors of a Gram matrix, and the part of its trace outside them.
 ///
@@ -96,16 +126,15 @@ const COSTLY_SPECTRUM: usize = 192;
 pub(crate) fn leading<T: Scalar>(overlaps: &Matrix<T>, cut: Cut) -> (Matrix<T>, f64) {
     let size = overlaps.rows;
     let trace: f64 = (0..size).map(|i| overlaps[(i, i)].re()).sum();
-    let is_capped = cut.allowed <= GRAM_FLOOR * trace;
-    if is_capped && (size >= COSTLY_SPECTRUM || size <= cut.max_rank) {
+    if size >= COSTLY_SPECTRUM || size <= cut.max_rank {
         let pivoted = pivoted_cholesky(overlaps, cut.max_rank, cut.allowed);
-        if pivoted.pivots.len() == size {
+        let has_no_tolerance = cut.allowed <= GRAM_FLOOR * trace;
+        if has_no_tolerance && pivoted.pivots.len() == size {
             return (Matrix::identity(size), 0.0);
         }
-        // Nearer to its floor than this, a power step would leak the matrix's roundoff into the basis.
-        if size >= COSTLY_SPECTRUM && pivoted.rest > 1e3 * GRAM_FLOOR * trace {
-            let picked = nearly_orthonormal(pivoted.factor.view().h());
-            let basis = orthonormal(product(overlaps.view(), picked.view()).view());
+        let is_capped = has_no_tolerance || pivoted.rest > PIVOTING_EXCESS * cut.allowed;
+        if is_capped && size >= COSTLY_SPECTRUM && pivoted.rest > CLEAR_OF_FLOOR * GRAM_FLOOR * trace {
+            let basis = improved(overlaps, &pivoted);
             let held = simd::inner(&basis.data, &product(overlaps.view(), basis.view()).data).re();
             return (basis, (trace - held).max(0.0));
         }
@@ -252,12 +281,12 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix
         let picked = pivoted.factor.view().h();
         // A last round that drops far more than the roundoff hides any leak.
         let capped = found.rows + pivoted.pivots.len() == limit && pivoted.rest > 10.0 * floor;
-        let mut new = if cut.allowed.max(pivoted.rest) < 1e3 * floor && !capped {
+        let mut new = if cut.allowed.max(pivoted.rest) < CLEAR_OF_FLOOR * floor && !capped {
             // This near its floor, the Gram matrix would leak its roundoff into the basis.
             let current = residual.as_ref().map_or(a, Matrix::view);
             orthonormal(product(current, product(current.h(), orthonormal(picked).view()).view()).view())
         } else if pivoted.rest > cut.allowed && !rough {
-            orthonormal(product(overlaps.view(), nearly_orthonormal(picked).view()).view())
+            improved(&overlaps, &pivoted)
         } else {
             orthonormal(picked)
         };
@@ -281,6 +310,8 @@ pub(crate) fn range<T: Scalar>(a: View<'_, T>, cut: Cut, rough: bool) -> (Matrix
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use super::*;
     use crate::C64;
 
@@ -311,6 +342,18 @@ mod tests {
         let (weights, vectors) = jacobi(&graded::<T>(20, 20, 0.5));
         assert!(weights.iter().enumerate().all(|(k, w)| (w.sqrt() - 0.5f64.powi(k as i32)).abs() < 1e-14));
         assert!(missed(&graded::<T>(20, 20, 0.5), &vectors.view().cols(0..10).to_matrix()) < 1.2e-3);
+    }
+
+    #[test]
+    fn a_large_matrix_is_cut_within_what_is_allowed_and_near_the_least_rank() {
+        let decay = 0.95f64;
+        let a = Matrix::from_fn(LARGE_SPECTRUM, LARGE_SPECTRUM, |i, j| {
+            (PI * (i as f64 + 0.5) * (j as f64 + 0.5) / LARGE_SPECTRUM as f64).cos() * decay.powi(j as i32)
+        });
+        let allowed = 1.01 * decay.powi(2 * 100) * a.squared_norm();
+        let kept = dominant(a.view(), Cut::new(usize::MAX, allowed));
+        assert!((100..=102).contains(&kept.basis.cols) && kept.dropped <= allowed, "{}", kept.basis.cols);
+        assert!((missed(&a, &kept.basis).powi(2) / kept.dropped - 1.0).abs() < 1e-6);
     }
 
     #[test]
