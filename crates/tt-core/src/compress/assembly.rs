@@ -182,6 +182,7 @@ impl Assembly {
         let points: f64 = piece.iter().map(|range| (range.end - range.start) as f64).product();
         let share = points / self.grid.dims().iter().map(|&dim| dim as f64).product::<f64>();
         let aim = Aim {
+            likely_loss: 0.0,
             max_rank: self.options.max_rank().unwrap_or(crate::limits::MAX_RANK),
             tol: self.tol(Scaled::new(total.sqrt(), exponent), share),
             likely_rank: LIKELY_RANK,

@@ -13,9 +13,13 @@ use crate::{Core, Options, Result, Scalar, Train};
 /// Below this many values, QR is as quick as anything.
 const FEW: usize = 1 << 15;
 /// Below this many, Gram matrices gain too little to try them where their result may be thrown away.
-const WORTH_A_TRY: usize = 1 << 19;
+pub(crate) const WORTH_A_TRY: usize = 1 << 19;
 /// The least width of the first Gram matrix. A narrower product runs far below the processor's rate.
 const LEAST_WIDTH: usize = 128;
+/// A bond below the cap may drop this share of the likely loss. The values then shrink early, when they are most.
+const LOSS_SHARE: f64 = 0.25;
+/// If such bonds turn out to have more than this share of the squared error, the work is done again without their cuts.
+const MOST_ADDED: f64 = 0.12;
 
 /// What a TT-SVD is asked for.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +28,8 @@ pub(crate) struct Aim {
     pub tol: f64,
     /// The rank that the result is likely to need.
     pub likely_rank: usize,
+    /// The relative error that the cap is likely to cause at one bond, or zero if that is not known.
+    pub likely_loss: f64,
 }
 
 impl Aim {
@@ -51,10 +57,13 @@ pub(crate) fn in_memory<T: Scalar>(
 ) -> Result<(Train<T>, f64)> {
     let mut budget = Budget::new(aim.max_rank, aim.tol, total, dims.len() - 1);
     if total > 0.0 && aim.suits_grams(dims.len(), values.len()) {
-        let mut quick = budget;
-        quick.floor = 0.1 * GRAM_FLOOR * total;
-        let train = by_grams(values, dims, aim, &mut quick, options)?;
-        let error = relative(quick.spent, total);
+        let mut attempt = ByGrams::new(budget, total, aim);
+        let mut train = attempt.run(values, dims, options)?;
+        if aim.likely_loss > 0.0 && attempt.is_too_coarse() {
+            attempt = ByGrams::new(budget, total, Aim { likely_loss: 0.0, ..aim });
+            train = attempt.run(values, dims, options)?;
+        }
+        let error = relative(attempt.budget.spent, total);
         if error.max(aim.tol) >= Aim::resolution(dims.len()) {
             return Ok((train, error));
         }
@@ -79,70 +88,95 @@ fn group_start(dims: &[usize], end: usize, bond: usize, len: usize, wanted_width
     start
 }
 
-fn by_grams<T: Scalar>(
-    values: &[T],
-    dims: &[usize],
+/// One TT-SVD by Gram matrices.
+struct ByGrams {
     aim: Aim,
-    budget: &mut Budget,
-    options: &Options,
-) -> Result<Train<T>> {
-    let mut cores: Vec<Core<T>> = Vec::new();
-    let mut projected: Option<Matrix<T>> = None;
-    let mut end = dims.len();
-    while end > 1 {
-        options.progress("compress", dims.len() - end, dims.len())?;
-        let data = projected.as_ref().map_or(values, Matrix::data);
-        let bond = projected.as_ref().map_or(1, Matrix::cols);
-        // Projecting onto a bond of rank r pays only where it drops a good part of the columns.
-        let wanted_width = LEAST_WIDTH.max(3 * aim.likely_rank.min(aim.max_rank) / 2);
-        let start =
-            if cores.is_empty() { group_start(dims, end, bond, data.len(), wanted_width) } else { end - 1 };
-        let width = bond * dims[start..end].iter().product::<usize>();
-        let unfolding = View::new(data, data.len() / width, width);
-        if unfolding.rows < width {
-            let data = projected.take().unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
-            projected = Some(split_sites(data, &dims[start..end], budget, &mut cores, None, options)?);
-        } else {
-            let before = cores.len();
-            split_by_gram(gram(unfolding.h()), &dims[start..end], budget, &mut cores);
-            projected = Some(product(unfolding, merged(&cores[before..]).view().h()));
-        }
-        end = start;
-    }
-    let mut first = projected.unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
-    let exponent = normalise(&mut first.data);
-    cores.push(Core::from_tall(first, dims[0]));
-    cores.reverse();
-    Ok(Train { cores, exponent, gauge: Gauge::Right })
+    budget: Budget,
+    /// The part of what it has spent that bonds below the cap dropped.
+    below_cap: f64,
 }
 
-/// Splits sites off the columns of an unfolding of which only the Gram matrix is known, last site first.
-fn split_by_gram<T: Scalar>(
-    mut overlaps: Matrix<T>,
-    dims: &[usize],
-    budget: &mut Budget,
-    cores: &mut Vec<Core<T>>,
-) {
-    for (place, &dim) in dims.iter().enumerate().rev() {
-        let width = dim * cores.last().map_or(1, Core::left);
-        let prefixes = overlaps.rows / width;
-        let mut own = Matrix::zeros(width, width);
-        for row in 0..overlaps.rows {
-            let block = &overlaps.row(row)[row / width * width..][..width];
-            simd::add_scaled(own.row_mut(row % width), T::ONE, block);
+impl ByGrams {
+    fn new(mut budget: Budget, total: f64, aim: Aim) -> Self {
+        budget.floor = (0.1 * GRAM_FLOOR).max((LOSS_SHARE * aim.likely_loss).powi(2)) * total;
+        Self { aim, budget, below_cap: 0.0 }
+    }
+
+    fn is_too_coarse(&self) -> bool {
+        self.budget.spent > self.budget.allowed && self.below_cap > MOST_ADDED * self.budget.spent
+    }
+
+    /// The width of the first Gram matrix. Projecting onto a bond pays only where that drops a good part of the columns.
+    fn first_width(&self) -> usize {
+        let Aim { likely_rank, max_rank, likely_loss, .. } = self.aim;
+        if likely_loss > 0.0 { LEAST_WIDTH } else { LEAST_WIDTH.max(3 * likely_rank.min(max_rank) / 2) }
+    }
+
+    fn run<T: Scalar>(&mut self, values: &[T], dims: &[usize], options: &Options) -> Result<Train<T>> {
+        let mut cores: Vec<Core<T>> = Vec::new();
+        let mut projected: Option<Matrix<T>> = None;
+        let mut end = dims.len();
+        while end > 1 {
+            options.progress("compress", dims.len() - end, dims.len())?;
+            let data = projected.as_ref().map_or(values, Matrix::data);
+            let bond = projected.as_ref().map_or(1, Matrix::cols);
+            let start = if cores.is_empty() {
+                group_start(dims, end, bond, data.len(), self.first_width())
+            } else {
+                end - 1
+            };
+            let width = bond * dims[start..end].iter().product::<usize>();
+            let unfolding = View::new(data, data.len() / width, width);
+            if unfolding.rows < width {
+                let data = projected.take().unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
+                let before = self.budget.spent;
+                let rest = split_sites(data, &dims[start..end], &mut self.budget, &mut cores, None, options)?;
+                self.note(rest.cols, self.budget.spent - before);
+                projected = Some(rest);
+            } else {
+                let before = cores.len();
+                self.split(gram(unfolding.h()), &dims[start..end], &mut cores);
+                projected = Some(product(unfolding, merged(&cores[before..]).view().h()));
+            }
+            end = start;
         }
-        let (basis, dropped) = leading(&own, budget.cut());
-        budget.spend(dropped);
-        // A basis that drops nothing may as well be the identity, which leaves the Gram matrix as it is.
-        let basis = if basis.cols == width { Matrix::identity(width) } else { basis };
-        if place > 0 && basis.cols < width {
-            let size = prefixes * basis.cols;
-            let half = product(View::new(overlaps.data(), overlaps.rows * prefixes, width), basis.view())
-                .with_cols(size);
-            overlaps =
-                product(half.view().h().to_matrix().with_cols(width).view(), basis.view()).with_cols(size);
+        let mut first = projected.unwrap_or_else(|| Matrix::new(values.len(), 1, values.to_vec()));
+        let exponent = normalise(&mut first.data);
+        cores.push(Core::from_tall(first, dims[0]));
+        cores.reverse();
+        Ok(Train { cores, exponent, gauge: Gauge::Right })
+    }
+
+    fn note(&mut self, rank: usize, dropped: f64) {
+        if rank < self.aim.max_rank {
+            self.below_cap += dropped;
         }
-        cores.push(Core::from_wide(basis.view().h().to_matrix(), dim));
+    }
+
+    /// Splits sites off the columns of an unfolding of which only the Gram matrix is known, last site first.
+    fn split<T: Scalar>(&mut self, mut overlaps: Matrix<T>, dims: &[usize], cores: &mut Vec<Core<T>>) {
+        for (place, &dim) in dims.iter().enumerate().rev() {
+            let width = dim * cores.last().map_or(1, Core::left);
+            let prefixes = overlaps.rows / width;
+            let mut own = Matrix::zeros(width, width);
+            for row in 0..overlaps.rows {
+                let block = &overlaps.row(row)[row / width * width..][..width];
+                simd::add_scaled(own.row_mut(row % width), T::ONE, block);
+            }
+            let (basis, dropped) = leading(&own, self.budget.cut());
+            self.budget.spend(dropped);
+            self.note(basis.cols, dropped);
+            // A basis that drops nothing may as well be the identity, which leaves the Gram matrix as it is.
+            let basis = if basis.cols == width { Matrix::identity(width) } else { basis };
+            if place > 0 && basis.cols < width {
+                let size = prefixes * basis.cols;
+                let half = product(View::new(overlaps.data(), overlaps.rows * prefixes, width), basis.view())
+                    .with_cols(size);
+                overlaps = product(half.view().h().to_matrix().with_cols(width).view(), basis.view())
+                    .with_cols(size);
+            }
+            cores.push(Core::from_wide(basis.view().h().to_matrix(), dim));
+        }
     }
 }
 
@@ -170,16 +204,26 @@ mod tests {
         for dims in [&[2; 20][..], &[5, 7, 30, 13, 41], &[3, 200_000]] {
             for (max_rank, tol) in [(2, 0.0), (20, 0.0), (150, 0.0), (1000, 1e-2)] {
                 if dims.len() > 2 || max_rank == 2 {
-                    check::<f64>(dims, Aim { max_rank, tol, likely_rank: max_rank.min(100) });
+                    check::<f64>(
+                        dims,
+                        Aim { max_rank, tol, likely_rank: max_rank.min(100), likely_loss: 0.0 },
+                    );
                 }
             }
         }
-        check::<C64>(&[2; 20], Aim { max_rank: 140, tol: 0.0, likely_rank: 140 });
+        check::<C64>(&[2; 20], Aim { max_rank: 140, tol: 0.0, likely_rank: 140, likely_loss: 0.0 });
+    }
+
+    #[test]
+    fn a_wrong_guess_of_the_loss_does_no_harm() {
+        for likely_loss in [1e-4, 0.02, 0.9] {
+            check::<f64>(&[2; 20], Aim { max_rank: 150, tol: 0.0, likely_rank: 100, likely_loss });
+        }
     }
 
     #[test]
     fn a_cap_alone_is_tried_by_gram_matrices_only_on_many_values() {
-        let capped = Aim { max_rank: 100, tol: 0.0, likely_rank: 100 };
+        let capped = Aim { max_rank: 100, tol: 0.0, likely_rank: 100, likely_loss: 0.0 };
         assert!(capped.suits_grams(23, 1 << 23) && !capped.suits_grams(17, 1 << 17));
         assert!(Aim { tol: 1e-2, ..capped }.suits_grams(17, 1 << 17));
         assert!(!Aim { likely_rank: 5, ..capped }.suits_grams(23, 1 << 23));

@@ -8,7 +8,7 @@ mod split;
 mod stream;
 
 pub use assembly::{Assembly, Shard};
-pub(crate) use held::{Aim, in_memory};
+pub(crate) use held::{Aim, WORTH_A_TRY, in_memory};
 pub(crate) use split::{admit, merged};
 
 use crate::{Field, Grid, Options, Outcome, Result, Scalar, Span, Train, ensure};

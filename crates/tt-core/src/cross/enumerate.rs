@@ -10,7 +10,7 @@ use super::Cross;
 use super::check::Check;
 use super::inputs::slices;
 use crate::compress::blocks::Bricks;
-use crate::compress::{Aim, in_memory};
+use crate::compress::{Aim, WORTH_A_TRY, in_memory};
 use crate::linalg::{Matrix, simd};
 use crate::scaled::{binary_exponent, normalise, shift};
 use crate::train::Frames;
@@ -169,7 +169,10 @@ impl<T: Scalar> Cross<'_, T> {
         let total: f64 = sums.iter().sum();
         let on_grid =
             if self.grid.has_gaps() { self.squared_distance(&values, None, options)? } else { total };
+        let is_probed = values.len() > WORTH_A_TRY && self.may_be_capped(max_rank);
+        let foresight = if is_probed { self.foresee_from(&values, max_rank, options)? } else { None };
         let aim = Aim {
+            likely_loss: foresight.map_or(0.0, |own| own.loss),
             max_rank,
             tol: options.target_tol() * relative(on_grid, total),
             likely_rank: self.input_rank(),

@@ -1,6 +1,7 @@
 //! The inputs' values at the samples of one step, and the roundoff that they bring.
 
 use super::Cross;
+use super::sets::Set;
 use crate::linalg::{Matrix, simd};
 use crate::train::Frames;
 use crate::{Result, Scalar};
@@ -18,6 +19,20 @@ pub(super) fn blocks<T: Scalar>(
 ) -> Vec<Matrix<T>> {
     let block = |i: usize| prefixes[i].meet(0..prefixes[i].rows.rows, &suffixes[i], cross.inputs[i].exponent);
     (0..prefixes.len()).map(block).collect()
+}
+
+impl<T: Scalar> Cross<'_, T> {
+    /// The function at all pairs of a prefix and a suffix of one bond.
+    pub(super) fn between(&self, prefixes: &Set<T>, suffixes: &Set<T>) -> Result<Matrix<T>> {
+        let inputs = blocks(self, &prefixes.frames, &suffixes.frames);
+        let width = suffixes.keys.len();
+        let point = |i: usize| {
+            let mut digits = prefixes.lineage.digits(i / width);
+            digits.extend(suffixes.lineage.digits(i % width).iter().rev());
+            digits
+        };
+        Ok(Matrix::new(prefixes.keys.len(), width, self.call(&slices(&inputs), point)?))
+    }
 }
 
 pub(super) fn slices<T: Scalar>(blocks: &[Matrix<T>]) -> Vec<&[T]> {

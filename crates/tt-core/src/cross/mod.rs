@@ -2,8 +2,10 @@
 
 mod check;
 mod enumerate;
+mod front;
 mod inputs;
 mod neighbourhood;
+mod probe;
 mod progress;
 mod rounds;
 mod sample;
@@ -121,6 +123,11 @@ impl<'a, T: Scalar> Cross<'a, T> {
 
     fn input_rank(&self) -> usize {
         self.inputs.iter().map(|input| input.rank()).max().unwrap_or(1)
+    }
+
+    /// The channels of all inputs at the bond before a site.
+    fn channels(&self, site: usize) -> usize {
+        self.inputs.iter().map(|input| input.cores()[site].left()).sum()
     }
 
     /// How many values one sweep samples at this rank.

@@ -26,7 +26,7 @@ pub(super) struct Round {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Next {
     Stop,
-    /// Sweep again at twice the working rank.
+    /// Sweep again at the widest working rank.
     Widen,
     /// Sweep again with the worst points among the samples.
     Pin,
@@ -37,9 +37,9 @@ impl Round {
         self.error < GAIN * self.before
     }
 
-    /// Against the rank cap, what the rounding and the sweeps drop is the least error possible.
+    /// Against the rank cap, what the rounding drops and the noise of what the sweeps drop is the least error possible.
     fn is_at_floor(&self) -> bool {
-        let with_sweeps = self.rounding_error.hypot(self.missed.min(self.rounding_error));
+        let with_sweeps = self.rounding_error.hypot(NOISE_GAIN * self.missed.min(self.rounding_error));
         let floor = with_sweeps.max(SWEEP_EXCESS * self.rounding_error);
         self.at_rank_cap && self.reliable && self.error <= FLOOR_MARGIN * floor
     }

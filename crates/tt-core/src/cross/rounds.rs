@@ -3,7 +3,8 @@
 use super::Cross;
 use super::check::Check;
 use super::progress::{Next, Round};
-use super::settings::Settings;
+use super::sets::Filling;
+use super::settings::{Settings, samples, usual_rank};
 use super::sweep::Sweeper;
 use super::tuning::*;
 use crate::{Doubt, Error, ErrorKind, Options, Outcome, Result, Scalar, Train, memory};
@@ -18,7 +19,7 @@ struct Best<T: Scalar> {
 struct Ending<T: Scalar> {
     best: Best<T>,
     last: Round,
-    rounds: usize,
+    sweeps: usize,
     working_rank: usize,
 }
 
@@ -45,29 +46,63 @@ impl<T: Scalar> Cross<'_, T> {
         12.0 * train + 60.0 * core + 6.0 * prefixes as f64 * channels as f64 * size_of::<T>() as f64
     }
 
+    /// The highest rank that the sweeps may have on a flat spectrum.
+    fn widest_rank(&self, max_rank: usize, options: &Options) -> usize {
+        let usual = usual_rank(max_rank);
+        match max_rank {
+            _ if self.bytes(2 * max_rank) > options.max_memory() as f64 => usual,
+            ..=WIDENED_RANK => 2 * usual,
+            _ => usual.max(2 * max_rank),
+        }
+    }
+
+    /// Sweeps inward once, and tells the settings what the cap costs.
+    fn first_sweep<'a>(
+        &'a self,
+        settings: &mut Settings,
+        widest: usize,
+        options: &'a Options,
+    ) -> Result<Sweeper<'a, T>> {
+        let mut sweeper = Sweeper::new(self, settings, options);
+        let chains = if self.may_be_capped(settings.max_rank) {
+            let chains = sweeper.first_samples(Filling::Novel(samples(widest)), samples(widest));
+            if let Some(foresight) = self.foresee(&chains, settings.max_rank, widest, options.target_tol())? {
+                settings.foresee(foresight);
+            }
+            chains
+        } else {
+            let most = samples(settings.working_rank);
+            sweeper.first_samples(Filling::Even((2 * self.input_rank()).max(FIRST_SAMPLES).min(most)), most)
+        };
+        sweeper.first(chains, settings)?;
+        if !settings.starts_at_once {
+            settings.learn(sweeper.loss());
+        }
+        Ok(sweeper)
+    }
+
     /// There is no ending if the sweeps would sample more points than the grid has.
     fn rounds(&self, max_rank: usize, options: &Options) -> Result<Option<Ending<T>>> {
         if self.is_small(max_rank.min(self.input_rank()), options) {
             return Ok(None);
         }
         let tolerance = options.target_tol();
-        let mut may_widen =
-            max_rank <= WIDENED_RANK && self.bytes(2 * max_rank) <= options.max_memory() as f64;
+        let widest = self.widest_rank(max_rank, options);
         let mut settings = Settings::new(max_rank, tolerance, self.grid.sites().len());
         let mut rounding_tol = ROUNDING_SHARE * tolerance;
-        let mut sweeper = Sweeper::start(self, &settings, options)?;
-        sweeper.inward(&settings)?;
+        let mut sweeper = self.first_sweep(&mut settings, widest, options)?;
         let mut best = None::<Best<T>>;
         let mut idle = 0;
         for rounds in 1..=MAX_ROUNDS {
             if self.is_small(max_rank.min(sweeper.rank()), options) {
                 return Ok(None);
             }
-            let rank_before = sweeper.rank();
-            sweeper.outward(&settings)?;
-            sweeper.inward(&settings)?;
-            if sweeper.is_growing() && sweeper.rank() > rank_before && rounds < MAX_ROUNDS {
-                continue;
+            if rounds > 1 || !settings.starts_at_once {
+                let rank_before = sweeper.rank();
+                sweeper.round(&settings)?;
+                if sweeper.is_growing() && sweeper.rank() > rank_before && rounds < MAX_ROUNDS {
+                    continue;
+                }
             }
             let (train, rounding_error) = sweeper.result(max_rank, rounding_tol)?;
             let rival = best.as_ref().map(|best| &best.train);
@@ -94,11 +129,12 @@ impl<T: Scalar> Cross<'_, T> {
                 Some(old) if round.before < round.error => Best { check: old.check.retaken(&check), ..old },
                 _ => Best { train, check },
             };
+            let loss_a_bond = rounding_error / (self.grid.sites().len() as f64).sqrt();
+            settings.learn(if round.at_rank_cap { loss_a_bond } else { 0.0 });
+            let may_widen =
+                max_rank <= WIDENED_RANK && WIDENING * settings.working_rank as f64 <= widest as f64;
             match round.next(idle, may_widen && !is_long_product) {
-                Next::Widen if rounds < MAX_ROUNDS => {
-                    settings.widen();
-                    may_widen = false;
-                }
+                Next::Widen if rounds < MAX_ROUNDS => settings.working_rank = widest,
                 Next::Pin if rounds < MAX_ROUNDS && round.at_rank_cap => {
                     sweeper.pin(worst.into_iter().take(PINS / 8 + max_rank / 8));
                 }
@@ -111,7 +147,7 @@ impl<T: Scalar> Cross<'_, T> {
                     return Ok(Some(Ending {
                         best: leader,
                         last: round,
-                        rounds,
+                        sweeps: 2 * (rounds - usize::from(settings.starts_at_once)) + 1,
                         working_rank: sweeper.rank(),
                     }));
                 }
@@ -129,7 +165,7 @@ impl<T: Scalar> Cross<'_, T> {
             check = self.check(&train, None, ending.working_rank, 0, options)?;
         }
         let mut report = self.report("cross", &train, &check, options);
-        report.iterations = 2 * ending.rounds + 1;
+        report.iterations = ending.sweeps;
         if ending.last.is_noisy() && is_long(&train, max_rank) {
             report.doubt(Doubt::SamplingNoise);
         }

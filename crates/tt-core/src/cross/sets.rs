@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::linalg::{Matrix, rows};
+use crate::linalg::Matrix;
+use crate::linalg::rows::{self, Spanning};
 use crate::train::Frames;
 use crate::{Core, Lineage, Scalar};
 
@@ -66,6 +67,27 @@ impl<T: Scalar> Children<'_, T> {
         }
     }
 
+    /// All inputs' frames side by side.
+    fn joined(&self) -> Matrix<T> {
+        let mut joined = Vec::with_capacity(self.frames.iter().map(|frames| frames.rows.data.len()).sum());
+        for child in 0..self.count() {
+            self.frames.iter().for_each(|frames| joined.extend_from_slice(frames.rows.row(child)));
+        }
+        Matrix::new(1, joined.len(), joined).with_rows(self.count())
+    }
+
+    /// Adds some of the `others` to `picks`, up to `count`. Children of parents that have none yet come first, so that the
+    /// sets do not all descend from a few prefixes.
+    fn filled_up(&self, mut picks: Vec<usize>, others: Vec<usize>, count: usize) -> Vec<usize> {
+        let mut has_child = vec![false; self.count() / self.dim];
+        picks.iter().for_each(|&child| has_child[child / self.dim] = true);
+        let (first, second): (Vec<usize>, Vec<usize>) =
+            others.into_iter().partition(|&child| !std::mem::replace(&mut has_child[child / self.dim], true));
+        let room = count.saturating_sub(picks.len());
+        picks.extend(first.into_iter().chain(second).take(room));
+        picks
+    }
+
     pub fn pick(&self, picks: Vec<usize>) -> Set<T> {
         Set {
             keys: picks.iter().map(|&child| self.key(child)).collect(),
@@ -109,30 +131,49 @@ pub(super) fn through<T: Scalar>(inputs: &[&[Core<T>]], points: &[Vec<usize>]) -
     })
 }
 
-/// At most `most` prefixes that span the inputs' own bases, and so reach each of their features. Random
-/// ones fill each set up to `least`.
-pub(super) fn spanning<T: Scalar>(inputs: &[&[Core<T>]], least: usize, most: usize, seed: u64) -> Chain<T> {
+/// How a set that spans the inputs is filled up to some size.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Filling {
+    /// With random prefixes.
+    Even(usize),
+    /// Half of it with those that are unlike the others, as the cells along a front are.
+    Novel(usize),
+}
+
+/// Some rows in a random order, in which a novel one tends to come early.
+fn by_novelty(rows: Vec<usize>, novelties: &[f64], rng: &mut fastrand::Rng) -> Vec<usize> {
+    /// Each row counts as more novel by this share of the mean, so that none is left out for sure.
+    const EVEN_SHARE: f64 = 0.1;
+    let even = EVEN_SHARE * novelties.iter().sum::<f64>() / novelties.len() as f64;
+    let wait = |novelty: &f64| -rng.f64().ln() / (novelty + even).max(f64::MIN_POSITIVE);
+    let mut order: Vec<(f64, usize)> = novelties.iter().map(wait).zip(rows).collect();
+    order.sort_by(|a, b| a.0.total_cmp(&b.0));
+    order.into_iter().map(|(_, row)| row).collect()
+}
+
+/// At most `most` prefixes that span the inputs' own bases, and so reach each of their features.
+pub(super) fn spanning<T: Scalar>(
+    inputs: &[&[Core<T>]],
+    filling: Filling,
+    most: usize,
+    seed: u64,
+) -> Chain<T> {
     let mut rng = fastrand::Rng::with_seed(seed);
     chain(inputs, |_, children| {
-        let mut joined =
-            Vec::with_capacity(children.frames.iter().map(|frames| frames.rows.data.len()).sum());
-        for child in 0..children.count() {
-            children.frames.iter().for_each(|frames| joined.extend_from_slice(frames.rows.row(child)));
-        }
-        let mut picks =
-            rows::spanning(Matrix::new(1, joined.len(), joined).with_rows(children.count()), &mut rng);
-        picks.truncate(most);
-        // First a child of each parent that has none yet, so that the sets do not all descend from a few prefixes.
-        let mut taken = vec![false; children.count()];
-        let mut has_child = vec![false; children.count() / children.dim];
-        picks.iter().for_each(|&child| (taken[child], has_child[child / children.dim]) = (true, true));
-        let mut others: Vec<usize> = (0..children.count()).filter(|&child| !taken[child]).collect();
-        rng.shuffle(&mut others);
-        let (first, second): (Vec<usize>, Vec<usize>) = others
-            .into_iter()
-            .partition(|&child| !std::mem::replace(&mut has_child[child / children.dim], true));
-        let room = least.saturating_sub(picks.len());
-        picks.extend(first.into_iter().chain(second).take(room));
-        picks
+        let Spanning { mut pivots, mut others, novelties } = rows::spanning(children.joined(), &mut rng);
+        pivots.truncate(most);
+        let count = match filling {
+            Filling::Even(count) => {
+                rng.shuffle(&mut others);
+                count
+            }
+            Filling::Novel(count) => {
+                others = by_novelty(others, &novelties, &mut rng);
+                let novel = (count / 2).min(count.saturating_sub(pivots.len())).min(others.len());
+                pivots.extend(others.drain(..novel));
+                count
+            }
+        };
+        children.filled_up(pivots, others, count)
     })
 }

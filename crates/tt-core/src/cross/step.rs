@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Cross;
 use super::inputs::{blocks, roundoff, slices, without_outliers};
 use super::sets::{Chain, Set};
-use super::settings::Settings;
+use super::settings::{Settings, samples};
 use crate::linalg::{Cut, Matrix, product, range, rows, simd};
 use crate::scaled::{normalise, shift};
 use crate::thresholds::NEGLIGIBLE;
@@ -154,7 +154,7 @@ impl<T: Scalar> Side<'_, T> {
         };
         let inputs = blocks(self.cross, &children.frames, &columns.frames);
         let mut values = self.cross.call(&slices(&inputs), point)?;
-        let may_fit_roundoff = settings.bond_tol < NEGLIGIBLE && basis.rows.cols < settings.max_rank;
+        let may_fit_roundoff = settings.bond_tol() < NEGLIGIBLE && basis.rows.cols < settings.max_rank;
         let mut noise = may_fit_roundoff
             .then(|| roundoff(self.cross, &children.frames, &columns.frames, inputs, &values))
             .transpose()?;
@@ -169,7 +169,7 @@ impl<T: Scalar> Side<'_, T> {
             shift(&mut noise, -exponent);
             fit(noise)
         });
-        let weights = columns.weights(&coefficients, noise.as_ref(), settings.bond_tol);
+        let weights = columns.weights(&coefficients, noise.as_ref(), settings.bond_tol());
         weigh(&mut coefficients, &weights);
         // Far from a steep peak the basis can miss the largest sample, and squares of the rest would underflow.
         let fitted_exponent = normalise(&mut coefficients.data);
@@ -184,13 +184,13 @@ impl<T: Scalar> Side<'_, T> {
         }
         let (kept, missed) = range(
             coefficients.view(),
-            Cut::new(settings.working_rank, noise.max(settings.bond_tol.powi(2) * total)),
+            Cut::new(settings.working_rank, noise.max(settings.bond_tol().powi(2) * total)),
             scouting,
         );
         let core = Core::from_tall(kept, children.dim);
 
         let candidates = basis.extend(&core);
-        let mut picks = rows::well_spread(&candidates.rows, settings.samples(core.right));
+        let mut picks = rows::well_spread(&candidates.rows, samples(core.right));
         children.include(&mut picks, anchors.iter().map(|chain| &*chain[site + 1]));
         let later_sites = self.inputs[0][site + 1..].iter().take(usize::BITS as usize);
         let has_all_suffixes = later_sites.map(|core| core.dim as f64).product::<f64>() <= width as f64;

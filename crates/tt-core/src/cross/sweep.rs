@@ -1,83 +1,23 @@
 //! The sweeps of a cross.
 //!
 //! Two fronts run at once, one on the train and one on its mirror image. Each keeps prefix sets, which
-//! serve the other as suffixes. They sweep inward to the middle, where they give a result, and then outward
+//! serve the other as suffixes. They sweep inward until they meet, where they give a result, and then outward
 //! through each other's half.
 
 use std::mem::take;
-use std::sync::Arc;
 
 use super::Cross;
-use super::inputs::{blocks, slices};
-use super::sets::{self, Chain, Set};
-use super::settings::Settings;
-use super::step::{Columns, Position, Side};
+use super::front::{Front, Ground, Pass};
+use super::sets::{self, Chain, Filling};
+use super::settings::{Settings, samples};
+use super::step::{Position, Side};
 use crate::linalg::{Matrix, dominant, product};
 use crate::scaled::normalise;
 use crate::train::round::{Budget, relative};
 use crate::{Core, Options, Result, Scalar, Train};
 
-struct Front<T: Scalar> {
-    /// Where inward sweeps start. The bonds up to here have every prefix and a full basis, which cannot improve.
-    settled: Arc<Position<T>>,
-    /// Where the last inward sweep ended.
-    centre: Arc<Position<T>>,
-    middle: usize,
-    /// The sets that the last sweep left. The other front's next sweep uses them up, last first.
-    sets: Vec<Arc<Set<T>>>,
-    /// The result's left-orthogonal cores, from this front's end to the middle.
-    cores: Vec<Core<T>>,
-    /// Whether some bond of the last inward sweep had too few samples to show its rank.
-    growing: bool,
-    /// The relative part of their samples that the bonds of that sweep left out.
-    missed: f64,
-}
-
-impl<T: Scalar> Front<T> {
-    /// Takes one step for each of the other front's sets. `anchors` are this front's, then the other's.
-    fn sweep(
-        &mut self,
-        side: &Side<'_, T>,
-        suffixes: Vec<Arc<Set<T>>>,
-        anchors: [&[Chain<T>]; 2],
-        settings: &Settings,
-        inward: bool,
-    ) -> Result<()> {
-        let sites = side.inputs[0].len();
-        let mut position = if inward { &self.settled } else { &self.centre }.clone();
-        // Neither an outward sweep nor the first inward one gives a result.
-        let scouting = !inward || self.cores.is_empty();
-        if inward {
-            self.cores.truncate(position.bond);
-            self.growing = false;
-            self.missed = 0.0;
-        } else {
-            self.sets.push(position.set.clone());
-        }
-        for set in suffixes.into_iter().rev() {
-            side.options.progress("cross", position.bond, sites)?;
-            let columns =
-                Columns::new(&set, anchors[1].iter().map(|chain| &*chain[sites - 1 - position.bond]));
-            let step = side.step(&position, &columns, anchors[0], settings, scouting)?;
-            let settles =
-                position.bond == self.settled.bond && step.core.right == step.core.left * step.core.dim;
-            position = Arc::new(step.next);
-            if inward {
-                self.cores.push(step.core);
-                self.growing = self.growing || step.growing;
-                self.missed = self.missed.hypot(step.missed);
-            }
-            if position.bond == self.middle {
-                self.centre = position.clone();
-            } else if inward && settles {
-                self.settled = position.clone();
-            } else {
-                self.sets.push(position.set.clone());
-            }
-        }
-        Ok(())
-    }
-}
+/// The fronts of the first sweep wait for each other when they have done the work of about this share of the open sites.
+const STRIDE: f64 = 0.125;
 
 pub(super) struct Sweeper<'a, T: Scalar> {
     cross: &'a Cross<'a, T>,
@@ -105,41 +45,82 @@ fn sides<'a, T: Scalar>(
     })
 }
 
+/// Two chains that span the inputs, from the first site and from the last, with at most `most` prefixes a set.
+fn spanning<T: Scalar>(sides: &[Side<'_, T>; 2], filling: Filling, most: usize) -> [Chain<T>; 2] {
+    let of_side = |side: &Side<'_, T>| {
+        let seed = side.options.seed().wrapping_mul(4).wrapping_add(u64::from(side.mirror));
+        sets::spanning(&side.inputs, filling, most, seed)
+    };
+    rayon::join(|| of_side(&sides[0]), || of_side(&sides[1])).into()
+}
+
+fn grounds<'a, T: Scalar>(
+    [forward, backward]: [Side<'a, T>; 2],
+    [ahead, behind]: &'a [Vec<Chain<T>>; 2],
+    settings: &'a Settings,
+    pass: Pass,
+) -> [Ground<'a, T>; 2] {
+    [
+        Ground { side: forward, anchors: [ahead, behind], settings, pass },
+        Ground { side: backward, anchors: [behind, ahead], settings, pass },
+    ]
+}
+
 impl<'a, T: Scalar> Sweeper<'a, T> {
-    pub fn start(cross: &'a Cross<'a, T>, settings: &Settings, options: &'a Options) -> Result<Self> {
+    pub fn new(cross: &'a Cross<'a, T>, settings: &Settings, options: &'a Options) -> Self {
         let mirrors: Vec<Train<T>> = cross.inputs.iter().map(|input| input.mirrored()).collect();
-        let sites = mirrors[0].sites();
-        let ranks = mirrors.iter().map(Train::rank).sum::<usize>();
-        let most = settings.samples(settings.working_rank);
-        let least = (2 * cross.input_rank()).max(24).min(most);
         // Well below the cap there is room to keep every feature of the inputs in view throughout.
-        let input_anchors = usize::from(2 * ranks <= settings.max_rank);
-        let [forward, backward] = sides(cross, &mirrors, options);
-        let front = |side: &Side<'_, T>| {
-            let seed = options.seed().wrapping_mul(4).wrapping_add(u64::from(side.mirror));
-            let anchors = (0..input_anchors).map(|_| sets::spanning(&side.inputs, 0, most, seed)).collect();
-            let middle = if side.mirror { sites - sites / 2 } else { sites / 2 };
-            let root = Arc::new(Position::root(side.inputs.len()));
-            let sets = sets::spanning(&side.inputs, least, most, seed).split_off(middle);
-            (
-                Front {
-                    settled: root.clone(),
-                    centre: root,
-                    middle,
-                    sets,
-                    cores: Vec::new(),
-                    growing: false,
-                    missed: 0.0,
-                },
-                anchors,
-            )
+        let has_room = 2 * mirrors.iter().map(Train::rank).sum::<usize>() <= settings.max_rank;
+        let anchors = match has_room {
+            true => {
+                spanning(&sides(cross, &mirrors, options), Filling::Even(0), samples(settings.working_rank))
+                    .map(|chain| vec![chain])
+            }
+            false => Default::default(),
         };
-        let (forward, backward) = rayon::join(|| front(&forward), || front(&backward));
-        let fronts = [forward.0, backward.0];
-        let anchors = [forward.1, backward.1];
+        let fronts = [(); 2].map(|()| Front::new(mirrors.len()));
+        let input_anchors = usize::from(has_room);
         let mut sweeper = Self { cross, options, mirrors, fronts, anchors, pins: Vec::new(), input_anchors };
         sweeper.pin(cross.pins.iter().cloned());
-        options.check().map(|()| sweeper)
+        sweeper
+    }
+
+    /// Samples for the first sweep, with at most `most` prefixes a set.
+    pub fn first_samples(&self, filling: Filling, most: usize) -> [Chain<T>; 2] {
+        spanning(&sides(self.cross, &self.mirrors, self.options), filling, most)
+    }
+
+    /// The first sweep inward. The fronts go on until they meet, each with about half of the work, and later sweeps meet
+    /// there too. That work is counted and not timed, so the result does not depend on the threads.
+    pub fn first(&mut self, [mut prefixes, mut suffixes]: [Chain<T>; 2], settings: &Settings) -> Result<()> {
+        let grounds =
+            grounds(sides(self.cross, &self.mirrors, self.options), &self.anchors, settings, Pass::First);
+        let [forward, backward] = &mut self.fronts;
+        let sites = prefixes.len();
+        loop {
+            let open = sites - forward.cores.len() - backward.cores.len();
+            if open == 0 {
+                return Ok(());
+            }
+            let steps = (STRIDE * open as f64).max(1.0);
+            let reach = |front: &Front<T>, ground| front.work + steps * front.next_work(ground);
+            let until = reach(forward, &grounds[0]).max(reach(backward, &grounds[1]));
+            let run = |front: &mut Front<T>, ground: &Ground<'_, T>, sets: &mut Chain<T>, most: usize| {
+                for set in std::iter::from_fn(|| sets.pop()).take(most) {
+                    front.advance(ground, &set)?;
+                    if front.work + front.next_work(ground) / 2.0 > until {
+                        break;
+                    }
+                }
+                Ok(())
+            };
+            let share = (open + usize::from(forward.work <= backward.work)) / 2;
+            let (first, second): (Result<()>, Result<()>) = rayon::join(
+                || run(forward, &grounds[0], &mut suffixes, share),
+                || run(backward, &grounds[1], &mut prefixes, open - share),
+            );
+            first.and(second)?;
+        }
     }
 
     /// Samples these points' prefixes and suffixes from now on.
@@ -168,37 +149,32 @@ impl<'a, T: Scalar> Sweeper<'a, T> {
         self.fronts[0].missed.hypot(self.fronts[1].missed)
     }
 
-    pub fn inward(&mut self, settings: &Settings) -> Result<()> {
-        self.sweep(settings, true)
+    /// The most that one bond of the last inward sweep left out for want of rank.
+    pub fn loss(&self) -> f64 {
+        self.fronts[0].loss.max(self.fronts[1].loss)
     }
 
-    pub fn outward(&mut self, settings: &Settings) -> Result<()> {
-        self.sweep(settings, false)
-    }
-
-    fn sweep(&mut self, settings: &Settings, inward: bool) -> Result<()> {
-        let [forward, backward] = &mut self.fronts;
-        let sides = sides(self.cross, &self.mirrors, self.options);
-        let prefixes = take(&mut forward.sets);
-        let suffixes = take(&mut backward.sets);
-        let [ahead, behind] = &self.anchors;
-        let (first, second) = rayon::join(
-            || forward.sweep(&sides[0], suffixes, [ahead, behind], settings, inward),
-            || backward.sweep(&sides[1], prefixes, [behind, ahead], settings, inward),
-        );
-        first.and(second)
+    /// Sweeps outward and inward again.
+    pub fn round(&mut self, settings: &Settings) -> Result<()> {
+        for pass in [Pass::Outward, Pass::Inward] {
+            let grounds =
+                grounds(sides(self.cross, &self.mirrors, self.options), &self.anchors, settings, pass);
+            let [forward, backward] = &mut self.fronts;
+            let prefixes = take(&mut forward.sets);
+            let suffixes = take(&mut backward.sets);
+            let (first, second) = rayon::join(
+                || forward.sweep(&grounds[0], suffixes),
+                || backward.sweep(&grounds[1], prefixes),
+            );
+            first.and(second)?;
+        }
+        Ok(())
     }
 
     /// The train after an inward sweep, rounded, and the relative error of the rounding.
     pub fn result(&self, max_rank: usize, tol: f64) -> Result<(Train<T>, f64)> {
         let [left, right] = self.fronts.each_ref().map(|front| &front.centre.set);
-        let blocks = blocks(self.cross, &left.frames, &right.frames);
-        let width = right.keys.len();
-        let point = |i: usize| {
-            [left.lineage.digits(i / width), right.lineage.digits(i % width).into_iter().rev().collect()]
-                .concat()
-        };
-        let mut values = Matrix::new(left.keys.len(), width, self.cross.call(&slices(&blocks), point)?);
+        let mut values = self.cross.between(left, right)?;
         let mut exponent = normalise(&mut values.data);
         // centre = B_left^+ * values * (B_right^+)^T
         for Position { inverse, basis, .. } in self.fronts.iter().map(|front| &*front.centre) {

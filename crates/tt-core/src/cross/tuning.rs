@@ -2,12 +2,16 @@
 
 /// The most rounds of sweeping and checking.
 pub(super) const MAX_ROUNDS: usize = 24;
+/// The first sweep has at least this many suffixes a bond.
+pub(super) const FIRST_SAMPLES: usize = 24;
 /// The part of the tolerance that the first rounding may spend. The rest is for the noise of sampling.
 pub(super) const ROUNDING_SHARE: f64 = 0.7;
 /// Each round that misses the tolerance shrinks that part by this factor.
 pub(super) const ROUNDING_SHRINK: f64 = 0.6;
-/// Up to this rank, a noisy result is worth a round at twice the working rank, which costs eight times as much.
+/// Up to this rank, a flat spectrum is worth sweeps at twice the usual working rank, which cost eight times as much.
 pub(super) const WIDENED_RANK: usize = 128;
+/// Sweeps are widened only if that gives them this many times their rank.
+pub(super) const WIDENING: f64 = 1.3;
 /// With more bonds than this at the cap, the noise of sampling adds up to more than the rounding costs.
 pub(super) const LONG_BONDS: usize = 20;
 
@@ -25,6 +29,8 @@ pub(super) const PATIENCE: usize = 3;
 pub(super) const NOISY_SHARE: f64 = 0.7;
 /// A rounding that drops this many times the error that remains has removed noise.
 pub(super) const NOISE_EXCESS: f64 = 2.0;
+/// Least squares on samples turns what the sweeps miss into at most this many times as much noise.
+pub(super) const NOISE_GAIN: f64 = 2.0;
 /// Below this error, noise is not worth another round.
 pub(super) const NOISE_FLOOR: f64 = 1e-10;
 /// An error this many times what the rounding dropped comes from the sampling.

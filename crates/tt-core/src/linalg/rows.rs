@@ -4,18 +4,28 @@ use super::backend::Triangle;
 use super::{Matrix, gram, pivoted_cholesky, product, product_into, qr, simd};
 use crate::Scalar;
 
+/// Rows that span all rows of a matrix, and the others.
+pub(crate) struct Spanning {
+    pub pivots: Vec<usize>,
+    pub others: Vec<usize>,
+    /// For each of the others, the sum of its squared multipliers in the elimination. It is small for a row that
+    /// few pivots explain.
+    pub novelties: Vec<f64>,
+}
+
 /// The rows that partial pivoting picks, which span the row space even if the columns are dependent.
-pub(crate) fn spanning<T: Scalar>(mut matrix: Matrix<T>, rng: &mut fastrand::Rng) -> Vec<usize> {
+pub(crate) fn spanning<T: Scalar>(mut matrix: Matrix<T>, rng: &mut fastrand::Rng) -> Spanning {
     if matrix.rows <= matrix.cols {
-        return (0..matrix.rows).collect();
+        return Spanning { pivots: (0..matrix.rows).collect(), others: Vec::new(), novelties: Vec::new() };
     }
     // A jitter of a few roundoffs keeps every pivot from being exactly zero.
     for x in &mut matrix.data {
         *x = *x * (1.0 + 1e-15 * (rng.f64() - 0.5)) + T::from(1e-100 * rng.f64());
     }
-    let mut order = (T::table().lu)(&matrix).0;
-    order.truncate(matrix.cols);
-    order
+    let (mut pivots, factors) = (T::table().lu)(&matrix);
+    let others = pivots.split_off(matrix.cols);
+    let novelties = (matrix.cols..matrix.rows).map(|row| simd::squared_norm(factors.row(row))).collect();
+    Spanning { pivots, others, novelties }
 }
 
 /// About `count` rows of a basis that enclose a large volume: LU pivots, then greedy additions.
