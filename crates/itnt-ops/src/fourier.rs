@@ -4,14 +4,57 @@
 //! where `t_k` is an input bit and `x_k = (x_(k-1) + s_k) / 2` gathers the output bits so far. The rest of
 //! the product is smooth in `x_k`, so a bond need only carry its values at a few Chebyshev nodes.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{FRAC_PI_4, PI, TAU};
 
+use tt_core::limits::MAX_RANK;
 use tt_core::{Axis, C64, Field, Grid, LinearOperator, Options, Outcome, Result, Scalar, ensure};
 
-use crate::linear::{check_plain, combined};
+use crate::linear::check_plain;
 
 /// Enough to interpolate one period to roundoff.
-pub(crate) const NODES: usize = 24;
+const MOST_NODES: usize = 18;
+/// The part of the tolerance that interpolating may spend.
+const NODES_SHARE: f64 = 0.05;
+/// With no tolerance and no cap, a result may have this many times the rank of its field.
+const RANK_GROWTH: usize = 24;
+
+/// The Chebyshev nodes from 0 to 1 at which a bond carries the rest of the phase.
+struct Nodes(Vec<f64>);
+
+impl Nodes {
+    /// The fewest whose error on so many bits is within `allowed`.
+    fn within(allowed: f64, bits: usize) -> Self {
+        let count = (2..MOST_NODES).find(|&count| Self::error(count, bits) <= allowed).unwrap_or(MOST_NODES);
+        Self((0..count).map(|k| (1.0 - (PI * k as f64 / (count - 1) as f64).cos()) / 2.0).collect())
+    }
+
+    /// The rest of the phase makes at most half a turn, once its mean rate has been taken out.
+    fn error(count: usize, bits: usize) -> f64 {
+        4.0 * bits as f64 * (1..=count).map(|k| FRAC_PI_4 / k as f64).product::<f64>()
+    }
+
+    fn lagrange(&self, k: usize, x: f64) -> f64 {
+        let nodes = &self.0;
+        (0..nodes.len()).filter(|&j| j != k).map(|j| (x - nodes[j]) / (nodes[k] - nodes[j])).product()
+    }
+
+    /// The transform along one axis, with the bits of its result in reverse order.
+    fn operator(&self, grid: &Grid, axis: usize, sign: f64) -> Result<LinearOperator<C64>> {
+        let nodes = &self.0;
+        let entry = |dim: usize, [before, out, digit, after]: [usize; 4]| {
+            let x = (nodes[before] + out as f64) / 2.0;
+            if dim == 1 {
+                f64::from(before == after).into()
+            } else {
+                C64::cis(sign * TAU * (digit as f64 * x + (x - nodes[before]) / 2.0))
+                    * self.lagrange(after, x)
+            }
+        };
+        let start: Vec<C64> = (0..nodes.len()).map(|k| f64::from(k == 0).into()).collect();
+        let end: Vec<C64> = nodes.iter().map(|x| C64::cis(-sign * PI * x)).collect();
+        LinearOperator::automaton(grid, axis, [&start, &end], entry)
+    }
+}
 
 /// The discrete Fourier transform over all axes, with the signs, order and scale of NumPy's `fftn`. Every
 /// axis needs a power of two points.
@@ -49,34 +92,25 @@ pub(crate) fn dual(axis: &Axis) -> Axis {
 
 /// The transform along some axes that are split into bits with no padding. The axes stay as they are.
 pub(crate) fn along_axes(
-    mut field: Field<C64>,
+    field: Field<C64>,
     axes: &[usize],
     sign: f64,
     options: &Options,
 ) -> Result<Outcome<Field<C64>>> {
     let grid = field.grid().clone();
-    let nodes: Vec<f64> =
-        (0..NODES).map(|k| (1.0 - (PI * k as f64 / (NODES - 1) as f64).cos()) / 2.0).collect();
-    let lagrange = |k: usize, x: f64| {
-        (0..NODES).filter(|&j| j != k).map(|j| (x - nodes[j]) / (nodes[k] - nodes[j])).product::<f64>()
-    };
-    let entry = |dim: usize, [before, out, digit, after]: [usize; 4]| {
-        let x = (nodes[before] + out as f64) / 2.0;
-        if dim == 1 {
-            f64::from(before == after).into()
-        } else {
-            C64::cis(sign * TAU * digit as f64 * x) * lagrange(after, x)
-        }
-    };
-    let start: Vec<C64> = (0..NODES).map(|k| f64::from(k == 0).into()).collect();
-    let each = options.clone().with_tol(options.tol().map(|tol| tol / (axes.len() as f64 + 1.0)));
+    let share = (axes.len() as f64 + 1.0).recip();
+    let each = options.clone().with_tol(options.tol().map(|tol| share * tol));
+    let mut train = field.train().clone();
     let mut error = 0.0f64;
     for &axis in axes {
-        options.reserve("the Fourier transform", (64 * NODES * NODES * field.train().stored()) as f64)?;
-        let scale = if sign > 0.0 { 1.0 / grid.axes()[axis].points() as f64 } else { 1.0 };
-        let operator = LinearOperator::automaton(&grid, axis, [&start, &[C64::ONE; NODES]], entry)?;
-        let done = combined(&[(scale, &operator.apply_exactly(field.train())?)], &grid, &each)?;
-        (field, error) = (done.value, error.hypot(done.report.error));
+        let points = grid.axes()[axis].points();
+        let bits = points.ilog2() as usize;
+        let nodes = Nodes::within(NODES_SHARE * options.tol().map_or(0.0, |tol| share * tol), bits);
+        let cap = each.target_rank(RANK_GROWTH * train.rank()).min(MAX_RANK);
+        let operator = nodes.operator(&grid, axis, sign)?;
+        let done = operator.apply_in_one_sweep(&train, &each.clone().with_max_rank(cap))?;
+        train = done.value.scaled(C64::from(if sign > 0.0 { 1.0 / points as f64 } else { 1.0 }));
+        error = error.hypot(done.report.error + Nodes::error(nodes.0.len(), bits));
     }
     // The bits of each transformed axis now run backwards. Mirroring the train mends that, and turns the other axes.
     let mut sites = grid.site_list();
@@ -84,14 +118,14 @@ pub(crate) fn along_axes(
     let is_mirrored = others().all(|site| others().filter(|other| other.0 == site.0).count() == 1);
     let train = if is_mirrored {
         sites.reverse();
-        field.train().mirrored()
+        train.mirrored()
     } else {
         let mut order: Vec<usize> = (0..sites.len()).collect();
         for &axis in axes {
             let own: Vec<usize> = (0..sites.len()).filter(|&k| sites[k].0 == axis).collect();
             own.iter().zip(own.iter().rev()).for_each(|(&k, &source)| order[k] = source);
         }
-        let reordered = field.train().reordered(&order, &each)?;
+        let reordered = train.reordered(&order, &each)?;
         error += reordered.report.error;
         reordered.value
     };

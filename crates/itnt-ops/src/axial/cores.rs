@@ -29,8 +29,8 @@ enum Way {
 #[derive(Clone, Copy, Debug)]
 struct Facts {
     is_one_site: bool,
-    /// The most states of the automaton, if there is one.
-    states: Option<usize>,
+    /// What a visit would stand in for, if the digits can be worked on at all.
+    on_digits: Option<Purpose>,
     /// Whether it is a derivative along an axis whose neighbours may be too near for a visit to subtract.
     is_unresolved: bool,
     workload: Workload,
@@ -42,13 +42,15 @@ impl Facts {
         let dims: Vec<usize> =
             grid.sites().iter().filter(|site| site.axis == axis).map(|site| site.dim).collect();
         let is_binary = dims.iter().all(|&dim| dim <= 2) && !grid.padded_axes().contains(&axis);
-        let states = match operation {
-            Operation::Filter(filter) => digits::states(filter, &grid.axes()[axis]),
-            _ => is_binary.then_some(crate::fourier::NODES),
+        let on_digits = match operation {
+            Operation::Filter(filter) => {
+                digits::states(filter, &grid.axes()[axis]).map(|states| Purpose::Filter { states })
+            }
+            _ => is_binary.then_some(Purpose::Fourier),
         };
         Self {
             is_one_site: dims.len() == 1,
-            states,
+            on_digits,
             is_unresolved: operation == Operation::Filter(Filter::Derivative)
                 && grid.axes()[axis].points() > RESOLVED_POINTS,
             workload: Workload::of_field(grid.points().value(), field.rank()),
@@ -56,11 +58,9 @@ impl Facts {
     }
 
     fn way(self) -> Way {
-        match self.states {
+        match self.on_digits {
             _ if self.is_one_site => Way::Core,
-            Some(states) if self.is_unresolved || !self.workload.is_visited(Purpose::Filter { states }) => {
-                Way::Digits
-            }
+            Some(purpose) if self.is_unresolved || !self.workload.is_visited(purpose) => Way::Digits,
             _ => Way::Visit,
         }
     }
@@ -206,7 +206,7 @@ mod tests {
     fn each_kind_of_field_has_its_way() {
         let bits = Facts {
             is_one_site: false,
-            states: Some(3),
+            on_digits: Some(Purpose::Filter { states: 3 }),
             is_unresolved: false,
             workload: Workload::of_field(1e7, 20),
         };
@@ -214,10 +214,15 @@ mod tests {
         let cases = [
             (bits, Way::Digits),
             (data, Way::Visit),
+            (Facts { on_digits: Some(Purpose::Fourier), ..data }, Way::Visit),
+            (
+                Facts { on_digits: Some(Purpose::Fourier), workload: Workload::of_field(1e9, 100), ..bits },
+                Way::Digits,
+            ),
             (Facts { is_unresolved: true, ..data }, Way::Digits),
             (Facts { workload: Workload::of_field(1e12, 500), ..bits }, Way::Digits),
-            (Facts { states: None, ..bits }, Way::Visit),
-            (Facts { is_one_site: true, states: None, ..data }, Way::Core),
+            (Facts { on_digits: None, ..bits }, Way::Visit),
+            (Facts { is_one_site: true, on_digits: None, ..data }, Way::Core),
         ];
         cases.into_iter().for_each(|(facts, way)| assert_eq!(facts.way(), way, "{facts:?}"));
     }

@@ -11,7 +11,7 @@ use crate::train::Gauge;
 use crate::{Core, Options, Result, Scalar, Train, memory};
 
 /// A train of high rank, known by what its cores do to rows.
-pub(super) trait Implicit<T: Scalar>: Sized + Sync {
+pub(crate) trait Implicit<T: Scalar>: Sized + Sync {
     /// Follows each row with each value of the site, as [`Core::extend`] does.
     fn extend(&self, site: usize, rows: &Matrix<T>) -> Matrix<T>;
     fn mirrored(&self) -> Self;
@@ -212,10 +212,10 @@ impl<T: Scalar> Implicit<T> for Sum<T> {
 /// Projects the target site by site onto the basis that `choose` gives for its rows, or keeps all of them
 /// if it gives none. `carried` receives each bond's rows once they are no longer needed. The result is
 /// left-orthogonal.
-pub(super) fn project<T: Scalar>(
+pub(crate) fn project<T: Scalar>(
     target: &impl Implicit<T>,
     options: &Options,
-    mut choose: impl FnMut(usize, &Matrix<T>, i64) -> Option<Matrix<T>>,
+    mut choose: impl FnMut(usize, &Matrix<T>, i64) -> Result<Option<Matrix<T>>>,
     mut carried: impl FnMut(Matrix<T>),
 ) -> Result<Train<T>> {
     let (dims, mut cores, mut moved) = (target.dims(), Vec::new(), 0);
@@ -229,7 +229,7 @@ pub(super) fn project<T: Scalar>(
             carried(carry);
             break;
         }
-        let basis = choose(site, &rows, moved);
+        let basis = choose(site, &rows, moved)?;
         let height = rows.rows;
         let mut next = basis.as_ref().map(|basis| product(basis.view().h(), rows.view())).unwrap_or(rows);
         moved += normalise(&mut next.data);
@@ -249,9 +249,8 @@ pub(super) fn project_on<T: Scalar>(
 ) -> Result<(Train<T>, Vec<Matrix<T>>)> {
     let mut kept = Vec::new();
     let choose = |_, rows: &Matrix<T>, _| {
-        let environment =
-            environments.pop().filter(|environment| (1..rows.rows).contains(&environment.rows))?;
-        Some(orthonormal(product(rows.view(), environment.view().t()).view()))
+        let environment = environments.pop().filter(|environment| (1..rows.rows).contains(&environment.rows));
+        Ok(environment.map(|own| orthonormal(product(rows.view(), own.view().t()).view())))
     };
     let train = project(target, options, choose, |carry| kept.extend(keep.then_some(carry)))?;
     Ok((train, kept))

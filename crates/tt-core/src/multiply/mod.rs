@@ -11,6 +11,7 @@ use std::sync::LazyLock;
 
 pub use fit::fit_product;
 pub(crate) use fit::fit_sum;
+pub(crate) use implicit::{Implicit, project};
 
 use crate::{C64, Linked, Options, Outcome, Registry, Result, Scalar, Train};
 

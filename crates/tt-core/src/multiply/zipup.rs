@@ -22,14 +22,14 @@ pub(super) fn multiply<T: Scalar>(
     let choose = |site: usize, rows: &Matrix<T>, exponent: i64| {
         // Rows that fit go through whole, unless the cap is so loose that the tolerance must keep the rank down.
         if rows.rows <= whole.min(bonds[site + 1]) {
-            return None;
+            return Ok(None);
         }
         let total = rows.squared_norm();
         let (basis, missed) = range(rows.view(), Cut::new(widened(max_rank), share * total), false);
         // Once the cap has forced a loss, later cuts need not resolve what lies far below it.
         share = share.max(1e-3 * missed / total);
         dropped = dropped + Scaled::new(missed, 2 * exponent);
-        Some(basis)
+        Ok(Some(basis))
     };
     let target = target.with_joined_tail(tail);
     let zipped = split_last(project(&target, options, choose, drop)?, &dims[tail..]);

@@ -5,6 +5,7 @@ mod any;
 mod apply;
 mod combine;
 mod core;
+mod sweep;
 
 pub use self::any::AnyOperator;
 pub use self::core::{Entry, OperatorCore};

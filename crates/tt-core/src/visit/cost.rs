@@ -28,6 +28,10 @@ const CONFIRMING_WORK: f64 = 6e10;
 const CALL_WORK: f64 = 200.0;
 /// An operator on digits multiplies the rank before it rounds. Past this product, visiting is quicker.
 const COSTLY_RANK: usize = 400;
+/// Up to this rank, a Fourier transform on the digits is quick on any grid.
+const SWEPT_RANK: usize = 16;
+/// Above it, one takes as long as visiting this many points for each cube of the rank.
+const SWEEP_WORK: f64 = 100.0;
 
 /// What the points of a grid are wanted for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,6 +73,8 @@ pub enum Purpose {
         /// The states of that automaton.
         states: usize,
     },
+    /// A Fourier transform, in place of one sweep over the digits.
+    Fourier,
 }
 
 /// A grid and what lies on it, as far as the choice to visit it depends on them.
@@ -133,7 +139,10 @@ impl Workload {
             Purpose::Confirmation => CONFIRMING_WORK / (rank as f64 + CALL_WORK),
             Purpose::Contraction { work } => (work / rank as f64).min(MAX_VISITED),
             Purpose::Filter { states } if states * rank > COSTLY_RANK => MAX_VISITED,
-            Purpose::Filter { .. } => 0.0,
+            Purpose::Fourier if rank > SWEPT_RANK => {
+                (SWEEP_WORK * (rank as f64).powi(3)).clamp(HELD_POINTS, MAX_VISITED)
+            }
+            Purpose::Filter { .. } | Purpose::Fourier => 0.0,
         }
     }
 }
