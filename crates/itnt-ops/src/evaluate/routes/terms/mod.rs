@@ -4,6 +4,7 @@
 //! are thirty products of curves, and the exponential of a chain of couplings is a product of small matrices.
 
 mod part;
+mod shared;
 
 use tt_core::thresholds::ROUNDOFF;
 use tt_core::{Cross, Engine, ErrorKind, Options, Primitive, Result, Scalar, Scaled, Train};
@@ -149,8 +150,24 @@ impl Builder<'_> {
 
     fn sum(&mut self, constant: f64, terms: &[(f64, Piece)]) -> Result<Option<Train>> {
         let mut pending = vec![(constant, Train::constant(&self.setting.bound.grid.dims(), 1.0)?)];
+        // Parts in one axis each have nothing in common but constants, so rounding on the way would gain nothing.
+        let is_apart =
+            terms.iter().all(|(_, piece)| matches!(piece, Piece::Part(part) if part.slots.len() == 1));
+        if is_apart {
+            for (weight, piece) in terms {
+                let Some(train) = self.build(piece)? else { return Ok(None) };
+                pending.push((*weight, train));
+            }
+            if (UNROUNDED_RANK..=self.rank).contains(&crossing_channels(&pending))
+                && let Some(train) = shared::sum(&pending)?
+            {
+                return Ok(Some(train));
+            }
+        }
+        let mut built = pending.split_off(1).into_iter();
         for (place, (weight, piece)) in terms.iter().enumerate() {
-            let Some(train) = self.build(piece)? else { return Ok(None) };
+            let next = built.next().map_or_else(|| self.build(piece), |(_, train)| Ok(Some(train)))?;
+            let Some(train) = next else { return Ok(None) };
             pending.push((*weight, train));
             // Rounding costs the cube of the rank, so it waits until the new terms match the sum so far.
             let waiting: usize = pending[1..].iter().map(|(_, train)| train.rank()).sum();
@@ -185,4 +202,10 @@ impl Builder<'_> {
 
 fn exact_sum(terms: &[(f64, Train)]) -> Result<Train> {
     Train::sum_of(&terms.iter().map(|(weight, train)| (*weight, train)).collect::<Vec<_>>())
+}
+
+/// The most channels that some terms have at one bond, besides one each.
+fn crossing_channels(terms: &[(f64, Train)]) -> usize {
+    let at = |site: usize| terms.iter().map(|(_, train)| train.cores()[site].left() - 1).sum();
+    (0..terms[0].1.sites()).map(at).max().unwrap_or(0)
 }
