@@ -35,6 +35,8 @@ struct Open {
     id: usize,
     /// Its first index along each axis.
     corner: Vec<u64>,
+    /// The limits of each node over it.
+    limits: Vec<Interval>,
     /// The width of each watched node's limits.
     widths: Vec<f64>,
     /// The same one halving of every axis ago.
@@ -132,6 +134,7 @@ impl<'a> Splitter<'a> {
         let root = Open {
             id: 0,
             corner: vec![0; grid.axes().len()],
+            limits: vec![Interval::ALL; self.program.nodes.len()],
             earlier_widths: unknown.clone().into(),
             widths: unknown,
             is_rough: false,
@@ -140,7 +143,7 @@ impl<'a> Splitter<'a> {
         let mut halved = vec![false; grid.axes().len()];
         for (depth, site) in grid.sites().iter().enumerate() {
             options.check()?;
-            let mut children = self.split(&open, site);
+            let mut children = self.split(&open, site, depth == 0);
             halved[site.axis] = true;
             let ends_halving = grid.sites().get(depth + 1).is_none_or(|next| halved[next.axis]);
             let is_on_grid = |cell: &Open| cell.corner[site.axis] < grid.axes()[site.axis].points();
@@ -165,13 +168,25 @@ impl<'a> Splitter<'a> {
         Ok(self.strata)
     }
 
+    /// The nodes whose limits can change when a cell is split along an axis, in order.
+    fn changing_along(&self, axis: usize) -> Vec<NodeId> {
+        let mut changes = vec![false; self.program.nodes.len()];
+        for &node in &self.order {
+            changes[node] = match &self.program.nodes[node] {
+                Node::Input(slot) => self.bound.axis_of(*slot).is_none_or(|own| own == axis),
+                other => other.args().iter().any(|&arg| changes[arg]),
+            };
+        }
+        self.order.iter().copied().filter(|&node| changes[node]).collect()
+    }
+
     /// The children of the open cells, with their limits.
-    fn split(&mut self, open: &[Open], site: &tt_core::Site) -> Vec<Open> {
+    fn split(&mut self, open: &[Open], site: &tt_core::Site, is_first: bool) -> Vec<Open> {
+        let order = if is_first { self.order.clone() } else { self.changing_along(site.axis) };
         self.extents[site.axis] = site.stride;
         self.fields.iter_mut().for_each(|field| field.cells = field.tree.split(&field.cells));
         let summaries: Vec<_> = self.fields.iter().map(|field| field.tree.summaries(&field.cells)).collect();
         let is_point = self.extents.iter().all(|&extent| extent == 1);
-        let mut limits = vec![Interval::ALL; self.program.nodes.len()];
         let mut inputs = vec![Interval::ALL; self.bound.slots.len()];
         let mut children = Vec::with_capacity(open.len() * site.dim);
         for parent in open {
@@ -183,7 +198,8 @@ impl<'a> Splitter<'a> {
                     let summary = summaries[children.len()];
                     inputs[field.slot] = Interval::new(summary.low, summary.high);
                 }
-                self.program.bound(&self.order, &inputs, &mut limits);
+                let mut limits = parent.limits.clone();
+                self.program.bound(&order, &inputs, &mut limits);
                 for (size, &node) in self.sizes.iter_mut().zip(&self.watched) {
                     *size = size.max(limits[node].abs().low().min(f64::MAX));
                 }
@@ -203,6 +219,7 @@ impl<'a> Splitter<'a> {
                     id,
                     corner,
                     widths: widths.collect(),
+                    limits,
                     earlier_widths: parent.earlier_widths.clone(),
                     is_rough,
                 });

@@ -1,5 +1,6 @@
 //! The level sets of an expression's jumps and kinks, as sign diagrams.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, PoisonError};
 
 use tt_core::thresholds::PEAK_FACTOR;
@@ -19,6 +20,9 @@ const GAP_RANK: usize = 96;
 const GAP_ERROR: f64 = 1e-9;
 /// Within this part of its size, the sign of a gap is asked of the expression itself.
 const LEAST_MARGIN: f64 = 1e-12;
+
+/// The diagram of each gap that has been asked for, or none if it was too dear.
+pub(super) type Levels = BTreeMap<(NodeId, Need), Option<Arc<SignDiagram>>>;
 
 impl Setting<'_> {
     /// The sign of a gap, if it can be had at a fair price.

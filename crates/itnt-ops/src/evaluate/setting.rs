@@ -1,17 +1,16 @@
 //! A compiled expression with its inputs, and what routes and checks share about it.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock};
 
 use tt_core::{Cross, Options, Primitives, Purpose, Result, Scalar, Strata, Train, Workload};
 
 use super::bound::Bound;
 use super::cells;
+use super::levels::Levels;
 use super::method::Method;
 use super::scout::Scout;
-use crate::diagram::Need;
 use crate::expression::{Node, NodeId, Pointwise, Program, Switch};
-use crate::{Interval, Shape, SignDiagram};
+use crate::{Interval, Shape};
 
 /// The parts of a job that do not depend on its number type.
 pub(crate) struct Setting<'a> {
@@ -23,7 +22,7 @@ pub(crate) struct Setting<'a> {
     pub primitives: Option<&'a dyn Primitives>,
     pub pointwise: Pointwise<'a>,
     /// The diagrams that have been built, by their gap.
-    pub(super) levels: Mutex<BTreeMap<(NodeId, Need), Option<Arc<SignDiagram>>>>,
+    pub(super) levels: Mutex<Levels>,
     /// The highest and lowest points of the input fields.
     extremes: OnceLock<Vec<Vec<u64>>>,
     strata: OnceLock<Option<Strata>>,
