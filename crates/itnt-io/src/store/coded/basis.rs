@@ -32,35 +32,36 @@ impl Basis {
 
     /// Transforms an array of shape (any, `len`, `inner`) along its middle axis.
     pub(super) fn apply<T: Scalar>(self, data: &mut [T], len: usize, inner: usize, direction: Direction) {
-        if self == Self::Points {
-            return;
+        match self {
+            Self::Points => {}
+            Self::Cosine => cosines(data, len, inner, direction),
+            Self::Wavelet => data.par_chunks_mut(len * inner).for_each_init(
+                || vec![T::ZERO; len * inner],
+                |scratch, slab| wavelet(slab, inner, scratch, direction),
+            ),
         }
-        let cosine = (self == Self::Cosine).then(|| rustdct::DctPlanner::new().plan_dct2(len));
-        let scratch_len = cosine.as_ref().map_or(len, |plan| plan.get_scratch_len());
-        let buffers = || (vec![0.0; len], vec![0.0; scratch_len]);
-        data.par_chunks_mut(len * inner).for_each_init(buffers, |(line, scratch), slab| {
-            for (column, is_imaginary) in (0..inner).flat_map(|column| [(column, false), (column, true)]) {
-                if is_imaginary && !T::COMPLEX {
-                    continue;
-                }
-                let entries = slab[column..].iter().step_by(inner);
-                line.iter_mut()
-                    .zip(entries)
-                    .for_each(|(x, entry)| *x = if is_imaginary { entry.im() } else { entry.re() });
-                match &cosine {
-                    Some(plan) => self::cosine(&**plan, line, scratch, direction),
-                    None => wavelet(line, scratch, direction),
-                }
-                for (&x, entry) in line.iter().zip(slab[column..].iter_mut().step_by(inner)) {
-                    *entry = if is_imaginary {
-                        T::from_parts(entry.re(), x)
-                    } else {
-                        T::from_parts(x, entry.im())
-                    };
-                }
-            }
-        });
     }
+}
+
+fn cosines<T: Scalar>(data: &mut [T], len: usize, inner: usize, direction: Direction) {
+    let plan = rustdct::DctPlanner::new().plan_dct2(len);
+    let buffers = || (vec![0.0; len], vec![0.0; plan.get_scratch_len()]);
+    data.par_chunks_mut(len * inner).for_each_init(buffers, |(line, scratch), slab| {
+        for (column, is_imaginary) in (0..inner).flat_map(|column| [(column, false), (column, true)]) {
+            if is_imaginary && !T::COMPLEX {
+                continue;
+            }
+            let entries = slab[column..].iter().step_by(inner);
+            line.iter_mut()
+                .zip(entries)
+                .for_each(|(x, entry)| *x = if is_imaginary { entry.im() } else { entry.re() });
+            cosine(&*plan, line, scratch, direction);
+            for (&x, entry) in line.iter().zip(slab[column..].iter_mut().step_by(inner)) {
+                *entry =
+                    if is_imaginary { T::from_parts(entry.re(), x) } else { T::from_parts(x, entry.im()) };
+            }
+        }
+    });
 }
 
 fn cosine(
@@ -80,33 +81,41 @@ fn cosine(
     line.iter_mut().for_each(|x| *x *= scale);
 }
 
-fn wavelet(line: &mut [f64], scratch: &mut [f64], direction: Direction) {
-    let len = line.len();
+/// Transforms all columns of a matrix whose rows have `inner` entries.
+fn wavelet<T: Scalar>(rows: &mut [T], inner: usize, scratch: &mut [T], direction: Direction) {
+    let len = rows.len() / inner;
     if len < SHORTEST {
         return;
     }
     let coarse = len.div_ceil(2);
-    let scratch = &mut scratch[..len];
+    let scratch = &mut scratch[..rows.len()];
     let sorted_place = |i: usize| i / 2 + i % 2 * coarse;
     let gain = |i: usize| if i.is_multiple_of(2) { GAIN } else { GAIN.recip() };
+    let copy = |to: &mut [T], from: &[T], factor: f64| {
+        to[..inner].iter_mut().zip(from).for_each(|(to, &x)| *to = x * factor)
+    };
     if direction == Direction::Analyse {
-        scratch.copy_from_slice(line);
-        (0..LIFTS.len()).for_each(|step| lift(scratch, step, 1.0));
-        (0..len).for_each(|i| line[sorted_place(i)] = scratch[i] * gain(i));
-        wavelet(&mut line[..coarse], scratch, direction);
+        scratch.copy_from_slice(rows);
+        (0..LIFTS.len()).for_each(|step| lift(scratch, inner, step, 1.0));
+        (0..len).for_each(|i| copy(&mut rows[sorted_place(i) * inner..], &scratch[i * inner..], gain(i)));
+        wavelet(&mut rows[..coarse * inner], inner, scratch, direction);
     } else {
-        wavelet(&mut line[..coarse], scratch, direction);
-        (0..len).for_each(|i| scratch[i] = line[sorted_place(i)] * gain(i + 1));
-        (0..LIFTS.len()).rev().for_each(|step| lift(scratch, step, -1.0));
-        line.copy_from_slice(scratch);
+        wavelet(&mut rows[..coarse * inner], inner, scratch, direction);
+        (0..len).for_each(|i| copy(&mut scratch[i * inner..], &rows[sorted_place(i) * inner..], gain(i + 1)));
+        (0..LIFTS.len()).rev().for_each(|step| lift(scratch, inner, step, -1.0));
+        rows.copy_from_slice(scratch);
     }
 }
 
-/// Even steps change the odd points, and odd steps the even ones.
-fn lift(line: &mut [f64], step: usize, sign: f64) {
-    let last = line.len() - 1;
-    for i in (1 - step % 2..=last).step_by(2) {
-        line[i] += sign * LIFTS[step] * (line[i.abs_diff(1)] + line[if i == last { i - 1 } else { i + 1 }]);
+/// Even steps change the odd rows, and odd steps the even ones.
+fn lift<T: Scalar>(rows: &mut [T], inner: usize, step: usize, sign: f64) {
+    let factor = sign * LIFTS[step];
+    for start in ((1 - step % 2) * inner..rows.len()).step_by(2 * inner) {
+        let (earlier, rest) = rows.split_at_mut(start);
+        let (own, later) = rest.split_at_mut(inner);
+        let before = if start == 0 { &*later } else { &earlier[start - inner..] };
+        let after = if later.is_empty() { before } else { &*later };
+        own.iter_mut().zip(before.iter().zip(after)).for_each(|(x, (&a, &b))| *x += (a + b) * factor);
     }
 }
 
