@@ -23,28 +23,30 @@ pub(super) struct Trial {
     pub grid: Grid,
     /// The rank at which it is given up.
     pub rank: Option<usize>,
+    /// Whether it has the sites of the first trial in the reverse order, and so the same unfoldings.
+    pub is_reversed: bool,
 }
 
 /// The grids among which the smallest file is sought.
 pub(super) fn trials(axes: &[Axis]) -> Result<Vec<Trial>> {
     let whole = Grid::from_axes(axes.to_vec(), Layout::Whole)?;
-    let mut trials = vec![Trial { grid: whole.clone(), rank: None }];
-    let mut add = |grid: Grid, rank: Option<usize>| {
+    let mut trials = vec![Trial { grid: whole.clone(), rank: None, is_reversed: false }];
+    let mut add = |grid: Grid, rank: Option<usize>, is_reversed: bool| {
         if trials.iter().all(|trial| trial.grid != grid) {
-            trials.push(Trial { grid, rank });
+            trials.push(Trial { grid, rank, is_reversed });
         }
     };
     if whole.points().value() <= ROOMY_POINTS && whole.sites().len() <= axes.len() {
         let reversed: Vec<(usize, usize)> =
             whole.sites().iter().rev().map(|site| (site.axis, site.dim)).collect();
-        add(Grid::from_sites(axes.to_vec(), &reversed)?, None);
+        add(Grid::from_sites(axes.to_vec(), &reversed)?, None, true);
     }
     // Bits may need more padded axes than a grid can have.
     for grid in [Layout::Interleaved, Layout::Sequential]
         .into_iter()
         .flat_map(|layout| Grid::from_axes(axes.to_vec(), layout))
     {
-        add(grid, Some(TRIAL_RANK));
+        add(grid, Some(TRIAL_RANK), false);
     }
     Ok(trials)
 }

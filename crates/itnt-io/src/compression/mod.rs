@@ -31,6 +31,10 @@ const BITS_SHARE: f64 = 0.5;
 const ADDED: f64 = 1.018;
 /// The memory that a trial of whole axes may take on an array too large to hold.
 const TRIAL_MEMORY: u64 = 3 << 30;
+/// Turning a draft round may drop this share of its error.
+const REORDERING_SHARE: f64 = 0.01;
+/// A trial of bits is not begun if this many times its rank is foreseen.
+const HOPELESS: f64 = 4.0;
 /// A file below this size is not worth a remark, as its header is much of it.
 const NOTABLE_BYTES: usize = 4096;
 /// Another layout is worth a remark if it is this many times smaller.
@@ -112,11 +116,21 @@ struct Draft<T: Scalar> {
     error: f64,
 }
 
+impl<T: Scalar> Draft<T> {
+    /// The same values on a grid whose sites are in the reverse order.
+    fn mirrored(&self, grid: Grid, options: &Options) -> Result<Self> {
+        // Rounding puts the channels in the order of their weight. It may drop a little, which makes that quick.
+        let tol = (REORDERING_SHARE * self.error).max(ROUNDOFF);
+        let rounded = self.field.train().mirrored().round(&options.clone().with_tol(tol))?;
+        Ok(Self { field: Field::new(rounded.value, grid)?, error: self.error.hypot(rounded.report.error) })
+    }
+}
+
 /// A way to store a draft.
 struct Candidate<'a, T: Scalar> {
     draft: &'a Draft<T>,
     /// There is none if the cores stay at full precision.
-    search: Option<Search<'a, T>>,
+    search: Option<Search<T>>,
     size: f64,
 }
 
@@ -223,28 +237,23 @@ impl Compression {
     {
         let screened = given.screened::<T>(self.fill, &self.options)?;
         let array = &screened.array;
-        let is_slow = probe::is_slow::<T>(array, &screened.digest, &self.options)?;
-        let slowness = is_slow.then_some(Doubt::SlowTrain).inspect(|doubt| self.options.announce(doubt));
         let inherited = given.origin().error.relative_to(screened.digest.norm());
-        let draft = |trial: &Trial| {
-            let grid = trial.grid.clone().with_missing(screened.missing.clone())?;
-            self.draft::<T>(array, grid, trial.rank)
+        let on_layout = |layout: Layout| {
+            Grid::from_axes(array.axes().to_vec(), layout)?.with_missing(screened.missing.clone())
         };
-        let fixed = |layout: Layout| {
-            Ok::<_, tt_core::Error>(Trial {
-                grid: Grid::from_axes(array.axes().to_vec(), layout)?,
-                rank: None,
-            })
+        let is_quick =
+            self.choice == Choice::Fixed(Layout::Whole) && layouts::is_quick_as_whole(&array.shape());
+        let rank_of_bits =
+            if is_quick { 0.0 } else { probe::foreseen_rank::<T>(array, &screened.digest, &self.options)? };
+        let slowness = probe::is_slow(&array.shape(), rank_of_bits).then_some(Doubt::SlowTrain);
+        slowness.iter().for_each(|doubt| self.options.announce(doubt));
+        let mut drafts = match self.choice {
+            Choice::Best => self.tried_drafts(array, &screened.missing, rank_of_bits)?,
+            _ => Vec::new(),
         };
-        let mut drafts: Vec<Draft<T>> = Vec::new();
-        if self.choice == Choice::Best {
-            for trial in layouts::trials(array.axes())? {
-                drafts.extend(draft(&trial)?);
-            }
-        }
         if drafts.is_empty() {
             let layout = if let Choice::Fixed(layout) = self.choice { layout } else { Layout::Interleaved };
-            let grid = fixed(layout)?.grid.with_missing(screened.missing.clone())?;
+            let grid = on_layout(layout)?;
             let Outcome { value, report, .. } =
                 Field::compress(array, grid.clone(), &self.draft_options(&grid))?;
             drafts.push(Draft { field: value, error: report.error });
@@ -270,7 +279,8 @@ impl Compression {
             && bytes > NOTABLE_BYTES
             && is_cheap
         {
-            let whole: Vec<Draft<T>> = draft(&fixed(Layout::Whole)?)?.into_iter().collect();
+            let whole: Vec<Draft<T>> =
+                self.draft(array, on_layout(Layout::Whole)?, None)?.into_iter().collect();
             let sizes = self.candidates(&whole, true)?.into_iter().map(|candidate| candidate.size);
             let factor = bytes as f64 / (sizes.fold(f64::INFINITY, f64::min) + (NOTABLE_BYTES / 4) as f64);
             if factor >= NOTABLE_GAIN {
@@ -286,6 +296,38 @@ impl Compression {
             .chain(slowness)
             .for_each(|doubt| outcome.report.doubt(doubt));
         Ok(outcome)
+    }
+
+    /// The trains on all grids that are worth a trial. `rank_of_bits` is the rank that is foreseen for bits.
+    fn tried_drafts<T: Scalar>(
+        &self,
+        array: &Array,
+        missing: &Option<tt_core::Missing>,
+        rank_of_bits: f64,
+    ) -> Result<Vec<Draft<T>>> {
+        let is_hopeful = |trial: &Trial| trial.rank.is_none_or(|most| rank_of_bits < HOPELESS * most as f64);
+        let (reversed, trials): (Vec<Trial>, Vec<Trial>) = layouts::trials(array.axes())?
+            .into_iter()
+            .filter(is_hopeful)
+            .partition(|trial| trial.is_reversed);
+        let draft =
+            |trial: &Trial| self.draft(array, trial.grid.clone().with_missing(missing.clone())?, trial.rank);
+        // Each trial holds its own projection of the array, so those of a large one take turns.
+        let is_roomy = trials[0].grid.points().value() <= ROOMY_POINTS;
+        let drafts: Result<Vec<Option<Draft<T>>>> = if is_roomy {
+            trials.par_iter().map(draft).collect()
+        } else {
+            trials.iter().map(draft).collect()
+        };
+        let mut drafts: Vec<Draft<T>> = drafts?.into_iter().flatten().collect();
+        for trial in reversed {
+            let grid = trial.grid.with_missing(missing.clone())?;
+            let is_mirror =
+                |own: &&Draft<T>| own.field.grid().site_list().into_iter().rev().eq(grid.site_list());
+            let mirrored = drafts.iter().find(is_mirror).map(|own| own.mirrored(grid.clone(), &self.options));
+            drafts.extend(mirrored.transpose()?);
+        }
+        Ok(drafts)
     }
 
     /// The train on one of several grids, unless it outgrows its trial.
@@ -333,7 +375,7 @@ impl Compression {
             let Some(allowance) = self.allowance(draft.error).filter(|_| !train.norm().is_zero()) else {
                 return Ok(Candidate { draft, search: None, size: plain });
             };
-            let mut search = Search::start(Quantiser::new(train, is_joined), allowance, &self.options)?;
+            let mut search = Search::start(train, is_joined, allowance, &self.options)?;
             let size = if compared { search.foreseen_size(&self.options)? } else { 0.0 };
             tracing::info!(dims = ?train.dims(), order = ?draft.field.grid().sites().iter().take(8).map(|site| site.axis).collect::<Vec<_>>(), rank = train.rank(), is_joined, size, "tried");
             Ok(Candidate { draft, search: Some(search), size })
@@ -360,7 +402,7 @@ impl Compression {
         &self,
         method: &str,
         candidate: Candidate<'_, T>,
-        measure: impl Fn(&Field<T>) -> Result<Deviation>,
+        measure: impl Fn(&Field<T>) -> Result<Deviation> + Sync,
         dress: impl Fn(Field<T>, Deviation) -> Field<T>,
     ) -> Result<Outcome<Packed>>
     where

@@ -1,5 +1,6 @@
 //! Foreseeing from a few small boxes that one train would take long to make.
 
+use rayon::prelude::*;
 use tt_core::{Digest, Field, Grid, Layout, Options, Result, Scalar, Span};
 
 use crate::Array;
@@ -30,31 +31,40 @@ fn probed_box(shape: &[u64], share: f64) -> Vec<Span> {
     shape.iter().zip(sides).map(span).collect()
 }
 
-/// Whether a train within `options` would be slow. The array has no holes, and `digest` is that of its values.
-pub(super) fn is_slow<T: Scalar>(array: &Array, digest: &Digest, options: &Options) -> Result<bool> {
+fn points(shape: &[u64]) -> f64 {
+    shape.iter().map(|&len| len as f64).product()
+}
+
+/// Whether a train of this rank is slow to make.
+pub(super) fn is_slow(shape: &[u64], rank: f64) -> bool {
+    points(shape) * rank >= SLOW_WORK
+}
+
+/// About the rank of a train on bits within `options`. It is zero for smooth data, and where no train could be slow. The
+/// array has no holes, and `digest` is that of its values.
+pub(super) fn foreseen_rank<T: Scalar>(array: &Array, digest: &Digest, options: &Options) -> Result<f64> {
     let shape = array.shape();
-    let points = shape.iter().map(|&len| len as f64).product::<f64>();
     let cap = options.target_rank(1) as f64;
-    if points < FEWEST_POINTS || points * cap < SLOW_WORK {
-        return Ok(false);
+    if points(&shape) < FEWEST_POINTS || !is_slow(&shape, cap) {
+        return Ok(0.0);
     }
     let allowed = options.target_tol() * digest.norm() / (digest.count as f64).sqrt();
-    let mut density = 0.0;
-    for place in 1..=BOXES {
+    let density = |place: u64| {
         let spans = probed_box(&shape, place as f64 / (BOXES + 1) as f64);
         let values: Vec<T> = array.read_box(&spans)?;
         let size =
             values.iter().map(|value| value.modulus()).fold(0.0, f64::hypot) / (values.len() as f64).sqrt();
         if size <= allowed {
-            continue;
+            return Ok(0.0);
         }
         let grid = Grid::new(&spans.iter().map(|span| span.count).collect::<Vec<_>>(), Layout::Interleaved)?;
         let field = Field::from_dense(&values, grid, &Options::new().with_tol(allowed / size))?.value;
-        if field.train().rank() >= ROUGH_RANK {
-            density += field.train().stored() as f64 / (values.len() as u64 * BOXES) as f64;
-        }
-    }
-    let rank = (density * points / VALUES_PER_SQUARED_RANK).sqrt().min(cap);
+        let stored = if field.train().rank() >= ROUGH_RANK { field.train().stored() } else { 0 };
+        Ok(stored as f64 / (values.len() as u64 * BOXES) as f64)
+    };
+    let density: f64 =
+        (1..=BOXES).into_par_iter().map(density).collect::<Result<Vec<f64>>>()?.into_iter().sum();
+    let rank = (density * points(&shape) / VALUES_PER_SQUARED_RANK).sqrt().min(cap);
     tracing::info!(density, rank, "probed");
-    Ok(points * rank >= SLOW_WORK)
+    Ok(rank)
 }

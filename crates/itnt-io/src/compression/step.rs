@@ -1,15 +1,17 @@
 //! Finding the coarsest step whose file stays within an error.
 
-use tt_core::{Deviation, Field, Options, Result, Scalar};
+use tt_core::{Deviation, Field, Options, Result, Scalar, Train};
 
-use crate::store::coded::{Care, Coded, Quantised, Quantiser};
+use crate::store::coded::{Coded, Quantised, Quantiser};
 
 /// The error grows about as this power of the step. It is below 1, as entries that are zero already add no more.
 const USUAL_SLOPE: f64 = 0.75;
 /// Slopes outside this come from the noise of a few levels.
 const SLOPES: std::ops::RangeInclusive<f64> = 0.3..=1.5;
 /// An error this near its aim leaves under a percent of the size to gain.
-const NEAR: f64 = 0.992;
+const NEAR: f64 = 0.99;
+/// One this near is enough for the first comparison with the data.
+const FIRST_NEAR: f64 = 0.88;
 /// Sweeps that look for the step, between two comparisons with the data.
 const SWEEPS: usize = 5;
 /// Comparisons with the data. Once half of them have failed, each further one backs off by so much more.
@@ -42,24 +44,20 @@ pub(super) struct Fitted<T: Scalar> {
 }
 
 /// The search for one train's step.
-pub(super) struct Search<'a, T: Scalar> {
-    quantiser: Quantiser<'a, T>,
+pub(super) struct Search<T: Scalar> {
+    quantiser: Quantiser<T>,
     allowance: Allowance,
     latest: Quantised<T>,
     slope: f64,
 }
 
-impl<'a, T: Scalar> Search<'a, T> {
-    pub fn start(mut quantiser: Quantiser<'a, T>, allowance: Allowance, options: &Options) -> Result<Self> {
-        /// Rough levels foretell the error of the final ones to about this factor.
-        const ROUGHLY: f64 = 0.9;
-        let room = allowance.room();
-        let latest = quantiser.at(quantiser.first_step(room), Care::Rough, options)?;
-        let mut search = Self { quantiser, allowance, latest, slope: USUAL_SLOPE };
-        search.approach(room, ROUGHLY, Care::Rough, options)?;
-        search.latest =
-            search.quantiser.at(search.latest.step() * search.factor(room), Care::Full, options)?;
-        Ok(search)
+impl<T: Scalar> Search<T> {
+    /// `is_joined` says whether the last two sites are one block.
+    pub fn start(train: &Train<T>, is_joined: bool, allowance: Allowance, options: &Options) -> Result<Self> {
+        let quantiser = Quantiser::new(train, is_joined, allowance.room())?;
+        let latest = quantiser.at(quantiser.first_step, options)?;
+        let slope = if SLOPES.contains(&quantiser.slope) { quantiser.slope } else { USUAL_SLOPE };
+        Ok(Self { quantiser, allowance, latest, slope })
     }
 
     /// The factor by which the step should change for quantising to add this error.
@@ -71,14 +69,14 @@ impl<'a, T: Scalar> Search<'a, T> {
     }
 
     /// Moves the step until quantising adds an error within the factor `near` of `aim`.
-    fn approach(&mut self, aim: f64, near: f64, care: Care, options: &Options) -> Result<()> {
+    fn approach(&mut self, aim: f64, near: f64, options: &Options) -> Result<()> {
         for _ in 0..SWEEPS {
             let before = self.latest.error;
             if (near..=near.recip()).contains(&(before / aim)) {
                 break;
             }
             let factor = self.factor(aim);
-            self.latest = self.quantiser.at(self.latest.step() * factor, care, options)?;
+            self.latest = self.quantiser.at(self.latest.step() * factor, options)?;
             let slope = (self.latest.error / before).ln() / factor.ln();
             self.slope = if SLOPES.contains(&slope) { slope } else { self.slope };
         }
@@ -87,27 +85,34 @@ impl<'a, T: Scalar> Search<'a, T> {
 
     /// About the bytes that the code will have.
     pub fn foreseen_size(&mut self, options: &Options) -> Result<f64> {
-        const ROUGHLY: f64 = 0.95;
+        /// Within this factor of the error, the size follows from its usual slope.
+        const ROUGHLY: f64 = 0.88;
         let room = self.allowance.room();
-        self.approach(room, ROUGHLY, Care::Full, options)?;
-        Ok(self.latest.encode().size() as f64 * (self.latest.error / room).max(0.5).powf(SIZE_SLOPE))
+        self.approach(room, ROUGHLY, options)?;
+        Ok(self.latest.foreseen_size() * (self.latest.error / room).max(0.5).powf(SIZE_SLOPE))
     }
 
     /// The coarsest field that `measure` finds within the limit, if there is one. `like` gives its grid.
     pub fn finish(
         mut self,
         like: &Field<T>,
-        measure: impl Fn(&Field<T>) -> Result<Deviation>,
+        measure: impl Fn(&Field<T>) -> Result<Deviation> + Sync,
         options: &Options,
     ) -> Result<Option<Fitted<T>>> {
         let limit = self.allowance.limit;
         let room = self.allowance.room();
-        let mut aim = NEAR.sqrt() * room;
+        let mut aim = NEAR * room;
         let mut best: Option<Fitted<T>> = None;
         for comparison in 1..=COMPARISONS {
-            self.approach(aim, NEAR.sqrt(), Care::Full, options)?;
-            let field = Field::new(self.latest.train()?, like.grid().clone())?;
-            let deviation = measure(&field)?;
+            // The first comparison mostly serves to learn how the sweeps' figure is off, so it is not worth a code.
+            let is_first = comparison == 1;
+            self.approach(aim, if is_first { FIRST_NEAR } else { NEAR }, options)?;
+            let measured = || {
+                let field = Field::new(self.latest.train()?, like.grid().clone())?;
+                measure(&field).map(|deviation| (field, deviation))
+            };
+            let (measured, coded) = rayon::join(measured, || (!is_first).then(|| self.latest.encode()));
+            let (field, deviation) = measured?;
             let added = Allowance { limit: deviation.error, ..self.allowance }.room();
             tracing::debug!(
                 step = self.latest.step(),
@@ -116,12 +121,12 @@ impl<'a, T: Scalar> Search<'a, T> {
                 room,
                 "quantised"
             );
-            if deviation.error <= limit
-                && best.as_ref().is_none_or(|best| deviation.error > best.deviation.error)
-            {
-                best = Some(Fitted { field, coded: self.latest.encode(), deviation });
-            }
             let is_near = deviation.error >= NEAR * NEAR * limit;
+            let is_better = best.as_ref().is_none_or(|best| deviation.error > best.deviation.error);
+            if deviation.error <= limit && is_better && (is_near || !is_first) {
+                best =
+                    Some(Fitted { field, coded: coded.unwrap_or_else(|| self.latest.encode()), deviation });
+            }
             let is_late = 2 * comparison >= COMPARISONS;
             if best.is_some() && (is_late || is_near && deviation.error <= limit) {
                 break;

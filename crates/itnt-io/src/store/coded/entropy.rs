@@ -1,4 +1,4 @@
-//! Levels to bits and back, by a range coder, and the choice of levels that are worth their bits.
+//! Levels to bits and back, by a range coder.
 //!
 //! A level is its size without the raw bits in unary, then the raw bits, then its sign unless it is zero. A size
 //! that passes the unary bins goes on with the number of its binary digits in unary, and those digits.
@@ -13,9 +13,6 @@ use tt_core::{Error, Result};
 
 use super::model::{Block, CERTAIN, Context, Counter, Model, PRECISION, UNARY};
 
-/// One bit is worth this much squared error, in squared steps. Theory gives 0.12 at fine steps; a little more is
-/// better, as a zero also makes its neighbours cheaper.
-const BIT_PRICE: f64 = 0.15;
 /// The most binary digits of a size. A double has fewer, so no honest file needs more.
 const MAX_DIGITS: u32 = 60;
 
@@ -29,10 +26,6 @@ impl Coin {
     fn range(self, bit: bool) -> (u32, NonZeroU32) {
         let (start, width) = if bit { (0, self.0) } else { (self.0, CERTAIN - self.0) };
         (start, NonZeroU32::new(width).unwrap_or(NonZeroU32::MIN))
-    }
-
-    fn bits(self, bit: bool) -> f64 {
-        PRECISION as f64 - f64::from((self.range(bit).1.get() as f32).log2())
     }
 }
 
@@ -92,15 +85,6 @@ trait Channel {
     }
 }
 
-/// Writes nothing, and only lets the counters learn.
-struct Rehearsal;
-
-impl Channel for Rehearsal {
-    fn pass(&mut self, _: Coin, bit: bool) -> bool {
-        bit
-    }
-}
-
 impl Channel for DefaultRangeEncoder {
     fn pass(&mut self, coin: Coin, bit: bool) -> bool {
         // A coin has no impossible side and the words go to a vector, so this cannot fail.
@@ -121,34 +105,6 @@ impl Channel for Reading {
             false
         })
     }
-}
-
-/// The levels for values in units of the step. Each is the nearest whole number, or the next towards zero if the
-/// bits that this saves are worth more than the error.
-pub(super) fn choose(model: &mut Model, block: Block, values: &[f64]) -> Vec<i64> {
-    let mut levels = vec![0; values.len()];
-    model.walk(block, |place, context| {
-        let exact = values[place].abs();
-        let mut size = (exact + 0.5) as u64;
-        if size > 0 && size < UNARY as u64 && context.raw_bits == 0 {
-            let [below, own] = [size - 1, size].map(|bin| Coin(context.counters[bin as usize].chance()));
-            let saved = below.bits(true) + own.bits(false) + f64::from(size == 1) - below.bits(false);
-            let added_error = 2.0 * (exact - size as f64) + 1.0;
-            size -= u64::from(added_error < BIT_PRICE * saved);
-        }
-        levels[place] =
-            Rehearsal.level(context, if values[place] < 0.0 { -(size as i64) } else { size as i64 });
-        size
-    });
-    levels
-}
-
-/// About the levels that [`choose`] gives, at a small part of its cost.
-pub(super) fn choose_roughly(values: &[f64]) -> Vec<i64> {
-    /// What `choose` does on average: it drops values up to this, and rounds the others down a little sooner.
-    const DROPPED: f64 = 0.72;
-    const ROUNDING: f64 = 0.45;
-    values.iter().map(|&x| if x.abs() < DROPPED { 0 } else { (x + ROUNDING.copysign(x)) as i64 }).collect()
 }
 
 /// The code of some blocks of levels.
@@ -202,14 +158,5 @@ mod tests {
         let mut decoder = Decoder::new(&code);
         assert_eq!([(); 3].map(|()| decoder.block(block).unwrap()), [wild.clone(), zeros.clone(), wild]);
         assert!(encode([(block, &zeros[..])].into_iter()).len() <= 8);
-    }
-
-    #[test]
-    fn a_lone_small_value_is_not_worth_its_bits() {
-        let mut values = vec![0.0; 400];
-        values[250] = 0.7;
-        values[390] = -2.6;
-        let levels = choose(&mut Model::new(), Block { planes: 1, rows: 20, cols: 20 }, &values);
-        assert!(levels[250] == 0 && levels[390] <= -2);
     }
 }

@@ -7,12 +7,13 @@
 
 mod basis;
 mod entropy;
+mod levels;
 mod model;
 mod quantise;
 
 use basis::{Basis, Direction};
 use model::Block;
-pub(crate) use quantise::{Care, Quantiser};
+pub(crate) use quantise::Quantiser;
 use serde::{Deserialize, Serialize};
 use tt_core::limits::MAX_RANK;
 use tt_core::linalg::{Matrix, orthonormal};
@@ -22,6 +23,10 @@ use tt_core::{Core, Options, Result, Scalar, Train, ensure};
 const LEVELS_PER_BYTE: f64 = 1e5;
 /// A level takes this many bytes while it is decoded and made a core.
 const BYTES_PER_LEVEL: f64 = 48.0;
+
+/// A sample of a block has at least this many levels and planes, which foretell its size to about a percent.
+const SAMPLED_LEVELS: usize = 1 << 17;
+const SAMPLED_PLANES: usize = 12;
 
 /// What the levels stand for.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -119,11 +124,9 @@ impl Scheme {
             // The bond within the block carries those of the last site's basis functions that occur.
             let mut used = vec![false; width];
             used[0] = true;
-            values
-                .iter()
-                .enumerate()
-                .filter(|(_, value)| **value != T::ZERO)
-                .for_each(|(i, _)| used[i % width] = true);
+            for row in values.chunks_exact(width) {
+                used.iter_mut().zip(row).for_each(|(used, &value)| *used |= value != T::ZERO);
+            }
             let used: Vec<usize> = (0..width).filter(|&col| used[col]).collect();
             unfoldings.push(Matrix::from_fn(values.len() / width, used.len(), |row, k| {
                 values[row * width + used[k]]
@@ -185,6 +188,31 @@ impl<T: Scalar> Quantised<T> {
         Ok(train.scaled(tt_core::Scaled::new(T::ONE, self.exponent)))
     }
 
+    /// About the bytes of the code. Of a large block, only an even sample of the planes is coded.
+    pub fn foreseen_size(&self) -> f64 {
+        let digits = |levels: &[i64]| {
+            1.0 + levels
+                .iter()
+                .map(|level| u64::from(64 - (2 * level.unsigned_abs()).leading_zeros()))
+                .sum::<u64>() as f64
+        };
+        let mut whole = Vec::new();
+        let mut size = 0.0;
+        for (block, levels) in self.scheme.blocks::<T>(&self.dims).into_iter().zip(&self.levels) {
+            let stride = (block.len() / SAMPLED_LEVELS).min(block.planes / SAMPLED_PLANES);
+            if stride < 2 {
+                whole.push((block, &levels[..]));
+                continue;
+            }
+            let planes: Vec<&[i64]> =
+                levels.chunks(block.rows * block.cols).skip(stride / 2).step_by(stride).collect();
+            let sample = planes.concat();
+            let code = entropy::encode([(Block { planes: planes.len(), ..block }, &sample[..])].into_iter());
+            size += code.len() as f64 * digits(levels) / digits(&sample);
+        }
+        size + entropy::encode(whole.into_iter()).len() as f64
+    }
+
     pub fn encode(&self) -> Coded {
         let blocks =
             self.scheme.blocks::<T>(&self.dims).into_iter().zip(self.levels.iter().map(Vec::as_slice));
@@ -195,11 +223,6 @@ impl<T: Scalar> Quantised<T> {
 impl Coded {
     pub fn exponent(&self) -> i64 {
         self.exponent
-    }
-
-    /// The bytes of the code.
-    pub fn size(&self) -> usize {
-        self.code.len()
     }
 
     pub fn decode<T: Scalar>(&self, dims: &[usize], options: &Options) -> Result<Train<T>> {

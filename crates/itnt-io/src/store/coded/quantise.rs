@@ -3,12 +3,12 @@
 //! With orthonormal sites on both sides, each entry of a core adds its own squared error and no more. The later
 //! cores are projected on the very basis that the reader will rebuild, so they make up for what an earlier one lost.
 
+use rayon::prelude::*;
 use tt_core::linalg::{Matrix, product};
-use tt_core::{Options, Result, Scalar, Train};
+use tt_core::{Core, Options, Result, Scalar, Train};
 
 use super::basis::{Basis, Direction, SHORTEST};
-use super::model::{Block, Model};
-use super::{Quantised, Scheme, block, entropy, frame, values};
+use super::{Quantised, Scheme, block, frame, levels};
 
 /// A column is kept if its norm passes this many times the noise that quantising would add to it and to its partner.
 const WORTH_KEEPING: f64 = 0.8;
@@ -19,35 +19,137 @@ const FULL_BASIS_STEP: f64 = 0.25;
 const INDEPENDENT: f64 = 0.2;
 /// The difference of two squared norms resolves losses down to this share. Smaller ones are worked out in full.
 const RESOLVED: f64 = 1e-12;
-/// The most entries from which a basis is chosen.
-const TRIAL_ENTRIES: usize = 1 << 19;
-
-/// How levels are chosen.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Care {
-    /// By their values alone. That serves to find about the right step.
-    Rough,
-    /// Also by what they cost in bits.
-    Full,
-}
-
-fn choose(model: &mut Model, block: Block, values: &[f64], care: Care) -> Vec<i64> {
-    if care == Care::Rough { entropy::choose_roughly(values) } else { entropy::choose(model, block, values) }
-}
+/// The most entries of a core from which its basis is chosen and its error foreseen.
+const TRIAL_ENTRIES: usize = 1 << 16;
+/// The slope of the error is taken between steps this factor above and below the first.
+const NEARBY: f64 = 1.1;
 
 /// Quantises one train at any step.
-pub(crate) struct Quantiser<'a, T: Scalar> {
-    /// It is right-orthogonal, with the channels of each bond in the order of their weight.
-    train: &'a Train<T>,
-    /// Whether the last two sites are one block.
-    is_joined: bool,
-    /// The bases that the first sweep chose.
+pub(crate) struct Quantiser<T: Scalar> {
+    /// The cores in the bases of their sites. Two sites that are one block are one core, whose right bond is the last site.
+    cores: Vec<Core<T>>,
     bases: Vec<Basis>,
+    dims: Vec<usize>,
+    exponent: i64,
+    squared_norm: f64,
+    /// The step that gives about the error that it was made for.
+    pub first_step: f64,
+    /// The power of the step by which the error grows near there.
+    pub slope: f64,
 }
 
-impl<'a, T: Scalar> Quantiser<'a, T> {
-    pub fn new(train: &'a Train<T>, is_joined: bool) -> Self {
-        Self { train, is_joined, bases: Vec::new() }
+/// Some lines of a core along its site, each times the weight of its left channel.
+struct Trial<T> {
+    /// A column for each line.
+    lines: Matrix<T>,
+    /// The number of lines that each stands for.
+    stride: usize,
+}
+
+impl<T: Scalar> Trial<T> {
+    fn of(core: &Core<T>, weights: &[f64]) -> Self {
+        // A stride that shares no factor with the right bond does not keep meeting the same columns.
+        let is_apart = |stride: &usize| {
+            (2..=*stride).all(|k| !stride.is_multiple_of(k) || !core.right().is_multiple_of(k))
+        };
+        let least = (core.data().len() / TRIAL_ENTRIES).min(core.left() * core.right()).max(1);
+        let stride = (least..).find(is_apart).unwrap_or(least);
+        let entry = |digit: usize, place: usize| {
+            let left = place * stride / core.right();
+            core.data()[(left * core.dim() + digit) * core.right() + place * stride % core.right()]
+                * weights[left]
+        };
+        Self {
+            lines: Matrix::from_fn(core.dim(), (core.left() * core.right()).div_ceil(stride), entry),
+            stride,
+        }
+    }
+
+    /// The basis in which the lines take about the fewest bits.
+    fn best_basis(&self, step: f64) -> Basis {
+        if self.lines.rows() < SHORTEST {
+            return Basis::Points;
+        }
+        let bits = |basis: Basis| {
+            let mut own = self.lines.data().to_vec();
+            basis.apply(&mut own, self.lines.rows(), self.lines.cols(), Direction::Analyse);
+            own.iter().map(|x| f64::from((1.0 + 4.0 * (x.abs2() / (step * step)) as f32).log2())).sum::<f64>()
+        };
+        let sizes: Vec<(f64, Basis)> = Basis::ALL.par_iter().map(|&basis| (bits(basis), basis)).collect();
+        sizes.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(Basis::Points, |best| best.1)
+    }
+
+    /// About the squared error of the whole core at a step.
+    fn loss(&self, step: f64) -> f64 {
+        let unit = step.recip();
+        let of_entry = |x: &T| levels::likely_loss(x.re() * unit) + levels::likely_loss(x.im() * unit);
+        self.stride as f64 * step * step * self.lines.data().iter().map(of_entry).sum::<f64>()
+    }
+}
+
+/// The weights of the channels of each bond, from the one before the first site.
+fn channel_weights<T: Scalar>(cores: &[Core<T>]) -> Vec<Vec<f64>> {
+    let mut all = vec![vec![1.0]];
+    for core in cores {
+        let before = &all[all.len() - 1];
+        let mut squares = vec![0.0; core.right()];
+        for (row, entries) in core.data().chunks_exact(core.right()).enumerate() {
+            let weight = f64::powi(before[row / core.dim()], 2);
+            squares.iter_mut().zip(entries).for_each(|(sum, x)| *sum += weight * x.abs2());
+        }
+        all.push(squares.into_iter().map(f64::sqrt).collect());
+    }
+    all
+}
+
+/// The step from `finest` up whose loss is about `allowed`.
+fn step_for(loss: impl Fn(f64) -> f64, finest: f64, allowed: f64) -> f64 {
+    /// The step is sought up to this many times the finest, in so many halvings of the range of its logarithm.
+    const RANGE: f64 = 256.0;
+    const HALVINGS: i32 = 8;
+    (1..=HALVINGS).fold(finest, |step, halving| {
+        let coarser = step * RANGE.powf(0.5f64.powi(halving));
+        if loss(coarser) <= allowed { coarser } else { step }
+    })
+}
+
+impl<T: Scalar> Quantiser<T> {
+    /// `train` is right-orthogonal, with the channels of each bond in the order of their weight. Quantising is to add
+    /// about this relative `error`.
+    pub fn new(train: &Train<T>, is_joined: bool, error: f64) -> Result<Self> {
+        let weights = channel_weights(train.cores());
+        let squared_norm: f64 = train.cores()[0].data().iter().map(|x| x.abs2()).sum();
+        // At this step the error is that large if every entry matters.
+        let finest = error * (12.0 * squared_norm / train.stored() as f64).sqrt();
+        let mut bases = Vec::new();
+        let mut cores = Vec::new();
+        for (core, weights) in train.cores().iter().zip(&weights) {
+            let basis = Trial::of(core, weights).best_basis(finest);
+            let mut data = core.data().to_vec();
+            basis.apply(&mut data, core.dim(), core.right(), Direction::Analyse);
+            cores.push(Core::new(core.left(), core.dim(), core.right(), data)?);
+            bases.push(basis);
+        }
+        if let ([.., before, last], true) = (&cores[..], is_joined) {
+            let joined = product(before.tall(), last.wide()).into_data();
+            let joined = Core::new(before.left(), before.dim(), last.dim(), joined)?;
+            cores.truncate(cores.len() - 2);
+            cores.push(joined);
+        }
+        let trials: Vec<Trial<T>> =
+            cores.iter().zip(&weights).map(|(core, own)| Trial::of(core, own)).collect();
+        let loss = |step: f64| trials.iter().map(|trial| trial.loss(step)).sum::<f64>();
+        let first_step = step_for(loss, finest, error * error * squared_norm);
+        let slope = (loss(first_step * NEARBY) / loss(first_step / NEARBY)).sqrt().log(NEARBY * NEARBY);
+        Ok(Self {
+            cores,
+            bases,
+            dims: train.dims(),
+            exponent: train.exponent(),
+            squared_norm,
+            first_step,
+            slope,
+        })
     }
 
     /// Whether joining the last two sites is possible, and gives a rank and a block within these sizes.
@@ -58,122 +160,50 @@ impl<'a, T: Scalar> Quantiser<'a, T> {
         are_axes && last.dim() <= rows.min(max_rank) && rows * last.dim() <= max_entries
     }
 
-    fn squared_norm(&self) -> f64 {
-        self.train.cores()[0].data().iter().map(|x| x.abs2()).sum()
-    }
-
-    /// The step that gives about this relative error if every entry matters.
-    pub fn first_step(&self, error: f64) -> f64 {
-        error * (12.0 * self.squared_norm() / self.train.stored() as f64).sqrt()
-    }
-
-    pub fn at(&mut self, step: f64, care: Care, options: &Options) -> Result<Quantised<T>> {
-        let cores = self.train.cores();
-        let last = cores.len() - 1 - usize::from(self.is_joined);
-        let mut model = Model::new();
+    pub fn at(&self, step: f64, options: &Options) -> Result<Quantised<T>> {
+        let last = &self.cores[self.cores.len() - 1];
         let mut carry = Matrix::identity(1);
         let mut levels = Vec::new();
         let mut frames = Vec::new();
         let mut lost = 0.0;
-        for (site, core) in cores[..last].iter().enumerate() {
-            options.progress("quantise", site, cores.len())?;
-            let rows = self.analysed(site, core.extend(carry.view()), core.dim(), core.right(), step);
-            let (own, frame) = spanning_levels(&mut model, &rows, core.dim(), step, care);
+        for (site, core) in self.cores[..self.cores.len() - 1].iter().enumerate() {
+            options.progress("quantise", site, self.dims.len())?;
+            let rows = core.extend(carry.view());
+            let (own, frame) = spanning_levels(&rows, core.dim(), step);
             carry = product(frame.view().h(), rows.view());
             lost += left_out(&rows, &frame, &carry);
             levels.push(own);
             frames.push(frame);
         }
-        let dim = cores[last].dim();
-        let mut rows = cores[last].extend(carry.view());
-        if let Some(next) = cores.get(last + 1) {
-            rows = product(rows.view(), next.wide());
-        }
-        let width = rows.cols();
-        rows = self.analysed(last, rows, dim, width, step);
-        if self.is_joined {
-            rows = self.analysed(last + 1, rows, width, 1, step);
-        }
-        let own =
-            choose(&mut model, block::<T>(carry.rows(), dim, width), &in_steps(&rows, width, step), care);
-        lost += values::<T>(&own, step)
-            .iter()
-            .zip(rows.data())
-            .map(|(&got, &want)| (got - want).abs2())
-            .sum::<f64>();
+        let values = parts(last.extend(carry.scaled(step.recip().into()).view()).into_data());
+        let shape = block::<T>(frames.last().map_or(1, Matrix::cols), last.dim(), last.right());
+        let own = levels::choose(shape, &values);
+        lost += step
+            * step
+            * own.iter().zip(values).map(|(&level, value)| (level as f64 - value).powi(2)).sum::<f64>();
         levels.push(own);
-        let scheme = Scheme {
-            bases: self.bases.clone(),
-            ranks: frames.iter().map(|frame| frame.cols() as u32).collect(),
-            step,
-        };
-        let error = (lost / self.squared_norm()).sqrt();
+        let ranks = frames.iter().map(|frame| frame.cols() as u32).collect();
         Ok(Quantised {
-            scheme,
-            dims: self.train.dims(),
+            scheme: Scheme { bases: self.bases.clone(), ranks, step },
+            dims: self.dims.clone(),
             levels,
             frames,
-            exponent: self.train.exponent(),
-            error,
+            exponent: self.exponent,
+            error: (lost / self.squared_norm).sqrt(),
         })
-    }
-
-    /// The matrix, which has the shape (any, `len`, `inner`), in the basis of a site.
-    fn analysed(&mut self, site: usize, matrix: Matrix<T>, len: usize, inner: usize, step: f64) -> Matrix<T> {
-        if site == self.bases.len() {
-            self.bases.push(best_basis(matrix.data(), len, inner, step));
-        }
-        let rows = matrix.rows();
-        let cols = matrix.cols();
-        let mut data = matrix.into_data();
-        self.bases[site].apply(&mut data, len, inner, Direction::Analyse);
-        Matrix::new(rows, cols, data)
     }
 }
 
-/// The basis in which an even sample of the lines takes about the fewest bits.
-fn best_basis<T: Scalar>(data: &[T], len: usize, inner: usize, step: f64) -> Basis {
-    if len < SHORTEST {
-        return Basis::Points;
-    }
-    // An odd stride does not keep meeting the same columns.
-    let lines = (0..data.len() / len).step_by((data.len() / TRIAL_ENTRIES) | 1);
-    let sample: Vec<T> = lines
-        .flat_map(|line| {
-            data[line / inner * len * inner + line % inner..].iter().step_by(inner).take(len).copied()
-        })
-        .collect();
-    let bits = |basis: Basis| {
-        let mut trial = sample.clone();
-        basis.apply(&mut trial, len, 1, Direction::Analyse);
-        trial.iter().map(|x| f64::from((1.0 + 4.0 * (x.abs2() / (step * step)) as f32).log2())).sum::<f64>()
-    };
-    Basis::ALL
-        .map(|basis| (bits(basis), basis))
-        .into_iter()
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .map_or(Basis::Points, |best| best.1)
-}
-
-/// The first `cols` columns in units of the step, real parts first.
-fn in_steps<T: Scalar>(matrix: &Matrix<T>, cols: usize, step: f64) -> Vec<f64> {
-    let entries = || (0..matrix.rows()).flat_map(|row| &matrix.row(row)[..cols]);
-    let unit = step.recip();
-    let mut parts: Vec<f64> = entries().map(|x| x.re() * unit).collect();
-    if T::COMPLEX {
-        parts.extend(entries().map(|x| x.im() * unit));
-    }
+/// The real parts of some values, and then the imaginary ones if they are complex.
+fn parts<T: Scalar>(values: Vec<T>) -> Vec<f64> {
+    let imaginary: Vec<f64> = if T::COMPLEX { values.iter().map(|x| x.im()).collect() } else { Vec::new() };
+    let mut parts: Vec<f64> = values.into_iter().map(|x| x.re()).collect();
+    parts.extend(imaginary);
     parts
 }
 
 /// The levels of the columns that are worth keeping, and the frame that they span.
-fn spanning_levels<T: Scalar>(
-    model: &mut Model,
-    rows: &Matrix<T>,
-    dim: usize,
-    step: f64,
-    care: Care,
-) -> (Vec<i64>, Matrix<T>) {
+fn spanning_levels<T: Scalar>(rows: &Matrix<T>, dim: usize, step: f64) -> (Vec<i64>, Matrix<T>) {
     let mut squares = vec![0.0; rows.cols()];
     (0..rows.rows())
         .for_each(|row| squares.iter_mut().zip(rows.row(row)).for_each(|(sum, x)| *sum += x.abs2()));
@@ -184,18 +214,21 @@ fn spanning_levels<T: Scalar>(
     let coarsest =
         if rank == rows.rows() { FULL_BASIS_STEP * (squares[rank - 1] / rank as f64).sqrt() } else { 0.0 };
     let shape = block::<T>(rows.rows() / dim, dim, rank);
-    let mut levels = choose(model, shape, &in_steps(rows, rank, step.max(coarsest)), care);
+    let in_steps = rows.view().cols(0..rank).to_matrix().scaled(step.max(coarsest).recip().into());
+    let mut levels = levels::choose(shape, &parts(in_steps.into_data()));
     let mut kept = vec![false; rank];
-    levels.iter().enumerate().filter(|(_, level)| **level != 0).for_each(|(i, _)| kept[i % rank] = true);
+    for row in levels.chunks_exact(rank) {
+        kept.iter_mut().zip(row).for_each(|(kept, &level)| *kept |= level != 0);
+    }
     if !kept.contains(&true) {
         levels[0] = 1;
         kept[0] = true;
     }
     loop {
-        levels = levels
-            .chunks_exact(rank)
-            .flat_map(|row| row.iter().zip(&kept).filter(|(_, kept)| **kept).map(|(&level, _)| level))
-            .collect();
+        if kept.contains(&false) {
+            let mut is_kept = kept.iter().cycle();
+            levels.retain(|_| is_kept.next() == Some(&true));
+        }
         rank = kept.iter().filter(|kept| **kept).count();
         let (frame, shares) = frame::<T>(&levels, rank);
         kept = shares.iter().map(|&share| share >= INDEPENDENT).collect();
