@@ -15,12 +15,12 @@ TURNS = 3
 RESULT = OUT / "result.npz"
 
 
-def built_release() -> Path:
-    """The folder of the release's binaries. ITNT_RELEASE names its checkout, which is made if absent."""
-    checkout = Path(os.environ.get("ITNT_RELEASE", Path(tempfile.gettempdir()) / f"itnt-{RELEASE}"))
+def built_release(commit: str = RELEASE) -> Path:
+    """The folder of a release's binaries. Its checkout is made if absent, in ITNT_RELEASES if set."""
+    checkout = Path(os.environ.get("ITNT_RELEASES", tempfile.gettempdir())) / f"itnt-{commit}"
     if not checkout.exists():
         checkout.mkdir(parents=True)
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", checkout], input=archive.stdout, check=True)
     build = ["cargo", "build", "--release", "-p", "itnt", "-p", "itnt-bench", "--target-dir", "target"]
     subprocess.run(build, cwd=checkout, check=True)

@@ -67,3 +67,36 @@ def synthetic(sites: int, rank: int, path: Path) -> Path:
     cores[0], cores[-1] = np.tensordot(start, cores[0], 1)[None], cores[-1].sum(2, keepdims=True)
     np.savez(path, *_orthogonal_mirror(_orthogonal_mirror(cores)))
     return path
+
+
+def at(cores: list[Array], digits: NDArray[np.int64]) -> Array:
+    """The values at some points of binary sites. `digits` has a row for each site."""
+    rows = np.ones((digits.shape[1], 1))
+    for core, digit in zip(cores, digits, strict=True):
+        rows = np.where(digit[:, None], rows @ core[:, 1], rows @ core[:, 0])
+    return rows[:, 0]
+
+
+def plane_waves(count: int, axes: int, bits: int, seed: int, is_complex: bool = False) -> list[Array]:
+    """9 plus waves of random directions and phases, in interleaved bits.
+
+    Their wave numbers k are spread evenly in the logarithm from 3 to 600, and their amplitudes are k^-0.9.
+    """
+    rng = np.random.default_rng(seed)
+    numbers = np.geomspace(3, 600, count)
+    directions = rng.normal(size=(axes, count))
+    vectors = 2 * np.pi * numbers * directions / np.linalg.norm(directions, axis=0)
+    start = np.concatenate([[9], numbers**-0.9 * np.exp(2j * np.pi * rng.random(count))])
+    cores = []
+    for level in range(bits):
+        for along in vectors:
+            turn = np.diag(np.exp(1j * np.concatenate([[0], along]) / 2 ** (level + 1)))
+            cores.append(np.stack([np.eye(count + 1), turn], axis=1))
+    cores[0] = np.tensordot(start, cores[0], 1)[None]
+    cores[-1] = cores[-1].sum(2, keepdims=True)
+    if is_complex:
+        return cores
+    parts = [np.block([[core.real, core.imag]]) for core in cores]
+    turned = [np.block([[-core.imag, core.real]]) for core in cores]
+    real = [np.concatenate(pair) for pair in zip(parts, turned, strict=True)]
+    return [real[0][:1], *real[1:-1], real[-1][..., :1]]
