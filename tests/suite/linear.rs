@@ -80,6 +80,38 @@ fn a_tone_on_40_sites_has_two_lines() {
 }
 
 #[test]
+fn a_gaussian_on_2_to_the_40_interleaved_points_has_its_known_spectrum_in_little_memory() {
+    use std::f64::consts::{PI, TAU};
+    let rate = 1e6;
+    let centre = [0.52, 0.41];
+    let inputs = ["x", "y"]
+        .into_iter()
+        .fold(Inputs::new(), |inputs, name| inputs.axis(Axis::interval(name, 0.0, 1.0, 20).unwrap()));
+    let formula = format!("exp(-{rate}*((x - {})^2 + (y - {})^2))", centre[0], centre[1]);
+    let field = eval(&formula, &inputs, Method::Auto, &Options::new().with_tol(1e-12)).value;
+    let along =
+        |k: i64, centre: f64| C64::cis(-TAU * k as f64 * centre) * (-(PI * k as f64).powi(2) / rate).exp();
+    for tol in [1e-4, 1e-11] {
+        let spectrum =
+            linear::fourier(&field, &Options::new().with_tol(tol).with_max_memory(1 << 30)).unwrap();
+        let mut missed = 0.0;
+        let mut total = 0.0;
+        for [j, k] in (-20..20).flat_map(|j| (-20..20).map(move |k| [83 * j + k, 79 * k - j])) {
+            let wanted = along(j, centre[0]) * along(k, centre[1]) * (PI / rate * 2f64.powi(40));
+            let got = spectrum.value.value(&[j, k].map(|own| own.rem_euclid(1 << 20) as u64)).unwrap();
+            missed += (got - wanted).norm_sqr();
+            total += wanted.norm_sqr();
+        }
+        let error = (missed / total).sqrt();
+        assert!(
+            spectrum.report.converged && error <= 2.0 * spectrum.report.error + 2e-12,
+            "{error} {:?}",
+            spectrum.report
+        );
+    }
+}
+
+#[test]
 fn anderson_mixing_speeds_up_picard_and_divergence_is_reported() {
     let (engine, options) = (Engine::default(), Options::new());
     let x = eval("x", &on_axis(0.0, 1.0, 12), Method::Auto, &options).value;
