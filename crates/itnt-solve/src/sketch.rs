@@ -1,5 +1,7 @@
 //! The sum of many trains, projected on what a random train sees of it. The cost is linear in the number of terms, and
 //! each bond has a width of its own, as the fine bonds of a smooth function need few channels.
+//!
+//! It serves a tolerance, in one sweep. Under a rank cap, the fit of `tt_core::Addition::Variational` is more accurate.
 
 use std::borrow::Cow;
 
