@@ -5,8 +5,7 @@ use tt_core::{C64, Doubt, Error, ErrorKind, Result, Scalar, Train};
 
 use super::ending::Ended;
 use super::goal::{Goal, working_accuracy};
-use super::newton::Guess;
-use super::newton::newton;
+use super::newton::{Guess, newton};
 use super::problem::Problem;
 use super::state::Scale;
 use super::steady::ended;

@@ -205,6 +205,13 @@ mod tests {
     }
 
     #[test]
+    fn the_approach_is_gradual_with_terms_on_several_axes() {
+        let is_gradual =
+            |axes| [false, true].map(|has_terms| Approach::of(axes, has_terms) == Approach::Gradual);
+        assert_eq!([1, 2, 3].map(is_gradual), [[false, false], [false, true], [false, true]]);
+    }
+
+    #[test]
     fn a_time_step_takes_care_and_ends_at_its_own_accuracy_alone() {
         let goal = Goal::Careful(1e-8);
         let [far, near] = [1.0, 1e-7].map(|error| goal.first(Approach::Gradual, error));
