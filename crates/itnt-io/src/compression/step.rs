@@ -10,8 +10,8 @@ const USUAL_SLOPE: f64 = 0.75;
 const SLOPES: std::ops::RangeInclusive<f64> = 0.3..=1.5;
 /// An error this near its aim leaves under a percent of the size to gain.
 const NEAR: f64 = 0.99;
-/// One this near is enough for the first comparison with the data.
-const FIRST_NEAR: f64 = 0.88;
+/// One this near is enough to foresee the size, and for the first comparison with the data.
+const ROUGHLY: f64 = 0.88;
 /// Sweeps that look for the step, between two comparisons with the data.
 const SWEEPS: usize = 5;
 /// Comparisons with the data. Once half of them have failed, each further one backs off by so much more.
@@ -85,8 +85,6 @@ impl<T: Scalar> Search<T> {
 
     /// About the bytes that the code will have.
     pub fn foreseen_size(&mut self, options: &Options) -> Result<f64> {
-        /// Within this factor of the error, the size follows from its usual slope.
-        const ROUGHLY: f64 = 0.88;
         let room = self.allowance.room();
         self.approach(room, ROUGHLY, options)?;
         Ok(self.latest.foreseen_size() * (self.latest.error / room).max(0.5).powf(SIZE_SLOPE))
@@ -106,7 +104,7 @@ impl<T: Scalar> Search<T> {
         for comparison in 1..=COMPARISONS {
             // The first comparison mostly serves to learn how the sweeps' figure is off, so it is not worth a code.
             let is_first = comparison == 1;
-            self.approach(aim, if is_first { FIRST_NEAR } else { NEAR }, options)?;
+            self.approach(aim, if is_first { ROUGHLY } else { NEAR }, options)?;
             let measured = || {
                 let field = Field::new(self.latest.train()?, like.grid().clone())?;
                 measure(&field).map(|deviation| (field, deviation))
